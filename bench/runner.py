@@ -11,7 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import asdict, replace
 from pathlib import Path
 from threading import Event
@@ -91,7 +91,7 @@ def run_jobs(jobs: Sequence[Job], results: Path, executor: Executor) -> Iterator
     results.touch()
     futures = [executor.submit(run_job, job) for job in jobs]
     try:
-        for future in as_completed(futures):
+        for future in _as_completed(futures):
             if future.cancelled():
                 raise ConnectionError("the executor dropped a job; the same command resumes")
             record = future.result()
@@ -100,6 +100,14 @@ def run_jobs(jobs: Sequence[Job], results: Path, executor: Executor) -> Iterator
     finally:
         for future in futures:
             future.cancel()
+
+
+def _as_completed(futures: Sequence[Future[Record]]) -> Iterator[Future[Record]]:
+    """Waits are timed: a Ctrl-C that lands on another thread does not end an untimed one."""
+    waiting = set(futures)
+    while waiting:
+        done, waiting = wait(waiting, _SAMPLE_SECONDS, FIRST_COMPLETED)
+        yield from (future for future in futures if future in done)
 
 
 @contextlib.contextmanager
