@@ -58,8 +58,12 @@ class Plant:
         return float(max(off_range.max(), spill.max(), abs(volumes[-1] - FIRST_VOLUME)))
 
     def descend(self, flow: np.ndarray) -> np.ndarray:
-        """SLSQP on all hours. Those that then run too low stop or, if that is infeasible, rise."""
-        flow = self._slsqp(flow, np.arange(len(flow)), 0.0)
+        """SLSQP on the running hours and the dearest idle ones, as its cost is cubic in them.
+
+        Those that then run too low stop or, if that is infeasible, rise.
+        """
+        order = np.argsort(-np.where(flow > 0, np.inf, self.prices))
+        flow = self._slsqp(flow, np.sort(order[: 2 * np.count_nonzero(flow) + 4]), 0.0)
         flow[flow < 1e-6] = 0.0
         if not ((flow > 0) & (flow < LEAST_FLOW)).any():
             return flow
@@ -129,7 +133,7 @@ def solve(plant: Plant, **options: Any) -> tuple[MwuResult, np.ndarray | None]:
         return 1 - earned / (plant.prices.max() * most_power)
 
     def refine(point: Any) -> dict[Any, np.ndarray]:
-        better = plant.descend(point[flow])
+        better = plant.descend(point[flow] * point[running])
         return {flow: better, running: better > 0, volume: plant.volumes(better)}
 
     result = mwu(

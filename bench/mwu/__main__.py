@@ -36,10 +36,13 @@ def main(arguments: list[str] | None = None) -> None:
     add("--only", nargs="+", default=["*"], metavar="GLOB", help="instances to keep, by name")
     add("--seeds", type=int, default=5)
     add("--rounds", type=int, default=20, help="of MWU, and starts of multi-start (default: 20)")
+    add("--seconds", type=float, help="for one run of MWU, and a quarter of it for one round")
     add("--scip-seconds", type=float, default=20, help="0 leaves SCIP out (default: 20)")
     args = parser.parse_args(arguments)
     if min(args.seeds, args.rounds) < 1 or not 0 <= args.scip_seconds < 1e9:
         parser.error("--seeds and --rounds must be at least 1, and --scip-seconds from 0 to 1e9")
+    if args.seconds is not None and not 0 < args.seconds < 1e9:
+        parser.error("--seconds must be above 0 and below 1e9")
     try:
         known = _cases(args.markets)
     except (OSError, ValueError) as error:
@@ -51,7 +54,7 @@ def main(arguments: list[str] | None = None) -> None:
     print(f"| {' | '.join(COLUMNS)} |\n{'|---' * len(COLUMNS)}|")
     with threadpool_limits(1):
         for case in chosen:
-            cells = row(case, args.seeds, args.rounds, args.scip_seconds)
+            cells = row(case, args.seeds, args.rounds, args.scip_seconds, args.seconds)
             print(f"| {' | '.join(cells)} |", flush=True)
 
 

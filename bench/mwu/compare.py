@@ -44,11 +44,14 @@ def multi_start(case: Case, seed: int, starts: int, seconds: float) -> tuple[Run
     return runs[starts], next(run for run in runs if run.seconds >= seconds)
 
 
-def row(case: Case, seeds: int, rounds: int, scip_seconds: float) -> list[str]:
+def row(
+    case: Case, seeds: int, rounds: int, scip_seconds: float, seconds: float | None = None
+) -> list[str]:
     ours = []
+    limits = {"time_limit": seconds, "solver_options": {"time_limit": seconds and seconds / 4}}
     for seed in range(seeds):
         began = time.process_time()
-        result = case.mwu(seed=seed, rounds=rounds, progress=False)
+        result = case.mwu(seed=seed, rounds=rounds, progress=False, **limits)
         if result.stopped_by == "interrupted":
             raise KeyboardInterrupt
         ours.append(Run(result.objective, time.process_time() - began))
