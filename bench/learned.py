@@ -1,8 +1,9 @@
 """Benchmark of learned strategies on the four examples: python -m bench.learned --help.
 
-The unseen samples are solved online one after the other, as in a backtest. Then each is solved
-cold, with the warm start, and online again, now with the processor's caches cold. All this is in
-one process and on one thread. Times are CPU times, which other load disturbs little.
+The unseen samples are solved online one after the other, as in a backtest: plainly, with a bound,
+and to within 1%. Then each is solved cold, with the warm start, and online again, now with the
+processor's caches cold. All this is in one process and on one thread. Times are CPU times, which
+other load disturbs little.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ import argparse
 import json
 import os
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -44,17 +46,27 @@ APPLICATIONS = {
 }
 
 
+_ONLINE: dict[str, dict[str, Any]] = {
+    "online": {},
+    "bounded": {"bound": True},
+    "within 1%": {"max_gap": 0.01},
+}
+
+
 def exact_solve(problem: cp.Problem, **options: Any) -> dict[str, Any]:
     """The clock starts at `problem.solve`, so it includes CVXPY's work and the network's."""
+    options |= {"solver": "PAJAPY", "threads": 1, "warm_start": False}
     incumbents: list[float] = []
+
+    def note_and_stop(_: Any) -> bool:
+        incumbents.append(time.process_time() - began)
+        return True
+
     began = time.process_time()
-    problem.solve(
-        solver="PAJAPY",
-        threads=1,
-        warm_start=False,
-        on_incumbent=lambda _: incumbents.append(time.process_time() - began),
-        **options,
-    )
+    with warnings.catch_warnings(action="ignore"):
+        problem.solve(on_incumbent=note_and_stop, **options)
+    began = time.process_time()
+    problem.solve(**options)
     return {
         "proof": time.process_time() - began,
         "first": incumbents[0] if incumbents else None,
@@ -69,11 +81,12 @@ def measure(problem: cp.Problem, model: Any, sample: dict[str, Any]) -> dict[str
     return {"cold": cold, "warm": warm, "interleaved": online_solve(model, sample)}
 
 
-def online_solve(model: Any, sample: dict[str, Any]) -> dict[str, Any]:
+def online_solve(model: Any, sample: dict[str, Any], **options: Any) -> dict[str, Any]:
     began = time.process_time()
-    answer = model.solve(sample)
+    answer = model.solve(sample, **options)
     seconds = time.process_time() - began
-    return {"seconds": seconds, "objective": answer.objective, "repaired": answer.repaired}
+    fields = ("objective", "repaired", "gap")
+    return {"seconds": seconds} | {name: getattr(answer, name) for name in fields}
 
 
 def summary(runs: list[dict[str, Any]]) -> dict[str, Any]:
@@ -89,6 +102,7 @@ def summary(runs: list[dict[str, Any]]) -> dict[str, Any]:
     optima = column("cold", "objective")
     size = np.maximum(np.abs(optima), 1e-6 * np.abs(optima).max())
     gaps = np.abs(column("online", "objective") - optima) / size
+    proved = np.abs(column("within 1%", "objective") - optima) / size
     online, cold = milliseconds("online", "seconds"), milliseconds("cold", "proof")
     first = milliseconds("cold", "first"), milliseconds("warm", "first")
     return {
@@ -101,6 +115,11 @@ def summary(runs: list[dict[str, Any]]) -> dict[str, Any]:
         "online, ms": online,
         "online, slowest, ms": 1e3 * column("online", "seconds").max(),
         "online after an exact solve, ms": milliseconds("interleaved", "seconds"),
+        "with bound=True, ms": milliseconds("bounded", "seconds"),
+        "its median gap, %": 100 * np.median(column("bounded", "gap")),
+        "with max_gap=0.01, ms": milliseconds("within 1%", "seconds"),
+        "with max_gap=0.01, slowest, ms": 1e3 * column("within 1%", "seconds").max(),
+        "its worst suboptimality, %": 100 * proved.max(),
         "exact, ms": cold,
         "exact / online": cold / online,
         "first incumbent cold, ms": first[0],
@@ -108,6 +127,7 @@ def summary(runs: list[dict[str, Any]]) -> dict[str, Any]:
         "first incumbent cold / warm": first[0] / first[1],
         "proof warm, ms": milliseconds("warm", "proof"),
         "proof cold / warm": cold / milliseconds("warm", "proof"),
+        "the same in the mean": column("cold", "proof").sum() / column("warm", "proof").sum(),
         "warm optima that differ": int(
             np.sum(~(np.abs(column("warm", "objective") - optima) <= 1e-4 * size + 1e-8))
         ),
@@ -132,8 +152,12 @@ def run(name: str, arguments: argparse.Namespace) -> dict[str, Any]:
     rng = np.random.default_rng(1)
     measure(problem, model, draw(rng))  # CVXPY compiles the model, once
     unseen = [draw(rng) for _ in range(arguments.unseen)]
-    online = [online_solve(model, sample) for sample in unseen]
-    runs = [measure(problem, model, s) | {"online": answer} for s, answer in zip(unseen, online)]
+    runs: list[dict[str, Any]] = [{} for _ in unseen]
+    for way, options in _ONLINE.items():
+        for record, sample in zip(runs, unseen):
+            record[way] = online_solve(model, sample, **options)
+    for record, sample in zip(runs, unseen):
+        record |= measure(problem, model, sample)
     record = {"version": 1, "report": asdict(report), "training_cpu": spent, "runs": runs}
     (folder / f"{label}.json").write_text(json.dumps(record))
     return {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,17 +12,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pajapy.driver.driver import Driver
+from pajapy.driver.memory import Memory
 from pajapy.driver.prices import with_integers_fixed
 from pajapy.driver.ranking import best_points
+from pajapy.driver.small import proved, search_densely
 from pajapy.engines.process_wide import one_blas_thread
 from pajapy.engines.raw_options import check_raw_options
 from pajapy.options import OptionError, Options, parse_options
 from pajapy.parallel.lanes import Lanes, is_dask
 from pajapy.problem import Floats, Problem, ProblemError
-from pajapy.result import Incumbent, Result
+from pajapy.result import Incumbent, Result, Status
 from pajapy.run.clock import Clock
 from pajapy.run.gate import Judge, Point
+from pajapy.run.log import Log
 from pajapy.run.pool import Wanted
+from pajapy.small.attempts import Attempts
 
 
 def solve(
@@ -55,6 +59,8 @@ def solve(
 def solve_judged(
     problem: Problem,
     judge: Judge | None,
+    memory: Memory | None = None,
+    guesses: Sequence[Floats] = (),
     /,
     *,
     start: ArrayLike | None,
@@ -63,7 +69,10 @@ def solve_judged(
     duals: bool = False,
     **options: Any,
 ) -> Result:
-    """`solve`, where a `judge` has the last word on each point."""
+    """`solve`, where a `judge` has the last word on each point, and a `memory` helps the next.
+
+    `guesses` are points whose integers may be good, the likeliest first.
+    """
     if not isinstance(problem, Problem):
         raise ProblemError(
             f"solve takes a pajapy.Problem, not {type(problem).__module__}."
@@ -76,8 +85,20 @@ def solve_judged(
     parsed, starts = parse_options(options), _starts(start, len(problem.c))
     if not isinstance(duals, bool | np.bool_):
         raise OptionError(f"duals must be True or False, not {duals!r}")
+    attempts, log = Attempts() if memory is None else memory.small, Log(parsed.verbose)
     with _solving(parsed) as clock:
-        result = Driver(problem, parsed, clock, on_incumbent, judge, executor).solve(starts)
+        log.say("Pajapy")
+        begun = search_densely(
+            attempts, problem, parsed, clock, starts, guesses, judge, on_incumbent
+        )
+        if begun is not None and begun.closed:
+            result = proved(begun, problem, clock)
+        else:
+            driver = Driver(problem, parsed, clock, on_incumbent, judge, executor, None, memory)
+            result = driver.solve(starts, guesses, begun)
+        log.summary(result)
+    if memory is not None and result.x is not None:
+        memory.keep_point(problem, result.x)
     if not (duals and len(problem.integers)) or result.x is None:
         return result
     quiet = replace(parsed, verbose=False, time_limit=None, node_limit=None, iteration_limit=None)
@@ -89,11 +110,31 @@ def solve_judged(
     return replace(result, duals=fixed.duals)
 
 
+def root_bound(problem: Problem, options: Options, memory: Memory) -> float:
+    """From one relaxation, in the problem's own sense."""
+    none, options = np.empty((0, len(problem.c))), replace(options, threads=1, verbose=False)
+    with _solving(options) as clock:
+        root = memory.small.make(
+            problem, replace(options, node_limit=1), clock, none, (), None, None
+        )
+        if root is not None and root.bound > -np.inf:
+            bound = -root.bound if problem.maximize else root.bound
+        else:
+            options = replace(options, node_limit=0, algorithm="conic_tree")
+            bound = Driver(problem, options, clock, memory=memory).solve(none).bound
+    if clock.reason is Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    return bound
+
+
 def solve_for_several(
     problem: Problem, options: Options, judge: Judge | None, wanted: Wanted
 ) -> tuple[list[Point], Result]:
     with _solving(options) as clock:
-        return best_points(problem, options, clock, judge, wanted)
+        (log := Log(options.verbose)).say("Pajapy")
+        points, result = best_points(problem, options, clock, judge, wanted)
+        log.summary(result)
+        return points, result
 
 
 @contextlib.contextmanager

@@ -17,3 +17,11 @@ def shared():
     if not folder.is_dir():
         pytest.skip("needs the data folder ../shared")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def _past_the_dense_search(request, monkeypatch):
+    """The tests of these parts use small models, which would otherwise never reach them."""
+    parts = {"bench", "engines", "heuristics", "parallel", "presolve", "relaxations", "search"}
+    if request.path.parent.name in parts:
+        monkeypatch.setattr("pajapy.small.attempts.is_small", lambda _: False)

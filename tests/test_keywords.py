@@ -34,10 +34,10 @@ def test_a_wrong_raw_option_stops_a_batch_before_it_starts(plant, function, grou
     assert "__" not in str(raised.value)
 
 
-def test_strategies_need_the_objective_they_were_trained_on(plant, model):
+def test_strategies_go_with_either_form_of_the_objective(plant, model):
     plant.param_dict["demand"].value = 1.5
-    with pytest.raises(pajapy.OptionError, match="use_quad_obj"):
-        plant.solve(solver="PAJAPY", strategies=model, use_quad_obj=False)
+    value = plant.solve(solver="PAJAPY", strategies=model, use_quad_obj=False)
+    assert value == pytest.approx(plant.solve(solver="PAJAPY", warm_start=False), rel=1e-5)
 
 
 def test_a_nan_in_a_batch_is_named(plant):

@@ -19,7 +19,7 @@ LAYERS = [
     ["subproblems"],
     ["heuristics", "outer"],
     ["search"],
-    ["parallel"],
+    ["parallel", "small"],
     ["driver"],
     ["solver"],
     ["interfaces"],

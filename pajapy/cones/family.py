@@ -9,11 +9,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 import scipy.sparse as sp
 
+from pajapy.cones.csr import csr
 from pajapy.cones.rows import Rows
 from pajapy.problem import Bools, ConeKind, Floats, Ints
 
@@ -53,6 +55,10 @@ class Family(ABC):
         self.owner = np.repeat(np.arange(self.count), self.sizes)
         self.size = len(self.owner)
 
+    def identity(self) -> tuple[object, ...]:
+        """Equal for two families of the same cones."""
+        return type(self), self.sizes.tobytes()
+
     def total(self, values: Floats | Bools) -> Floats:
         """The sum over each cone's entries."""
         return np.bincount(self.owner, values, self.count).astype(float, copy=False)
@@ -73,6 +79,10 @@ class Family(ABC):
 
     def nonnegative(self) -> Bools:
         """The entries that the cone keeps from being negative."""
+        return self._nonnegative.copy()
+
+    @cached_property
+    def _nonnegative(self) -> Bools:
         unbounded = np.full(self.size, np.inf)
         return self.implied_bounds(-unbounded, unbounded)[0] == 0
 
@@ -140,7 +150,7 @@ def rows_of(columns: Ints, values: Floats, width: int) -> sp.csr_array:
     """The matrix with one row for each row of the two equally shaped arrays."""
     count, length = values.shape
     indptr = np.arange(count + 1) * length
-    return sp.csr_array((values.ravel(), columns.ravel(), indptr), shape=(count, width))
+    return csr(values.ravel(), columns.ravel(), indptr, (count, width))
 
 
 def unit_rows(columns: Ints, width: int) -> sp.csr_array:

@@ -40,6 +40,9 @@ class Power(Family):
         super().__init__(np.full(len(alpha), 3))
         self.alpha = alpha
 
+    def identity(self) -> tuple[object, ...]:
+        return type(self), self.alpha.tobytes()
+
     def subset(self, keep: Bools | Ints) -> Self:
         return type(self)(self.alpha[keep])
 

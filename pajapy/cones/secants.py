@@ -12,6 +12,7 @@ from pajapy.cones.exponential import Exponential
 from pajapy.cones.family import Family, rows_of
 from pajapy.cones.power import Power
 from pajapy.cones.rotated import Rotated
+from pajapy.cones.rows import Rows
 from pajapy.problem import Bools, Floats
 
 
@@ -40,23 +41,29 @@ class Secants:
         self._sign = family.monotone()[entry]
         entries = chosen[family.owner]
         self._slopes, self._v0 = (V @ np.ones(V.shape[1]) * others)[entries], v0[entries]
-        self._bounded = V[3 * np.flatnonzero(chosen) + entry] * self._sign
+        bounded = V[3 * np.flatnonzero(chosen) + entry] * self._sign
+        own = rows_of(self._integers[:, None], np.ones((self.count, 1)), V.shape[1])
+        self._bounded, self.terms = Rows.of(bounded), sp.vstack([bounded, own], format="csr")
 
     def _height(self, k: Floats) -> Floats:
         v = self._v0 + self._slopes * np.repeat(k, 3)
         return self._sign * (self._family.extreme(self._entry, v) - self._v0[self._entry :: 3])
 
-    def separate(self, x: Floats, tolerance: float) -> tuple[sp.csr_array, Floats]:
-        """The violated cuts A x ≥ b."""
+    def separate(self, x: Floats, tolerance: float) -> tuple[Rows, Floats]:
+        """The violated cuts W (`terms` x) ≥ b."""
         k = x[self._integers]
         m = np.floor(k + 1e-9)
-        m -= ~np.isfinite(self._height(m + 1))
+        above = self._height(m + 1)
+        if not (inside := np.isfinite(above)).all():
+            m -= ~inside
+            above = self._height(m + 1)
         height = self._height(m)
-        slope = self._height(m + 1) - height
+        slope = above - height
         shortfall = height + slope * (k - m) - self._bounded @ x
         cut = np.flatnonzero(np.isfinite(shortfall) & (shortfall > tolerance))
-        steps = rows_of(self._integers[cut, None], slope[cut, None], len(x))
-        return self._bounded[cut] - steps, (height - slope * m)[cut]
+        columns = np.column_stack([cut, self.count + cut])
+        weights = np.column_stack([np.ones(len(cut)), -slope[cut]])
+        return Rows.even(columns, weights), (height - slope * m)[cut]
 
 
 def find_secants(family: Family, V: sp.csr_array, v0: Floats, integer: Bools) -> list[Secants]:

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from pajapy.driver.continuous import Duals, solve_directly
+from pajapy.driver.memory import Habits, Memory
 from pajapy.driver.rays import settle_unbounded
 from pajapy.driver.units import Rescaling
-from pajapy.heuristics.starts import complete, take_if_exact
+from pajapy.heuristics.starts import take_if_exact
 from pajapy.model.check import Checker
 from pajapy.model.model import Model
 from pajapy.model.propagation import Infeasible
@@ -25,6 +26,7 @@ from pajapy.parallel.cores import cores
 from pajapy.parallel.lanes import Lanes, open_lanes
 from pajapy.parallel.scheduler import Scheduler
 from pajapy.presolve.chain import clean, reformulate
+from pajapy.presolve.stages import Tools
 from pajapy.presolve.step import Presolved
 from pajapy.problem import Floats, Problem
 from pajapy.progress import Progress, Sample
@@ -37,12 +39,12 @@ from pajapy.run.gate import Gate, Judge
 from pajapy.run.log import Log, relative_gap
 from pajapy.run.pool import PoolState, Wanted
 from pajapy.run.state import Contradiction, State
-from pajapy.search.choice import among_trees, choose, has_flows, is_linear
-from pajapy.search.method import Method
+from pajapy.search.choice import Choice, among_trees, choose, has_flows, is_linear
 from pajapy.search.pace import probe
 from pajapy.search.plan import follow
 from pajapy.search.subsearch import explore
 from pajapy.search.workspace import Workspace
+from pajapy.small.search import Outcome
 
 
 class Driver:
@@ -55,11 +57,15 @@ class Driver:
         judge: Judge | None = None,
         executor: Any = None,
         wanted: Wanted | None = None,
+        memory: Memory | None = None,
     ) -> None:
-        self._executor = executor
+        self._executor, self._memory = executor, memory
+        if memory is not None:
+            memory.begin(problem, options)
+        self._habits = Habits() if memory is None else memory.habits
         self._problem, self._options, self._clock = problem, options, clock
         self._log, self._engines = Log(options.verbose), Engines(options)
-        self._standard = standard_form(problem)
+        self._standard = standard_form(problem, None if memory is None else memory.units)
         model = with_quadratic(self._standard)
         model = model if wanted is None else replace(model, enumerated=True)
         gate = Gate(self._standard, Checker(self._standard), Presolved.of(model), judge)
@@ -68,20 +74,52 @@ class Driver:
         self._units = Rescaling(self.state, model)
         self._duals: Duals | None = None
 
-    def solve(self, starts: Floats) -> Result:
+    def solve(
+        self, starts: Floats, guesses: Sequence[Floats] = (), begun: Outcome | None = None
+    ) -> Result:
+        """All `starts` are tried, and `guesses` as they pay. `begun` is the dense search's."""
         sense = "Maximise" if self._problem.maximize else "Minimise"
-        self._log.say(f"Pajapy\n{sense} over {self.state.model.summary()}")
-        self._starts = starts
+        self._log.say(f"{sense} over {self.state.model.summary()}")
+        self._starts, self._guesses = starts, list(guesses)
         try:
+            if begun is not None:
+                self._go_on_from(begun)
             self._solve_directly()
             self._search()
-            while self._units.starts_again():
+            while self._drops_habits() or self._units.starts_again():
                 self._search()
+            self._remember()
         except KeyboardInterrupt:
             self._clock.interrupt()
-        result = self._result()
-        self._log.summary(result)
-        return result
+        return self._result()
+
+    def _drops_habits(self) -> bool:
+        """If their short cuts may be why the search is not over, it begins again without them."""
+        state, used = self.state, self._habits.solves > 0
+        state.patience, self._sound = math.inf, state.closed or self._clock.reason is not None
+        if self._sound or state.unbounded:
+            return False
+        self._habits = Habits()
+        if self._memory is not None:
+            self._memory.habits = self._habits
+        if again := used and state.misfit is None:
+            self._log.say("Presolving again, without what earlier solves suggest")
+        return again
+
+    def _remember(self) -> None:
+        if self._memory is not None:
+            self._memory.end(self._clock.work, self._sound and hasattr(self, "_space"))
+            if hasattr(self, "_space"):
+                self._space.pass_on_experience()
+
+    def _go_on_from(self, begun: Outcome) -> None:
+        state = self.state
+        state.nodes, state.algorithm = begun.nodes, "conic_tree" if begun.nodes else ""
+        if begun.best is not None:
+            self._starts = np.vstack([begun.best.original, self._starts])
+            state.inherit(begun.progress, state.gate.admit_original(begun.best.original))
+        if state.best is not None or begun.best is None:
+            state.raise_bound(begun.bound)
 
     def _search(self) -> None:
         self._take(
@@ -127,12 +165,15 @@ class Driver:
 
     def _presolve(self) -> None:
         state, clock, first = self.state, self._clock, self._units.first
+        relaxed = partial(relax, engines=self._engines, clock=clock)
+        notes, diagonals = self._habits.notes, self._habits.diagonals
+        tools = Tools(self._options, clock.must_stop, relaxed, notes=notes, diagonals=diagonals)
         try:
             with clock.charging("presolve"):
-                presolved = clean(first, self._options, clock.must_stop)
-                if (special := self._find_structure(presolved.model)) is None:
-                    relaxed = partial(relax, engines=self._engines, clock=clock)
-                    presolved = reformulate(presolved, self._options, clock.must_stop, relaxed)
+                presolved = clean(first, tools)
+                find = partial(self._find_structure, presolved.model)
+                if (special := notes.unless_idle("structure", presolved, find)) is None:
+                    presolved = reformulate(presolved, tools)
         except Infeasible:
             self._log.say("Presolve: the constraints contradict each other")
             if state.best is None:
@@ -145,24 +186,27 @@ class Driver:
         state.use(replace(state.gate, presolved=presolved))
         clock.work = 0.0  # the budgets are shares of the search's work
         if not clock.must_stop():
-            self._space = Workspace(state, self._engines, special, explore)
+            experience = None if self._memory is None else self._memory.experience
+            self._space = Workspace(state, self._engines, special, explore, experience)
+            self._space.guesses.points, state.patience = self._guesses, self._habits.patience
 
     def _find_structure(self, model: Model) -> Special | None:
         options = self._options
         wanted = options.special_relaxations and options.algorithm in ("auto", "conic_tree")
-        return (
-            find_structure(model, self._clock) if wanted and not self._clock.must_stop() else None
-        )
+        if not wanted or self._clock.must_stop():
+            return None
+        return find_structure(model, self._clock, self._habits.diagonals)
 
     def _complete_starts(self) -> None:
         state, space = self.state, self._space
         for start in self._starts if state.best is None else [state.best.original, *self._starts]:
             if not state.is_over():
-                values = state.gate.integers_of(start)
-                complete(values, state.model.box, space.relaxation, space.diving, space.subproblems)
+                space.complete(start)
+        while state.best is None and space.guesses.is_ready() and not state.is_over():
+            space.heuristics.at_root(space.guesses, Bounded(-math.inf, state.model.box))
         if not state.model.n:
             state.algorithm = "presolve"
-            space.subproblems.solve(np.empty(0))
+            state.raise_bound(space.subproblems.solve(np.empty(0)).bound)
 
     def _guess(self) -> None:
         state, options, space = self.state, self._options, self._space
@@ -199,9 +243,13 @@ class Driver:
             state.algorithm = options.algorithm
         idle = 0 in (options.node_limit, options.iteration_limit)
         plunges = options.algorithm in ("auto", "conic_tree") and state.model.is_tiny
-        if not (is_linear(state.model, options) or idle or plunges):
+        if is_linear(state.model, options) or idle or plunges:
+            return
+        turns, cutoff = self._habits.turns["dive"], state.cutoff
+        if state.best is None or turns.is_due():
             root = space.relaxation.solve(state.model.box, None, math.inf)
             space.heuristics.at_root(space.diving, root)
+            turns.note(paid=state.value < cutoff)
 
     def _run_methods(self) -> None:
         state, options, space = self.state, self._options, self._space
@@ -218,16 +266,19 @@ class Driver:
         challenger = choice.challenger
         if challenger and not (space.has_plain_nodes or has_flows(state.model)):
             challenger = None  # a working set's dense cones would make the trial dear
-        with self._crew(choice.methods[1:]):
+        with self._crew(choice):
             rival = first.algorithm != "conic_tree" or challenger is not None
             if options.algorithm == "auto" and rival and state.model.blocks:
                 self._probe()
             if not state.is_over():
+                challenger = challenger if self._habits.turns["challenger"].is_due() else None
                 self._log.say(f"Algorithm: {first} ({choice.why})")
                 follow(state, space.run, first, choice.if_slow, challenger)
+                if challenger is not None:
+                    self._habits.turns["challenger"].note(state.algorithm == challenger.algorithm)
 
     @contextlib.contextmanager
-    def _crew(self, rivals: Sequence[Method]) -> Iterator[None]:
+    def _crew(self, choice: Choice) -> Iterator[None]:
         """An iteration limit counts the steps of one search, so it keeps to one core."""
         options, space = self._options, self._space
         if options.iteration_limit is not None or (self._executor is None and options.threads == 1):
@@ -237,18 +288,23 @@ class Driver:
         def lanes() -> Lanes:
             return open_lanes(self._executor, options.threads, cores(options))
 
-        rivals = rivals[:1] if self.state.trusts_milp and space.special is None else ()
-        space.crew = scheduler = Scheduler(self.state, space.special is not None, rivals, lanes)
+        rivals = choice.methods[1:2] if self.state.trusts_milp and space.special is None else ()
+        space.crew = scheduler = Scheduler(
+            self.state, space.special is not None, rivals, choice.if_slow, lanes
+        )
         with contextlib.closing(scheduler):
             yield
 
     def _probe(self) -> None:
+        if not (turns := self._habits.turns["probe"]).is_due():
+            return
         self._log.say("Probing with conic_tree")
         self.state.algorithm = "conic_tree"
         try:
             probe(self.state, self._space.tree)
         except Contradiction as trouble:
             self._log.say(f"Trouble in the probe: {trouble}")
+        turns.note(paid=self.state.closed)
 
     def _result(self) -> Result:
         state, sense = self.state, self.state.gate.sense

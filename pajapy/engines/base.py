@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
+from queue import Empty, Queue
 from typing import Protocol, TypeVar
 
 from pajapy.options import OptionError, suggestion
@@ -50,26 +51,67 @@ def bad_value(group: str, name: str, value: object) -> OptionError:
     return OptionError(f"{group}: {name} cannot be {value!r}")
 
 
-def supervised(work: Callable[[], T], halt: Callable[[], None], limit: Limit) -> T:
+class Relay:
+    """Calls that an engine's thread hands to the one that supervises it, which is the user's."""
+
+    def __init__(self) -> None:
+        # A SimpleQueue's timed wait never ends if a signal's handler runs past its deadline.
+        self._calls: Queue[Callable[[], None]] = Queue()
+        self._closed = False
+
+    def call(self, function: Callable[[], None]) -> None:
+        """Returns once it has run, or nobody is left to run it."""
+        done = threading.Event()
+
+        def run() -> None:
+            function()
+            done.set()
+
+        self._calls.put(run)
+        while not (done.wait(_POLL_SECONDS) or self._closed):
+            pass
+
+    def serve(self, seconds: float) -> None:
+        """Waits for one call, or for a `wake`."""
+        try:
+            function = self._calls.get(timeout=seconds)
+        except Empty:
+            return
+        function()
+
+    def wake(self) -> None:
+        self._calls.put(lambda: None)
+
+    def close(self) -> None:
+        self._closed = True
+
+
+def supervised(
+    work: Callable[[], T], halt: Callable[[], None], limit: Limit, relay: Relay | None = None
+) -> T:
     """Run `work`, which releases the GIL, in a thread, so that this one still sees Ctrl-C."""
     future: Future[T] = Future()
+    calls = relay or Relay()
 
     def run() -> None:
         try:
             future.set_result(work())
         except BaseException as error:
             future.set_exception(error)
+        calls.wake()
 
     thread = threading.Thread(target=run, name="pajapy-engine")
     thread.start()
     try:
-        while thread.is_alive():
-            thread.join(_POLL_SECONDS)
-            if thread.is_alive() and limit.must_stop():
+        while not future.done():
+            calls.serve(_POLL_SECONDS)
+            if not future.done() and limit.must_stop():
                 halt()
     finally:
+        calls.close()
         while not future.done():  # an exception from a signal handler must not orphan the engine
             limit.interrupt()
             halt()
             threading.Event().wait(_POLL_SECONDS)
+    thread.join()
     return future.result()

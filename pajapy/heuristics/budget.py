@@ -16,6 +16,8 @@ from pajapy.run.state import State
 # Work for each unit of the search's own: at most, and at least, as a late point can end a search.
 _MOST_SHARE, _LEAST_SHARE = 0.5, 0.04
 _FIRST_SHARE, _LEAST_HOPE = 2.0, 0.15  # while there is no point, which may mean that none exists
+# A wide gap that the later half of the work has hardly narrowed will not close soon.
+_STUCK, _STUCK_FROM, _STUCK_SHARE = 0.97, 1.0, 1.0
 _WIDE_GAP = 0.25  # relative; below it, the share falls with the gap's root
 _START = 0.03  # work, at a wide gap
 _FULL_WEIGHT = 3.0  # of all that are ready, from which they get the whole share
@@ -23,6 +25,7 @@ _LONG_SEARCH, _LONG_SHARE = 5.0, 0.6  # after so much work they get this part, w
 _WEIGHTS = 0.02, 3.0  # least and most, of one heuristic
 _KEPT = 0.85, 0.5  # of the weight through a miss: after no work, and after a long turn
 _LONG_TURN = 0.1
+_REVIEW = 1.2  # growth of the work after which the share is set anew, though no turn was taken
 _LEAST_WORK = 1e-4  # charged for a turn
 
 
@@ -31,6 +34,7 @@ class _Account:
     heuristic: Heuristic
     weight: float = 1.0  # a find takes it to 2 at least
     spent: float = 0.0  # each turn's work, over the weight that it left
+    work: float = 0.0
 
 
 class Heuristics:
@@ -39,7 +43,7 @@ class Heuristics:
     def __init__(self, state: State, polish: Heuristic | None, others: Sequence[Heuristic]) -> None:
         self._state, self._polish = state, polish
         self._accounts = [_Account(heuristic) for heuristic in others]
-        self._balance = self._looked_at = self._level = 0.0
+        self._balance = self._looked_at = self._level = self._review_at = 0.0
         self._share, self._begun = _MOST_SHARE, False
         self._bounds: list[tuple[float, float]] = []  # the work at each turn, and the bound then
 
@@ -58,6 +62,10 @@ class Heuristics:
         state = self._state
         self._balance += self._share * (state.clock.work - self._looked_at)
         self._looked_at = state.clock.work
+        if self._balance < 0 and state.clock.work > self._review_at:
+            self._review_share([a for a in self._accounts if a.heuristic.is_ready()])
+        if self._balance < 0 and self._accounts and at.values is not None:
+            self._relieve(self._accounts[0], at)
         while self._balance >= 0 and at.values is not None and not state.is_over():
             begun = self._has_begun()
             accounts = self._accounts if begun else self._accounts[:1]
@@ -66,7 +74,12 @@ class Heuristics:
             self._take_turn(min(ready, key=lambda account: account.spent), at)
             if begun:
                 self._polish_up(at)
-            self._share = self._fair_share(sum(account.weight for account in ready))
+            self._review_share(ready)
+
+    def _relieve(self, account: _Account, at: Bounded) -> None:
+        """The debt of a dear heuristic does not hold up the first of the `others`, a cheap one."""
+        if account.work < _LEAST_SHARE * self._state.clock.work:
+            self._take_turn(account, at)
 
     def spend(self, work: float, at: Bounded) -> None:
         """For a core that has nothing else to do."""
@@ -100,8 +113,7 @@ class Heuristics:
         return self._begun
 
     def _openness(self) -> float:
-        state = self._state
-        gap = (state.value - state.bound) / max(abs(state.value), 1e-300)
+        gap = self._state.open_gap
         return math.sqrt(gap / _WIDE_GAP) if gap < _WIDE_GAP else 1.0
 
     def _polish_up(self, at: Bounded) -> None:
@@ -117,7 +129,11 @@ class Heuristics:
         kept = np.interp(work, (0, _LONG_TURN), _KEPT)
         weight = max(account.weight, 1) + 1 if state.value < cutoff else account.weight * kept
         account.weight = float(np.clip(weight, *_WEIGHTS))
-        account.spent += work / account.weight
+        account.spent, account.work = account.spent + work / account.weight, account.work + work
+
+    def _review_share(self, ready: Sequence[_Account]) -> None:
+        self._share = self._fair_share(sum(account.weight for account in ready))
+        self._review_at = _REVIEW * self._state.clock.work
 
     def _fair_share(self, weight: float) -> float:
         state = self._state
@@ -128,7 +144,10 @@ class Heuristics:
             return _LEAST_SHARE
         share = self._openness() * min(weight / _FULL_WEIGHT, 1.0)
         share = max(share, _LONG_SHARE * min(state.clock.work / _LONG_SEARCH, 1.0))
-        return max(_MOST_SHARE * share * self._stagnation() ** 2, _LEAST_SHARE)
+        stagnation = self._stagnation()
+        if stagnation > _STUCK and self._openness() == 1 and state.clock.work > _STUCK_FROM:
+            return _STUCK_SHARE
+        return max(_MOST_SHARE * share * stagnation**2, _LEAST_SHARE)
 
     def _stagnation(self) -> float:
         """What the later half of the work has left of the gap: little, near the end."""

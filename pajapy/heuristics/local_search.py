@@ -24,7 +24,7 @@ _FROM_WORK = 0.03  # a search that ends sooner needs none
 _TURN = 0.2, 0.04  # of the work so far, and at least; a longer descent goes on in the next turn
 _TRIES = 3, 40  # subproblems in vain at one point: at least, and at most while the turn lasts
 _MOST_STEPS = 40  # of one descent
-_SECOND_ORDER_TRIES = 3
+_FIRST_ORDER_TRIES, _SECOND_ORDER_TRIES = 8, 3
 
 
 class LocalSearch:
@@ -61,10 +61,14 @@ class LocalSearch:
         assert self._state.best is not None
         return self._state.gate.by_origin(self._state.best.original)
 
-    def confirm(self, values: Floats) -> None:
+    def confirm(self, values: Floats) -> float:
+        """The subproblem's bound."""
+        return self._subproblems.solve(self._presolved(values)).bound
+
+    def _presolved(self, values: Floats) -> Floats:
         by_origin = self._by_origin()
         by_origin[self._origins] = values
-        self._subproblems.solve(self._state.gate.presolved.integers_of(by_origin))
+        return self._state.gate.presolved.integers_of(by_origin)
 
     def run(self, at: Bounded) -> None:
         state = self._state
@@ -84,17 +88,16 @@ class LocalSearch:
         """In a search for several points, they give the first cutoff."""
         state, values = self._state, self.incumbent()
         here = self.curvature.at(values) if self.curvature is not None else None
-        if (prices := here[1] if here else self._slopes()) is None or state.best is None:
+        if (prices := here[1] if here else self._slopes(values)) is None or state.best is None:
             return
         for price, new in itertools.islice(self.moves.best(values, prices), _TRIES[1]):
             if state.best.value + price >= state.value or state.is_over():
                 return
             self.confirm(new)
 
-    def _slopes(self) -> Prices | None:
-        state, model, by_origin = self._state, self._state.model, self._by_origin()
-        values = np.clip(state.gate.presolved.integers_of(by_origin), *model.box)
-        if (rates := self._reduced_costs.at(values)) is None:
+    def _slopes(self, values: Floats) -> Prices | None:
+        model = self._state.model
+        if (rates := self._reduced_costs.at(np.clip(self._presolved(values), *model.box))) is None:
             return None
         slopes = np.zeros(model.origins)
         slopes[model.origin[model.integers]] = rates
@@ -103,10 +106,11 @@ class LocalSearch:
     def _step_by_subproblems(self, end: float) -> bool:
         """A convex function rises at least as its slope says, so only negative prices are tried."""
         state, clock, cutoff = self._state, self._state.clock, self._state.cutoff
-        if (prices := self._slopes()) is None:
+        values = self.incumbent()
+        if (prices := self._slopes(values)) is None:
             return False
         known = len(self._subproblems)
-        for price, new in self.moves.best(self.incumbent(), prices):
+        for price, new in self.moves.best(values, prices):
             tried = len(self._subproblems) - known
             spent = tried >= _TRIES[1] or (tried >= _TRIES[0] and clock.work > end)
             if price >= 0 or spent or state.value < cutoff or state.is_over():
@@ -116,9 +120,11 @@ class LocalSearch:
         return state.value < cutoff
 
     def descend(self, values: Floats) -> tuple[float, Floats]:
-        """On the objective's own values, without subproblems."""
+        """From any point: on the objective's own values if it can, without subproblems."""
         curvature, clock = self.curvature, self._state.clock
-        if curvature is None or (here := curvature.at(values)) is None:
+        if curvature is None:
+            return self._descend_by_subproblems(values)
+        if (here := curvature.at(values)) is None:
             return math.inf, values
         for _ in range(_MOST_STEPS):
             found = None
@@ -134,3 +140,17 @@ class LocalSearch:
                 break
             values, here = found
         return here[0], values
+
+    def _descend_by_subproblems(self, values: Floats) -> tuple[float, Floats]:
+        state, value = self._state, self.confirm(values)
+        for _ in range(_MOST_STEPS):
+            if not math.isfinite(value) or state.is_over() or not (prices := self._slopes(values)):
+                break
+            moves = itertools.islice(self.moves.best(values, prices), _FIRST_ORDER_TRIES)
+            trials = ((self.confirm(new), new) for price, new in moves if price < 0)
+            found = next((t for t in trials if -math.inf < t[0] < value - state.allowance()), None)
+            state.clock.work += self.moves.work
+            if found is None:
+                break
+            value, values = found
+        return value, values

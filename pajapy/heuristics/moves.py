@@ -41,8 +41,7 @@ class Moves:
         A, equal, self._box = A[:, model.integers], lower == upper, model.box
         self._E = take_rows(A, equal)
         sides = Sides(take_rows(A, ~equal), lower[~equal], upper[~equal])
-        shape = len(sides.limit), A.shape[1]
-        self._At = sp.csr_array((sides.a, (sides.column, sides.row)), shape=shape[::-1])
+        self._At = sides.matrix().T.tocsr()
         self._Et, self._limit = self._E.T.tocsr(), sides.limit + _SLIGHT
         self._stepping = (lengths(self._Et) == 0) | ~_is_even(self._E)
         self.work = 0.0  # of the last call

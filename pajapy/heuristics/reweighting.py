@@ -12,15 +12,16 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.propagation import Sides
+from pajapy.model.propagation import row_sides
 from pajapy.problem import Floats
+from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver, has_point
 from pajapy.relaxations.fixing import Fixer
 from pajapy.relaxations.protocol import Bounded
 from pajapy.run.state import State
 from pajapy.subproblems.solver import Subproblems
 
-_PENALTIES = 0.2, 0.8, 2.0, 4.0, 4.0  # of each round, as shares of the objective
+_PENALTIES = 0.2, 0.8, 2.0, 4.0, 8.0, 16.0, 32.0, 32.0  # of each round, as shares of the objective
 _SOFTNESS = 0.05  # of the largest use: below it, a part is not yet pushed out for good
 _UNUSED = 1e-4  # of the largest use
 _SHUFFLE = 0.6  # the spread of the logarithm of the noise on the weights, after the first turn
@@ -30,20 +31,24 @@ class Reweighting:
     name = "reweighting"
 
     def __init__(
-        self, state: State, solver: ConicSolver, fixer: Fixer, subproblems: Subproblems
+        self,
+        state: State,
+        solver: ConicSolver,
+        conic: ConicRelaxation,
+        fixer: Fixer,
+        subproblems: Subproblems,
     ) -> None:
         self._state, self._solver, self._fixer = state, solver, fixer
-        self._subproblems = subproblems
+        self._conic, self._subproblems = conic, subproblems
         self._random, self._shuffle = np.random.default_rng(state.options.seed), 0.0
 
     @cached_property
     def _budgets(self) -> sp.csr_array:
         """The rows that limit a positive sum of integers, each scaled to a limit of 1."""
         model = self._state.model
-        sides = Sides(model.A, model.row_lower, model.row_upper)
+        sides = row_sides(model)
         budget = sides.total(~model.integer[sides.column] | (sides.a < 0)) == 0
-        shape = len(sides.limit), model.n
-        shares = sp.csr_array((sides.a / sides.limit[sides.row], (sides.row, sides.column)), shape)
+        shares = sides.matrix(sides.a / sides.limit[sides.row])
         return shares[budget & (sides.limit > 0)][:, model.integers]
 
     def is_ready(self) -> bool:
@@ -51,12 +56,15 @@ class Reweighting:
         return self._state.best is None and bool(bounded and self._budgets.nnz)
 
     def run(self, at: Bounded) -> None:
-        state, model, values = self._state, self._state.model, at.values
+        """From the conic root: with few cuts, an LP's point lacks the slight parts."""
+        state, model, root = self._state, self._state.model, self._conic.root
+        values = at.values if root.x is None else root.x[model.integers]
         if values is None:
             return
-        if (broken := self._budgets @ (values > model.box[0] + _UNUSED)).max() <= 1:
-            return self._round_up(values)
+        broken = self._budgets @ (values > model.box[0] + _UNUSED)
         shares = (broken == broken.max()) @ self._budgets
+        if broken.max() <= 1:
+            return self._round_up(values, shares)
         shares *= np.exp(self._shuffle * self._random.standard_normal(len(shares)))
         self._shuffle, size = _SHUFFLE, abs(at.bound - model.offset) or model.objective_unit
         for penalty in _PENALTIES:
@@ -71,14 +79,18 @@ class Reweighting:
             solver = self._solver.of(replace(model, c=c))
             x = solver.solve(model.lower, model.upper, has_point, None, 2).x
             if (values := None if x is None else x[model.integers]) is not None:
-                self._round_up(values)
+                self._round_up(values, shares)
 
-    def _round_up(self, values: Floats) -> None:
-        """All that is in use gets one unit first, and then what else the rows allow."""
+    def _round_up(self, values: Floats, shares: Floats) -> None:
+        """All that is in use gets one unit first, and then what else the rows allow.
+
+        Binaries may exclude each other, as a part's sizes and its absence do: one that takes a
+        share of the budget then goes first.
+        """
         (lower, upper), use = self._fixer.whole, values - self._fixer.whole[0]
         used = use > _UNUSED * use.max()
-        box, done = self._fixer.fix(
-            (lower + used, upper), np.argsort(-use), lower + np.ceil(use) * used
-        )
+        box = lower + (used & (upper > lower + 1)), upper
+        order = np.lexsort((-use, ~(used & (shares > 0))))
+        box, done = self._fixer.fix(box, order, lower + np.ceil(use) * used)
         if done:
             self._subproblems.solve(box[0])

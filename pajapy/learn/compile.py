@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from pajapy.batch.names import by_name
 from pajapy.interfaces.cvxpy.data import layout
-from pajapy.interfaces.cvxpy.integers import sets_beyond_dpp
+from pajapy.interfaces.cvxpy.mends import beyond_dpp
 from pajapy.interfaces.cvxpy.symmetry import symmetries
 from pajapy.learn.leaves import Leaves, parameter_of, places_of
 from pajapy.learn.parametric import ParametricProblem, Pattern
@@ -105,7 +105,7 @@ def _check(problem: Any) -> None:
         raise LearnError("learned strategies need a model with variables and cvxpy.Parameters")
     if not problem.is_dcp():
         raise LearnError("the model does not follow CVXPY's DCP rules")
-    if sets_beyond_dpp(problem):
+    if beyond_dpp(problem):
         raise LearnError(_not_dpp(problem))
     for leaf in problem.parameters() + problem.variables():
         if leaf.is_complex():
@@ -118,7 +118,7 @@ def _not_dpp(problem: Any) -> str:
     parts = {f"constraints[{i}]": part for i, part in enumerate(problem.constraints)}
     parts["the objective"] = problem.objective
     places = [name for name, part in parts.items() if not part.is_dcp(dpp=True)]
-    place = [*places, *(f"constraints[{i}]" for i in sets_beyond_dpp(problem)), "a bound"][0]
+    place = [*places, *(f"constraints[{i}]" for i in beyond_dpp(problem)), "a bound"][0]
     return (
         f"the model is not DPP: {place} is not affine in the parameters. Give each product, "
         "quotient or function of parameters a parameter of its own"

@@ -211,7 +211,7 @@ class Instance:
             integers=family.integers,
             lower=family.lower,
             upper=family.upper,
-            P=sign * self.P,
+            P=sign * self.P if self.P.nnz else None,
             offset=sign * self.offset,
             maximize=maximize,
         )

@@ -18,7 +18,8 @@ import scipy.sparse as sp
 from pajapy.engines.conic.protocol import Claim, ConicProblem, Effort, Shape, conic_engine
 from pajapy.learn.parametric import Instance, ParametricProblem
 from pajapy.learn.strategy import TOLERANCE, Candidates, Strategy
-from pajapy.model.check import violations
+from pajapy.model.check import Checker
+from pajapy.model.standard_form import standard_form
 from pajapy.problem import Bools, ConeKind, Floats, Ints, Problem
 from pajapy.result import Status
 from pajapy.run.clock import Clock
@@ -39,6 +40,7 @@ class ConicDecoder:
     def prepare(self) -> None:
         """Nothing can be factored in advance."""
 
+    @np.errstate(all="ignore")
     def decode(self, instance: Instance, chosen: Ints) -> Candidates:
         """Points are checked from the best up, as far as the first feasible one."""
         X = np.full((len(instance.c), len(chosen)), np.nan)
@@ -54,10 +56,11 @@ class ConicDecoder:
             if (strategy := self.strategies[index]).integer_bytes not in seen:
                 seen.add(strategy.integer_bytes)
                 advance(column, self._points(instance, problem, strategy))
+        checker = Checker(standard_form(problem))
         while queue:
             objective, column, x, points = heapq.heappop(queue)
             X[:, column], found.objectives[column] = x, objective
-            found.violations[column] = max(astuple(violations(problem, x)))
+            found.violations[column] = max(astuple(checker.violations(x)))
             if found.violations[column] <= TOLERANCE:
                 break
             advance(column, points)
@@ -149,4 +152,5 @@ class _EngineForm:
             power=tuple(k.weights[0] for k in cones if k.kind is ConeKind.POWER),
         )
         b = (h * self._scale)[rows]
-        return ConicProblem(c / size, A, b, shape, by_columns(curvature / size, i, j, n))
+        H = by_columns(curvature / size, i, j, n) if len(i) else None
+        return ConicProblem(c / size, A, b, shape, H)

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
+import scipy.sparse as sp
 from scipy.linalg.lapack import dposv
 
 from pajapy.cones.family import rows_of
+from pajapy.model.sparse import kept_entries, with_data
 from pajapy.problem import Floats, Ints
 
 _DENSE_UP_TO = 250  # unknowns
@@ -18,23 +22,34 @@ class LeastSquares:
 
     def __init__(self, places: Ints, values: Floats, size: int) -> None:
         self._places, self._values, self.size = places, values, size
-        self._x = np.zeros(size)
+        self._matrix, self._x = rows_of(places, values, size), np.zeros(size)
 
     def at(self, x: Floats) -> Floats:
-        return (self._values * x[self._places]).sum(axis=1)
+        return self._matrix @ x
 
     def solve(self, b: Floats, weights: Floats, target: Floats, pull: Floats) -> Floats:
         """With Σ pull (x − target)² added to the weighted squares; `pull` is positive."""
+        if self.size > _DENSE_UP_TO:
+            return self._by_gradients(b, weights, target, pull)
         places, size, weighted = self._places, self.size, self._values * weights[:, None]
         right = np.bincount(places.ravel(), (weighted * b[:, None]).ravel(), size) + pull * target
-        if size <= _DENSE_UP_TO:
-            cells = (places[:, :, None] * size + places[:, None, :]).ravel()
-            products = (weighted[:, :, None] * self._values[:, None, :]).ravel()
-            normal = np.bincount(cells, products, size**2).reshape(size, size)
-            return dposv(normal + np.diag(pull), right)[1]
-        # Conjugate gradients from the last solution; a factor of a large model's could be dense.
-        H = (rows_of(places, weighted, size).T @ rows_of(places, self._values, size)).T
-        x, step, before, diagonal = self._x, np.zeros(size), 1.0, H.diagonal() + pull
+        cells = (places[:, :, None] * size + places[:, None, :]).ravel()
+        products = (weighted[:, :, None] * self._values[:, None, :]).ravel()
+        normal = np.bincount(cells, products, size**2).reshape(size, size)
+        return dposv(normal + np.diag(pull), right)[1]
+
+    @cached_property
+    def _sparse(self) -> tuple[sp.csr_array, sp.csr_array]:
+        """The matrix without its zeros, and its transpose."""
+        M = kept_entries(self._matrix, self._matrix.data != 0)
+        return M, M.T.tocsr()
+
+    def _by_gradients(self, b: Floats, weights: Floats, target: Floats, pull: Floats) -> Floats:
+        """Conjugate gradients from the last solution: a large model's factor could be dense."""
+        M, transposed = self._sparse
+        weighted = with_data(transposed, transposed.data * weights[transposed.indices])
+        H, right = weighted @ M, weighted @ b + pull * target
+        x, step, before, diagonal = self._x, np.zeros(self.size), 1.0, H.diagonal() + pull
         residual = right - H @ x - pull * x
         for _ in range(_MOST_STEPS):
             scaled = residual / diagonal

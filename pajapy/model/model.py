@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,6 +15,7 @@ from pajapy.cones.family import Family
 from pajapy.model.sparse import lengths, product, shifted, stacked, take_rows, widened
 from pajapy.problem import Bools, ConeKind, Floats, Ints
 
+T = TypeVar("T")
 _FEW_CHOICES = 6  # log₂ of a number of integer points
 _ENGINE_ORDER = (ConeKind.SECOND_ORDER, ConeKind.PSD, ConeKind.EXPONENTIAL, ConeKind.POWER)
 
@@ -165,3 +168,16 @@ class Model:
             f"{self.n} variables ({len(self.integers)} integer), {self.A.shape[0]} rows, "
             f"{self.nonzeros} nonzeros{cones}{' cones' if cones else ''}"
         )
+
+
+def once_a_model(find: Callable[[Model], T]) -> Callable[[Model], T]:
+    """The result is shared by all who ask, and lasts as long as the model."""
+    known: WeakKeyDictionary[Model, T] = WeakKeyDictionary()
+
+    @wraps(find)
+    def cached(model: Model) -> T:
+        if model not in known:
+            known[model] = find(model)
+        return known[model]
+
+    return cached

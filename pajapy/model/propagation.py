@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model
+from pajapy.model.model import Model, once_a_model
 from pajapy.model.sparse import first_entries, lengths, row_numbers, stacked, sums
 from pajapy.problem import Bools, Floats
 
@@ -57,7 +57,12 @@ class Sides:
         # With the box as one vector (−lower, upper), an entry reads one place and tightens another.
         n = A.shape[1]
         self._reads, self._writes = self.column + n * (self.a < 0), self.column + n * (self.a > 0)
-        self._size = np.abs(self.a)
+        self._size, self._width = np.abs(self.a), n
+
+    def matrix(self, values: Floats | None = None) -> sp.csr_array:
+        """Of the coefficients, or of other `values` in their places."""
+        places, shape = (self.row, self.column), (len(self.limit), self._width)
+        return sp.csr_array((self.a if values is None else values, places), shape=shape)
 
     def total(self, values: Floats | Bools) -> Floats:
         return sums(self.row, values, len(self.limit))
@@ -78,6 +83,12 @@ class Sides:
         usable = (open_terms[self.row] == infinite) & (np.abs(bound) < _HUGE)
         np.minimum.at(box, self._writes[usable], bound[usable])
         return -box[: len(lower)], box[len(lower) :]
+
+
+@once_a_model
+def row_sides(model: Model) -> Sides:
+    """For the parts of a search, which all hold those of one model."""
+    return Sides(model.A, model.row_lower, model.row_upper)
 
 
 def moved(old: tuple[Floats, Floats], new: tuple[Floats, Floats]) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
+from pajapy.cones.csr import csr
 from pajapy.problem import Bools, Floats, Ints
 
 
@@ -53,7 +54,7 @@ def first_entries(A: sp.csr_array) -> tuple[Ints, Floats]:
 
 
 def with_data(A: sp.csr_array, data: Floats) -> sp.csr_array:
-    return sp.csr_array((data, A.indices, A.indptr), shape=A.shape)
+    return csr(data, A.indices, A.indptr, A.shape)
 
 
 def scaled_rows(A: sp.csr_array, factors: Floats) -> sp.csr_array:
@@ -62,7 +63,7 @@ def scaled_rows(A: sp.csr_array, factors: Floats) -> sp.csr_array:
 
 def kept_entries(A: sp.csr_array, keep: Bools) -> sp.csr_array:
     indptr = np.concatenate([[0], np.cumsum(keep)])[A.indptr]
-    return sp.csr_array((A.data[keep], A.indices[keep], indptr), shape=A.shape)
+    return csr(A.data[keep], A.indices[keep], indptr, A.shape)
 
 
 def take_rows(A: sp.csr_array, rows: Ints | Bools) -> sp.csr_array:
@@ -70,11 +71,11 @@ def take_rows(A: sp.csr_array, rows: Ints | Bools) -> sp.csr_array:
     counts = lengths(A)[chosen]
     indptr = np.concatenate([[0], np.cumsum(counts)])
     places = np.repeat(A.indptr[chosen] - indptr[:-1], counts) + np.arange(indptr[-1])
-    return sp.csr_array((A.data[places], A.indices[places], indptr), (len(chosen), A.shape[1]))
+    return csr(A.data[places], A.indices[places], indptr, (len(chosen), A.shape[1]))
 
 
 def widened(A: sp.csr_array, width: int) -> sp.csr_array:
-    return sp.csr_array((A.data, A.indices, A.indptr), shape=(A.shape[0], width))
+    return csr(A.data, A.indices, A.indptr, (A.shape[0], width))
 
 
 def stacked(parts: Sequence[sp.csr_array]) -> sp.csr_array:
@@ -84,7 +85,7 @@ def stacked(parts: Sequence[sp.csr_array]) -> sp.csr_array:
     indptr = np.cumsum(np.concatenate([[0], *map(lengths, parts)]))
     data = np.concatenate([part.data for part in parts])
     indices = np.concatenate([part.indices for part in parts])
-    return sp.csr_array((data, indices, indptr), (len(indptr) - 1, max(p.shape[1] for p in parts)))
+    return csr(data, indices, indptr, (len(indptr) - 1, max(p.shape[1] for p in parts)))
 
 
 def block_diagonal(parts: Sequence[sp.csr_array]) -> sp.csr_array:
@@ -94,14 +95,14 @@ def block_diagonal(parts: Sequence[sp.csr_array]) -> sp.csr_array:
     indptr = np.cumsum(np.concatenate([[0], *map(lengths, parts)]))
     data = np.concatenate([part.data for part in parts])
     indices = np.concatenate([part.indices + first for part, first in zip(parts, firsts)])
-    return sp.csr_array((data, indices, indptr), (len(indptr) - 1, firsts[-1]))
+    return csr(data, indices, indptr, (len(indptr) - 1, firsts[-1]))
 
 
 def single_entries(columns: Ints, values: Floats | float, width: int) -> sp.csr_array:
     """One row for each of `columns`; a zero value leaves its row empty."""
     data = np.broadcast_to(values, columns.shape).astype(float)
     indptr = np.concatenate([[0], np.cumsum(data != 0)])
-    return sp.csr_array((data[data != 0], columns[data != 0], indptr), (len(columns), width))
+    return csr(data[data != 0], columns[data != 0], indptr, (len(columns), width))
 
 
 def product(A: sp.csr_array, B: sp.csr_array) -> sp.csr_array:

@@ -14,6 +14,7 @@ from pajapy.cones.power import Power
 from pajapy.cones.psd import Semidefinite
 from pajapy.cones.rotated import Rotated
 from pajapy.model.centre import centred, find_centre
+from pajapy.model.kept_units import KeptUnits
 from pajapy.model.layout import Layout, Means
 from pajapy.model.model import Block, Model, merged
 from pajapy.model.noise import noise_rows, without_noise
@@ -99,7 +100,7 @@ def _minimised(problem: Problem, n: int) -> sp.csr_array | None:
 
 
 @np.errstate(all="ignore")
-def standard_form(problem: Problem) -> StandardForm:
+def standard_form(problem: Problem, kept: KeptUnits | None = None) -> StandardForm:
     layout = Layout(problem.cones)
     model, maps = _laid_out(problem, layout)
     noise, entries = noise_rows(model), sum(block.family.size for block in model.blocks)
@@ -111,7 +112,7 @@ def standard_form(problem: Problem) -> StandardForm:
     P, box = _minimised(problem, model.n), simple_bounds(model)
     if (centre := find_centre(model, P)).any():
         model = centred(model, P, centre)
-    units = fitted_units(model, None if P is None else P.diagonal())
+    units = (fitted_units if kept is None else kept.of)(model, None if P is None else P.diagonal())
     model = without_noise(model, np.exp2(units.columns))
     scaled = rescaled(model, units.where_far(model))
     counts = Counter(

@@ -33,7 +33,12 @@ class Cuts:
     @staticmethod
     def mapped(W: Rows, V: sp.csr_array, v0: Floats) -> Cuts:
         """W (V x + v0) ≥ 0."""
-        return Cuts(_product(W, V), -(W @ v0), V.shape[1])
+        return Cuts.composed(W, V, -(W @ v0))
+
+    @staticmethod
+    def composed(W: Rows, V: sp.csr_array, lower: Floats) -> Cuts:
+        """W V x ≥ lower."""
+        return Cuts(_product(W, V), lower, V.shape[1])
 
     @property
     def A(self) -> sp.csr_array:

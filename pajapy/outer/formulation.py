@@ -160,7 +160,9 @@ class Outer:
 
     def _separate(self, x: Floats, depth: float) -> Iterator[Cuts]:
         for secants in self._secants:
-            yield Cuts.of(*secants.separate(x, depth))
+            W, lower = secants.separate(x, depth)
+            if W.count:
+                yield Cuts.composed(W, secants.terms, lower)
         # One product serves all the families: at a node, the cost is in the number of calls.
         entries, batches = self._V @ x + self._v0, []
         for part, first in zip(self._parts, self._firsts):

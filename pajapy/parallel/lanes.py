@@ -86,11 +86,13 @@ class DaskLanes(Lanes):
     def __init__(self, client: Any, most: int | None) -> None:
         self._client, self._addresses = client, sorted(client.nthreads())[:most]
         self.count = len(self._addresses)
+        self._shared: list[Any] = []
         name = f"pajapy-{uuid.uuid4().hex}"
         self._event, self.halt = sys.modules["distributed"].Event(name, client), _DaskHalt(name)
 
     def share(self, pickled: bytes) -> Any:
-        return shared_by_task(self._client, pickled)
+        self._shared.append(shared_by_task(self._client, pickled))
+        return self._shared[-1]
 
     def submit(self, lane: int, function: Callable[..., Any], *args: Any) -> Any:
         where = {"workers": [self._addresses[lane]], "allow_other_workers": True}
@@ -101,6 +103,8 @@ class DaskLanes(Lanes):
             self._event.set()
             sys.modules["distributed"].wait(list(running.values()), _PATIENCE_SECONDS)
             self._event.clear()
+        with contextlib.suppress(Exception):  # Dask would run a task again if its result were lost
+            self._client.cancel([*running.values(), *self._shared])
 
 
 @atexit.register

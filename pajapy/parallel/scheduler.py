@@ -28,10 +28,8 @@ from pajapy.search.sharing import Crew, Splittable
 
 DELAY_SECONDS = 1.0  # most models are solved before a worker could help
 _POLL_SECONDS = 0.002
-_SLICE = 0.1, 0.02, 0.5  # work of one task: at least, as a share of all so far, and at most
-_UNKEPT = (
-    12  # times that, for a single tree that the worker cannot keep, and that has a root to pay
-)
+_SLICE = 0.15, 0.03, 0.5  # seconds of one task: at least, as a share of all so far, and at most
+_UNKEPT = 12  # times that, for a single tree that the worker cannot keep: it has a root to pay
 _RACE_WORK = 1.0
 _START_WORK = 1.0  # allowed for a worker's start, in a repeatable solve
 _MOST_FAILURES = 3  # in a row, after which a lane is left alone
@@ -49,13 +47,31 @@ class _Lane:
     has_model: bool = False
     failures: int = 0
 
+    def lacks_work(self) -> bool:
+        """It holds no subtrees, and is not in a race without an end."""
+        return self.tree is None and (self.task is None or self.task.work < math.inf)
+
+    def give_back(self) -> None:
+        if self.tree is not None and self.task is not None:
+            self.tree.take(self.task.subtrees, math.inf)
+        self.tree = None
+
 
 class Scheduler(Crew):
-    """`rivals` are the other methods in doubt, which race briefly while the tree ramps up."""
+    """`rivals` are the other methods in doubt, which race briefly while the tree ramps up.
+
+    `if_slow` gets a lane for good once the tree proves slow.
+    """
 
     def __init__(
-        self, state: State, special: bool, rivals: Sequence[Method], open_lanes: Callable[[], Lanes]
+        self,
+        state: State,
+        special: bool,
+        rivals: Sequence[Method],
+        if_slow: Method | None,
+        open_lanes: Callable[[], Lanes],
     ) -> None:
+        self._if_slow, self._is_slow = if_slow, False
         self._state, self._special, self._open_lanes = state, special, open_lanes
         self._repeatable = state.options.repeatable
         # The iterative algorithm can be stopped only by time.
@@ -81,6 +97,13 @@ class Scheduler(Crew):
             self._start()
         self._turn(tree, [lane for lane in self._lanes if self._is_due(lane)])
         return self._away
+
+    def relieve(self) -> bool:
+        """A race without an end needs a lane that can be stopped, and has no count of nodes."""
+        where, options = self._where, self._state.options
+        stoppable = where is not None and where.keep_state and not self._repeatable
+        self._is_slow = stoppable and options.node_limit is None
+        return self.is_helping
 
     def tend(self) -> None:
         if self._tree is not None:
@@ -117,9 +140,7 @@ class Scheduler(Crew):
     def _recall(self, new: Splittable) -> None:
         """Another method has taken over. Of the old one's tasks, only the points still count."""
         for lane in self._lanes:
-            if lane.tree is not None and lane.task is not None:
-                lane.tree.take(lane.task.subtrees, math.inf)
-            lane.tree = None
+            lane.give_back()
         self._tree = new
 
     def _is_due(self, lane: _Lane) -> bool:
@@ -134,7 +155,10 @@ class Scheduler(Crew):
     def _turn(self, tree: Splittable, due: list[_Lane], idle: bool = False) -> None:
         """An `idle` tree keeps what comes back. Kept trees give a share to those who lack work."""
         going_on = [(lane, task) for lane in due if (task := self._harvest(lane)) is not None]
-        lacking = idle + sum(lane.tree is None for lane in self._lanes)
+        if self._is_slow and self._if_slow is not None and due and due[-1].has_model:
+            self._race_to_the_end(due[-1], self._if_slow, tree)
+            going_on = [(lane, task) for lane, task in going_on if lane is not due[-1]]
+        lacking = idle + sum(lane.lacks_work() for lane in self._lanes)
         for lane, task in going_on:
             self._send(lane, replace(task, share=0.5 * (lacking > 0)), lane.tree)
             lacking -= 1
@@ -150,6 +174,13 @@ class Scheduler(Crew):
         )
         tasks = [lane.task for lane in self._lanes if lane.tree is not None and lane.task]
         self._away = min((task.subtrees[0].bound for task in tasks), default=math.inf)
+
+    def _race_to_the_end(self, lane: _Lane, method: Method, tree: Splittable) -> None:
+        lane.give_back()
+        cuts = tree.knowledge() if tree.method.algorithm == "single_tree" else None
+        self._state.log.say(f"The gap is closing slowly: a worker goes on with {method}")
+        self._send(lane, Task(math.inf, 0.0, None, 0.0, method=method, knowledge=cuts), None)
+        self._if_slow = None
 
     def _harvest(self, lane: _Lane) -> Task | None:
         """The task that goes on with a tree that the worker has kept."""
@@ -197,13 +228,13 @@ class Scheduler(Crew):
         left = state.nodes_left()
         if (nodes := left and left // (2 * count + 2)) is not None and nodes < _FEWEST_NODES:
             return
-        work = min(max(_SLICE[0], _SLICE[1] * state.clock.work), _SLICE[2])
+        work = self._slice()
         task = Task(work, 0.0, None, 0.0, nodes)
         every = _SEEKERS[state.best is not None]
         seeks = state.options.heuristics and lane.number % every == every - 1
         # A worker's first task is short and holds nothing, since it may take seconds to start.
         fresh = where.keep_state and not lane.has_model
-        lacking = sum(other.tree is None for other in self._lanes)
+        lacking = sum(other.lacks_work() for other in self._lanes)
         subtrees = [] if seeks or fresh or idle else tree.give(1 / (1 + max(lacking, count / 4)))
         if subtrees:
             single = tree.method.algorithm == "single_tree"
@@ -220,6 +251,13 @@ class Scheduler(Crew):
                 return
             task = replace(task, work=0.0)
         self._send(lane, task, tree if subtrees else None)
+
+    def _slice(self) -> float:
+        """Work only resembles seconds. Where it runs ahead, tasks would be too short to pay."""
+        clock = self._state.clock
+        seconds = clock.work if self._repeatable else min(clock.elapsed(), clock.work)
+        length = min(max(_SLICE[0], _SLICE[1] * seconds), _SLICE[2])
+        return length * clock.work / seconds if seconds else length
 
     def _send(self, lane: _Lane, task: Task, tree: Splittable | None) -> None:
         state, where = self._state, self._where

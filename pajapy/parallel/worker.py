@@ -11,6 +11,7 @@ import numpy as np
 
 from pajapy.engines.process_wide import one_blas_thread
 from pajapy.parallel.tasks import Found, Job, Report, Task
+from pajapy.presolve.switches.diagonal import Diagonals
 from pajapy.relaxations.conic.solver import Engines
 from pajapy.relaxations.special import find_structure
 from pajapy.run.clock import Clock
@@ -24,6 +25,7 @@ from pajapy.search.workspace import Workspace
 
 _WATCH_SECONDS = 0.2
 _RACE_PATIENCE = 3  # seconds that a race may take for each unit of its work
+_IN_TIME = 0.95  # of the time left, so that its report still counts
 
 
 def accept(state: State, found: Found) -> None:
@@ -69,7 +71,7 @@ class Worker:
     def _workspace(self) -> Workspace:
         job, clock = self._job, Clock(None)
         state = State(job.gate, job.options, clock, Log(False))
-        special = find_structure(state.model, clock) if job.special else None
+        special = find_structure(state.model, clock, Diagonals()) if job.special else None
         space = Workspace(state, Engines(job.options), special, explore)
         space.crew = self._crew
         return space
@@ -93,7 +95,10 @@ class Worker:
     def _race(self, space: Workspace, task: Task) -> Report:
         assert task.method is not None
         state = space.state
-        state.clock.restart(min(task.seconds, _RACE_PATIENCE * task.work))
+        self._drop_kept()
+        state.clock.restart(min(_IN_TIME * task.seconds, _RACE_PATIENCE * task.work))
+        if task.knowledge is not None:
+            space.start_from(task.knowledge)
         space.run(task.method, task.work)
         return Report(None, state.nodes, state.bound)
 

@@ -11,6 +11,7 @@ from pajapy.options import Options
 from pajapy.presolve.cleanup.bounds import tighten_bounds
 from pajapy.presolve.cleanup.columns import fix_columns, substitute_columns
 from pajapy.presolve.cleanup.implied_signs import free_cone_entries
+from pajapy.presolve.cleanup.last_digits import widen_rounded_sides
 from pajapy.presolve.cleanup.noise import drop_noise
 from pajapy.presolve.cleanup.parallel_rows import merge_parallel_rows
 from pajapy.presolve.cleanup.rows import drop_rows
@@ -51,14 +52,24 @@ from pajapy.presolve.switches.whole_perspective import switched_bounds, whole_pe
 from pajapy.presolve.symmetry.reduction import break_symmetry
 
 
+def _simplify(state: Presolved, tools: Tools) -> Presolved:
+    """The stages end with the last variable, which leaves its rows empty, with rounding errors."""
+    state = _SIMPLIFICATIONS(state, tools)
+    return state if state.model.n else state.after(drop_rows(state.model))
+
+
 def _simplifying(*stages: Stage) -> Stage:
-    return then(stages, _SIMPLIFY)
+    return then(stages, _simplify)
 
 
 def _diagonals(model: Model, tools: Tools) -> Step | None:
     """A diagonal pays only through the reductions that take its terms one at a time."""
     used = tools.options.presolve_integer or tools.options.presolve_perspective
-    return extract_diagonals(model, tools.root_point, tools.must_stop) if used else None
+    return (
+        extract_diagonals(model, tools.root_point, tools.diagonals, tools.must_stop)
+        if used
+        else None
+    )
 
 
 def _big_m(model: Model, tools: Tools) -> Step | None:
@@ -73,7 +84,8 @@ def _symmetry(state: Presolved, tools: Tools) -> Presolved:
     """It also searches the first model, so the cleaning must keep each integer point's value."""
     if not tools.options.presolve_symmetry:
         return state
-    return state.after(break_symmetry(state.model, tools.must_stop, state.first))
+    find = functools.partial(break_symmetry, state.model, tools.must_stop, state.first)
+    return state.after(tools.notes.unless_idle(_symmetry, state, find))
 
 
 def _is_tight(state: Presolved) -> bool:
@@ -82,7 +94,7 @@ def _is_tight(state: Presolved) -> bool:
     return bool(grown) and len(state.model.blocks) == 1
 
 
-_SIMPLIFY = until_idle(
+_SIMPLIFICATIONS = until_idle(
     reduce("cleanup", drop_rows),
     reduce("cleanup", drop_noise),
     reduce("cleanup", fix_columns),
@@ -100,7 +112,8 @@ _SIMPLIFY = until_idle(
 _WHITEN = then([reduce("cones", whiten_psd)], reduce("cones", lambda model: scale(model, None)))
 _PROBE = _simplifying(reduce("probing", probe_binaries))
 _CLEANING = (
-    _SIMPLIFY,
+    reduce("cleanup", widen_rounded_sides),
+    _simplify,
     _simplifying(reduce("cleanup", free_cone_entries)),
     _simplifying(reduce("bounds", tighten_bounds)),
     reduce("perspective", shift_off_values),
@@ -132,27 +145,27 @@ _REFORMULATING = (
     reduce("scaling", scale_rows),
 )
 _TO_FACES = (
-    _SIMPLIFY,
+    _simplify,
     _simplifying(reduce("cones", reduce_psd_faces)),
     _simplifying(reduce("bounds", tighten_bounds)),
     _WHITEN,
 )
 
 
-def clean(state: Presolved, options: Options, must_stop: Callable[[], bool]) -> Presolved:
+def clean(state: Presolved, tools: Tools) -> Presolved:
     """The first half of presolve, which leaves the model's structure plain. Raises `Infeasible`."""
+    options = tools.options
     if not (options.presolve and options.presolve_cones):
         state = state.after(rotation.orient_cones(state.model))  # the cuts rely on it
-    return run(_CLEANING, state, Tools(options, must_stop)) if options.presolve else state
+    state = run(_CLEANING, state, tools) if options.presolve else state
+    return state.after(rotation.orient_cones(state.model)) if tools.notes.followed else state
 
 
-def reformulate(
-    state: Presolved, options: Options, must_stop: Callable[[], bool], relax: Relax
-) -> Presolved:
+def reformulate(state: Presolved, tools: Tools) -> Presolved:
     """The second half, which strengthens the conic relaxation. Raises `Infeasible`."""
-    tools = Tools(options, must_stop, functools.lru_cache(maxsize=2)(relax))
+    tools = replace(tools, relax=functools.lru_cache(maxsize=2)(tools.relax))
     state = replace(state, plain=state.model)
-    return run(_REFORMULATING, state, tools) if options.presolve else state
+    return run(_REFORMULATING, state, tools) if tools.options.presolve else state
 
 
 def tightened(model: Model, options: Options, must_stop: Callable[[], bool], relax: Relax) -> Model:
@@ -163,7 +176,7 @@ def tightened(model: Model, options: Options, must_stop: Callable[[], bool], rel
 
 def shrunk(state: Presolved, options: Options, must_stop: Callable[[], bool]) -> Presolved:
     """Takes out what new bounds have settled. Raises `Infeasible`."""
-    stages = _SIMPLIFY, _simplifying(reduce("bounds", tighten_bounds))
+    stages = _simplify, _simplifying(reduce("bounds", tighten_bounds))
     return run(stages, state, Tools(options, must_stop))
 
 

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from pajapy.model.model import Model
 from pajapy.options import Options
+from pajapy.presolve.notes import Notes
 from pajapy.presolve.step import Presolved, Relax, Relaxed, Step
+from pajapy.presolve.switches.diagonal import Diagonals
 from pajapy.problem import Floats
 
 _MOST_ROUNDS = 30
@@ -21,6 +23,8 @@ class Tools:
     must_stop: Callable[[], bool]
     relax: Relax = lambda _: Relaxed(math.inf, -math.inf, None, 0.0)
     root_point: Callable[[], Floats | None] = lambda: None
+    notes: Notes = field(default_factory=Notes)
+    diagonals: Diagonals = field(default_factory=Diagonals)
 
 
 Stage = Callable[[Presolved, Tools], Presolved]
@@ -38,8 +42,10 @@ def guided(switch: str, reduction: Callable[[Model, Tools], Step | None]) -> Sta
     """A reduction that needs the tools, if the option `presolve_<switch>` is on."""
 
     def stage(state: Presolved, tools: Tools) -> Presolved:
-        wanted = getattr(tools.options, f"presolve_{switch}")
-        return state.after(reduction(state.model, tools)) if wanted else state
+        if not getattr(tools.options, f"presolve_{switch}"):
+            return state
+        step = tools.notes.unless_idle(stage, state, lambda: reduction(state.model, tools))
+        return state.after(step)
 
     return stage
 
@@ -82,6 +88,8 @@ def if_the_bound_rises(*, before: Stage, always: Stage, after: Stage) -> Stage:
 
     def compare(state: Presolved, tools: Tools) -> Presolved:
         plain = always(state, tools)
+        if (verdict := tools.notes.verdict(compare, state)) is False:
+            return plain
 
         def root_point() -> Floats | None:
             x, since = tools.relax(plain.model).x, plain.undos[len(state.undos) :]
@@ -91,7 +99,10 @@ def if_the_bound_rises(*, before: Stage, always: Stage, after: Stage) -> Stage:
         larger = run([after], plain if larger is state else run([always], larger, tools), tools)
         if larger is plain or tools.must_stop():
             return plain
-        value, bound = tools.relax(plain.model).value, tools.relax(larger.model).bound
-        return larger if value + _WORTHWHILE * abs(value) < bound < math.inf else plain
+        if verdict is None:
+            value, bound = tools.relax(plain.model).value, tools.relax(larger.model).bound
+            verdict = bool(value + _WORTHWHILE * abs(value) < bound < math.inf)
+            tools.notes.record(compare, state, verdict)
+        return larger if verdict else plain
 
     return compare

@@ -36,6 +36,7 @@ class Presolved:
     counts: Counter[str] = field(default_factory=Counter)
     canonicals: tuple[Undo, ...] = ()
     plain: Model | None = None  # before any reformulation
+    lineage: int = 0  # a hash of the kinds of step so far
 
     @classmethod
     def of(cls, model: Model) -> Presolved:
@@ -47,7 +48,8 @@ class Presolved:
         undos = self.undos if step.undo is None else (*self.undos, step.undo)
         counts = self.counts + Counter({step.what: step.count})
         canonicals = (*self.canonicals, *filter(None, [step.canonical]))
-        return Presolved(self.first, step.model, undos, counts, canonicals, self.plain)
+        lineage = hash((self.lineage, step.what))
+        return Presolved(self.first, step.model, undos, counts, canonicals, self.plain, lineage)
 
     def integers_of(self, by_origin: Floats) -> Floats:
         """The model's integers, from a vector that has each at its `origin`."""

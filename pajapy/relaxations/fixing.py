@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pajapy.model.model import Model
-from pajapy.model.propagation import Infeasible, Sides, rounded_inward
+from pajapy.model.propagation import Infeasible, rounded_inward, row_sides
 from pajapy.problem import Floats, Ints
 from pajapy.relaxations.protocol import Box
 from pajapy.run.clock import Clock
@@ -17,7 +17,7 @@ _ROUNDS = 3  # of one propagation
 class Fixer:
     def __init__(self, model: Model, clock: Clock) -> None:
         self._model, self._clock, self.whole = model, clock, model.box
-        self._sides = Sides(model.A, model.row_lower, model.row_upper)
+        self._sides = row_sides(model)
 
     def fix(self, box: Box, order: Ints, target: Floats) -> tuple[Box, bool]:
         """Fix the integers in order at their targets, or beside them where the rows forbid that.

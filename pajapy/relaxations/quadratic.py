@@ -13,7 +13,7 @@ import numpy as np
 
 from pajapy.engines.qp.daqp import WarmQp
 from pajapy.model.sparse import lengths
-from pajapy.presolve.switches.diagonal import largest_diagonal
+from pajapy.presolve.switches.diagonal import Diagonals
 from pajapy.problem import Bools, Floats
 from pajapy.relaxations.lagrangian import PricedRows
 from pajapy.relaxations.objective.composite import Composite
@@ -28,7 +28,9 @@ _BORROWED = 1e-4  # of the typical curvature: what a binary without any gets, fr
 _KEPT_SHIFT = 0.9  # of the largest shift, so that the rest still prices a branch
 
 
-def recognise_quadratic(problem: Composite, clock: Clock) -> QuadraticRelaxation | None:
+def recognise_quadratic(
+    problem: Composite, clock: Clock, diagonals: Diagonals
+) -> QuadraticRelaxation | None:
     n, m, k = problem.n, problem.A.shape[0], problem.integers
     if problem.losses or n > _MOST_COLUMNS or m > max(_FEW_ROWS, 2 * n):
         return None
@@ -37,17 +39,19 @@ def recognise_quadratic(problem: Composite, clock: Clock) -> QuadraticRelaxation
         return None
     curved = G[lengths(problem.G) > 1].any(axis=0)[:k]
     # Integers that are squared alone, or only switch others, are left to secants and perspectives.
-    return QuadraticRelaxation(problem, G, clock) if curved.sum() >= _LEAST_COVER * k else None
+    if curved.sum() < _LEAST_COVER * k:
+        return None
+    return QuadraticRelaxation(problem, G, clock, diagonals)
 
 
 class QuadraticRelaxation:
     cheap = True
 
-    def __init__(self, problem: Composite, G: Floats, clock: Clock) -> None:
+    def __init__(self, problem: Composite, G: Floats, clock: Clock, diagonals: Diagonals) -> None:
         self.description = f"a dense quadratic in {problem.n} variables"
         self._clock, self._k, self._n = clock, problem.integers, problem.n
         self._G, self._h, H = G, problem.h, 2 * G.T @ G
-        self._shift = shift = _binary_shift(H, problem.binary, clock)
+        self._shift = shift = _binary_shift(H, problem.binary, clock, diagonals)
         self._c, self._offset = problem.c + shift / 2, problem.offset
         H -= np.diag(shift)
         self._box = np.array([problem.lower, problem.upper])
@@ -86,12 +90,13 @@ def _is_definite(H: Floats) -> bool:
     return bool(root.all() and np.linalg.eigvalsh(H / np.outer(root, root))[0] > _DEFINITE)
 
 
-def _binary_shift(H: Floats, binary: Bools, clock: Clock) -> Floats:
+def _binary_shift(H: Floats, binary: Bools, clock: Clock, diagonals: Diagonals) -> Floats:
     """u for adding ½ u (z − z²), which is zero at 0 and 1, and raises the bound where u > 0."""
     if not binary.any():
         return np.zeros(len(H))
     if not _is_definite(H):
         return -_BORROWED * np.median(H.diagonal()[H.diagonal() > 0]) * binary
     root = np.sqrt(H.diagonal())
-    d = largest_diagonal(H / np.outer(root, root), np.where(binary, 1.0, 1e-6), clock.must_stop)
+    weights = np.where(binary, 1.0, 1e-6)
+    d = diagonals.largest(H / np.outer(root, root), lambda: weights, clock.must_stop)
     return np.zeros(len(H)) if d is None else _KEPT_SHIFT * d * root**2 * binary

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from pajapy.model.check import TOLERANCE, cone_violation
 from pajapy.model.model import Model
+from pajapy.presolve.switches.diagonal import Diagonals
 from pajapy.presolve.switches.norm_rows import with_boxes_for_balls
 from pajapy.problem import Floats
 from pajapy.relaxations.newton import recognise_newton
@@ -27,27 +28,29 @@ class Structured(Relaxation, Protocol):
     description: str
 
 
-_RECOGNISERS = (recognise_segments, recognise_switched, recognise_quadratic, recognise_newton)
-
-
-def find_structure(model: Model, clock: Clock) -> Special | None:
+def find_structure(model: Model, clock: Clock, diagonals: Diagonals) -> Special | None:
     if not len(model.integers):
         return None
     if (boxed := with_boxes_for_balls(model)) is None:
-        return _recognised(model, clock)
+        return _recognised(model, clock, diagonals)
     # A ball that only switches its variables is as good as a box, if the root stays inside it.
-    special = _recognised(boxed, clock)
+    special = _recognised(boxed, clock, diagonals)
     x = None if special is None else special.root_point(model.box)
     return special if x is not None and cone_violation(model, x) < TOLERANCE else None
 
 
-def _recognised(model: Model, clock: Clock) -> Special | None:
+def _recognised(model: Model, clock: Clock, diagonals: Diagonals) -> Special | None:
     if (problem := recover(model)) is None:
         return None
-    for recognise in _RECOGNISERS:
-        if (relaxation := recognise(problem, clock)) is not None:
-            return None if may_fall_for_ever(problem) else Special(problem, relaxation)
-    return None
+    relaxation: Structured | None = (
+        recognise_segments(problem, clock)
+        or recognise_switched(problem, clock, diagonals)
+        or recognise_quadratic(problem, clock, diagonals)
+        or recognise_newton(problem, clock)
+    )
+    return (
+        None if relaxation is None or may_fall_for_ever(problem) else Special(problem, relaxation)
+    )
 
 
 class Special:

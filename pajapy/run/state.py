@@ -39,6 +39,11 @@ class Contradiction(Exception):
     """A checked point is better than the bound, so the bound was wrong."""
 
 
+def cutoff_below(value: float, allowance: float, rel_gap: float) -> float:
+    """The least bound that closes a node, where a point of this value is known."""
+    return value - allowance / (_MARGIN + rel_gap)
+
+
 class State:
     """Values are those of the minimised objective."""
 
@@ -55,7 +60,7 @@ class State:
         on_incumbent: Callable[[Incumbent], Any] | None = None,
     ) -> None:
         self.options, self.clock, self.log = options, clock, log
-        self._on_incumbent = on_incumbent
+        self._on_incumbent, self._told = on_incumbent, math.inf
         self.best: Point | None = None
         self.value, self.bound = math.inf, -math.inf
         self.nodes = self.iterations = 0
@@ -70,6 +75,7 @@ class State:
         self.faults = 0  # points that have beaten the bound
         self.misfit: Floats | None = None  # a point of the user's that the units do not suit
         self.restart: Presolved | None = None  # a smaller model that holds every better point
+        self.patience = math.inf  # the work after which a search on a shortened presolve ends
         self._certified, self._unit = -math.inf, math.inf
         model = gate.standard.model
         self._faintest = 0.0 if is_positive(model) else _FAINTEST * resolution(model)
@@ -136,7 +142,12 @@ class State:
     @property
     def cutoff(self) -> float:
         """Nothing with a bound from here up needs searching, now or after a better incumbent."""
-        return self.value - self.allowance() / (_MARGIN + self.options.rel_gap)
+        return cutoff_below(self.value, self.allowance(), self.options.rel_gap)
+
+    @property
+    def open_gap(self) -> float:
+        """Relative to the incumbent; NaN without one."""
+        return (self.value - self.bound) / max(abs(self.value), 1e-300)
 
     @property
     def closed(self) -> bool:
@@ -167,13 +178,20 @@ class State:
         if self.root_failed and point.terms > _FAR * self.model.objective_unit:
             self.ask_for_units(point.original)
         self.report(improved=True)
-        if self._on_incumbent is not None:
+        if self._on_incumbent is not None and point.value < self._told:
             sense = self.gate.sense
             x, time = point.original.copy(), self.clock.elapsed()
             if self._on_incumbent(Incumbent(x, sense * self.value, sense * self.bound, time)):
                 self.clock.interrupt()
         if wrong:
             raise Contradiction(f"a point worth {point.value:.9g} lies beyond the bound")
+
+    def inherit(self, progress: list[Sample], point: Point | None) -> None:
+        """An incumbent that the user has been told of. A faint one waits for its subproblem."""
+        self.first_incumbent_time = progress[0].time
+        if point is not None and (self.clock.reason or not self.is_faint(point)):
+            self.best, self.value, self.progress = point, point.value, list(progress)
+        self._told = math.inf if point is None else point.value
 
     def refutes(self, bound: float) -> bool:
         """Whether the incumbent is below `bound` beyond all tolerances."""
@@ -213,6 +231,7 @@ class State:
         for listener in self.listeners:
             listener()
         again = self.misfit is not None or self.restart is not None
+        again |= self.clock.work > self.patience
         if self.closed or self.unbounded or again or self.clock.must_stop():
             return True
         self.report()

@@ -29,7 +29,7 @@ class Choice:
 
     methods: tuple[Method, ...]
     why: str
-    if_slow: Method | None = None  # takes over if the first is slow, unless a worker runs it
+    if_slow: Method | None = None  # takes over from a slow first, or joins it on a worker
     challenger: Method | None = None  # goes first, and stays if its cuts gain much at the root
 
 

@@ -32,7 +32,8 @@ _SHALLOW = 0.05  # of the deepest cut's violation; below the root, lesser cuts a
 _ROUNDS_BEFORE_BRANCHING = 10  # at an integer point whose value is known
 _ROOTS = 2
 _ROOT_ROUNDS = 30  # beyond which the root goes on only while its bound rises
-_ROUND_WORK, _OWN_ROUND_WORK = 3e-4, 0.02  # of separation, and of SCIP's at the root
+_ROUND_WORK = 3e-4, 5e-7  # of an LP and its separation: fixed, and for each row and column
+_OWN_ROUND_WORK = 0.01, 1e-5  # of SCIP's cuts at the root, likewise
 _MOST_ROUNDS = 200  # at any one node
 
 
@@ -50,10 +51,19 @@ class Leave(Exception):
 
 
 class Guide:
-    """`top` is the subtree that SCIP searches, and `report` is called with each new `bound`."""
+    """`top` is the subtree that SCIP searches, and `report` is called with each new `bound`.
+
+    A tree that proves slow is left, unless it `may_stay`.
+    """
 
     def __init__(
-        self, parts: Parts, scale: float, method: Method, top: Top, report: Callable[[], None]
+        self,
+        parts: Parts,
+        scale: float,
+        method: Method,
+        top: Top,
+        report: Callable[[], None],
+        may_stay: Callable[[], bool],
     ) -> None:
         state, known, whole = parts.state, parts.known, not top.depth
         self._state, self._known, self._outer, self.scale = state, known, known.outer, scale
@@ -64,7 +74,7 @@ class Guide:
         )
         self._options, self._pace = state.options, Pace(state) if method.paced and whole else None
         self._root_cuts, self._on_trial = RootCuts(state), method.on_trial and whole
-        self._own_cuts, self._report = method.style is Style.FULL, report
+        self._own_cuts, self._report, self._may_stay = method.style is Style.FULL, report, may_stay
         self.nodes, self.pause_at, self._scips_bound = 0, math.inf, -math.inf
         self._least_pruned = math.inf  # the least bound among the nodes that we closed ourselves
         self._handed: Point | None = None
@@ -83,10 +93,6 @@ class Guide:
     def is_worth_splitting(self) -> bool:
         """A branch that moves needs a new root, so the tree must have cost more than its root."""
         return self._state.clock.work - self._rooted > _ROOTS * (self._rooted - self._began)
-
-    def keep_on(self) -> None:
-        """However slow it is."""
-        self._pace = None
 
     def _hand_over(self, tree: ScipTree) -> None:
         if self._state.best is not self._handed and (x := self._known.start()) is not None:
@@ -107,7 +113,9 @@ class Guide:
         if state.is_over():
             raise Leave(Ending.OVER)
         if self._pace is not None and node.depth and self._pace.is_slow(effort):
-            raise Leave(Ending.SLOW)
+            if not self._may_stay():
+                raise Leave(Ending.SLOW)
+            self._pace = None
         if node.depth:
             self._rooted = min(self._rooted, state.clock.work)
             self._end_trial()
@@ -135,7 +143,7 @@ class Guide:
         if bound >= state.cutoff:
             return self._prune(bound)
         self._rounds += 1
-        state.clock.work += _ROUND_WORK
+        state.clock.work += _ROUND_WORK[0] + _ROUND_WORK[1] * tree.lp_size()
         if not node.depth and not self._goes_on_at_the_root(tree, bound):
             return Step.NOTHING
         gain, self._last_bound = bound - self._last_bound, bound
@@ -156,7 +164,8 @@ class Guide:
 
     def _goes_on_at_the_root(self, tree: ScipTree, bound: float) -> bool:
         self._root_cuts.note(bound)
-        self._state.clock.work += _OWN_ROUND_WORK * self._own_cuts
+        if self._own_cuts:
+            self._state.clock.work += _OWN_ROUND_WORK[0] + _OWN_ROUND_WORK[1] * tree.lp_size()
         if not self._root_cuts.are_tailing_off():
             return True
         self._end_trial()

@@ -3,7 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import math
+from collections import deque
 from collections.abc import Callable
+from functools import partial
+
+import numpy as np
 
 from pajapy.engines.base import EngineFailure
 from pajapy.engines.mip.factory import mip_engine
@@ -14,7 +19,7 @@ from pajapy.outer.milp_bounds import take_milp_bound
 from pajapy.problem import Floats
 from pajapy.run.state import State
 from pajapy.search.method import Ending, Method
-from pajapy.subproblems.solver import Subproblems
+from pajapy.subproblems.solver import Outcome, Subproblems
 
 _MOST_POINTS = 8  # of one MILP, that get a subproblem
 _MOST_REPEATS = 30  # rounds in a row without a new integer point
@@ -23,6 +28,8 @@ _GAP_SHARE, _LINEAR_GAP_SHARE = 0.4, 0.9
 _LOOSEST_GAP, _OPEN_SHARE = 0.02, 0.1  # an early MILP stops at the first, or this share of the open
 _NOT_WORTH_LOOSENING = 1e-3
 _NODE_WORK, _ROOT_NODES = 1e-3, 100  # of a MILP: its root takes about as long as so many nodes
+_ITERATION_WORK = 8e-5, 5e-9  # of the simplex method: fixed, and for each nonzero
+_LONG_MILP = 1000  # nodes; more than HiGHS spends on completing a start, whose bound is not ours
 _CLEAN = 1e-9  # a vertex that misses its rows by more has a big-M that leaks
 
 
@@ -55,6 +62,9 @@ class _Loop:
     ) -> None:
         self._state, self._known, self._subproblems = state, known, subproblems
         self._mip, self._scale, self._linear = mip, scale, not state.model.blocks
+        # Of the current MILP: the nodes and work charged, its best value, its last points' outcomes
+        self._charged, self._value = (0, 0.0), math.inf
+        self._outcomes: deque[tuple[Floats, Outcome]] = deque(maxlen=_MOST_POINTS)
 
     def run(self, look_for_points: Callable[[], None]) -> Ending:
         state, repeats = self._state, 0
@@ -76,20 +86,58 @@ class _Loop:
         return Ending.STALLED
 
     def _solve_milp(self, exact: bool) -> MipAnswer:
-        """Early MILPs only have to find points, so they stop at a part of the open gap."""
+        """Early MILPs only have to find points, so they may stop at a part of the open gap."""
         state, options = self._state, self._state.options
         share = _LINEAR_GAP_SHARE if self._linear else _GAP_SHARE
         gap = share * options.rel_gap / (1 + options.rel_gap)
-        if not exact:
-            open_gap = (state.value - state.bound) / max(abs(state.value), 1e-300)
-            loose = min(_OPEN_SHARE * open_gap, _LOOSEST_GAP) if state.best else _LOOSEST_GAP
-            gap = max(gap, loose / state.iterations if loose > _NOT_WORTH_LOOSENING else 0.0)
+        loose = min(_OPEN_SHARE * state.open_gap, _LOOSEST_GAP) if state.best else _LOOSEST_GAP
+        loose = loose / state.iterations if not exact and loose > _NOT_WORTH_LOOSENING else 0.0
         absolute = share * state.allowance(0.0) * self._scale
+        watch = partial(self._watch, loose)
+        run = MipRun(gap, absolute, state.nodes_left(), self._known.start(), watch, loose)
+        self._charged, self._value = (0, 0.0), math.inf
+        self._outcomes.clear()
         with state.clock.charging("mip"):
-            answer = self._mip.solve(MipRun(gap, absolute, state.nodes_left(), self._known.start()))
-        state.nodes += answer.nodes
-        state.clock.work += _NODE_WORK * (answer.nodes + _ROOT_NODES)
+            answer = self._mip.solve(run)
+        self._charge(answer)
         return answer
+
+    def _charge(self, so_far: MipAnswer) -> None:
+        state, (nodes, work) = self._state, self._charged
+        iteration = _ITERATION_WORK[0] + _ITERATION_WORK[1] * state.model.nonzeros
+        by_nodes = _NODE_WORK * (so_far.nodes + _ROOT_NODES)
+        total = max(work, by_nodes, iteration * so_far.lp_iterations)
+        self._charged = max(nodes, so_far.nodes), total
+        state.nodes += self._charged[0] - nodes
+        state.clock.work += total - work
+
+    def _watch(self, loose: float, so_far: MipAnswer) -> bool:
+        """One MILP may outlast the time limit, so its points are taken as they come.
+
+        It stops early only for a point that needs cuts: the next would repeat its search.
+        """
+        state, bound = self._state, so_far.bound / self._scale
+        self._charge(so_far)
+        for x in so_far.points[:1]:
+            self._value = float(state.model.c @ x[: state.model.n]) + state.model.offset
+            with state.clock.charging("other"):
+                if self._linear:
+                    self._take_vertex(x)
+                else:
+                    self._outcomes.append((x, self._outcome_at(x)))
+        if so_far.nodes >= _LONG_MILP:
+            take_milp_bound(state, bound, so_far.nodes)
+        needs_cuts = self._value < (state.cutoff if state.best else math.inf)
+        return state.is_over() or (needs_cuts and self._value - bound < loose * abs(self._value))
+
+    def _outcome_at(self, x: Floats) -> Outcome:
+        """`Subproblems` gives its duals only once, so those of a watched point have waited."""
+        model = self._state.model
+        for k, (watched, outcome) in enumerate(self._outcomes):
+            if np.array_equal(np.round(watched[model.integers]), np.round(x[model.integers])):
+                del self._outcomes[k]
+                return outcome
+        return self._subproblems.solve(x[model.integers], x[: model.n])
 
     def _conclude(self, answer: MipAnswer, exhausted: bool) -> Ending | None:
         """Takes the MILP's bound. None if another round can help."""
@@ -106,25 +154,25 @@ class _Loop:
     def _examine(self, points: list[Floats]) -> Cuts:
         """The cuts that the MILP's points, the best first, give rise to."""
         batches = []
-        if self._linear and points:
-            self._take_vertex(points[0])
+        if self._linear and points and not self._take_vertex(points[0]):
+            self._outcome_at(points[0])
         for k, x in enumerate(() if self._linear else points):
             if not self._state.clock.must_stop():
                 batches += self._cuts_at(x, k == 0)
         return joined(batches, self._known.outer.width)
 
-    def _take_vertex(self, x: Floats) -> None:
-        """It is cleaner than an interior-point solution, unless it leans on the tolerances."""
+    def _take_vertex(self, x: Floats) -> bool:
+        """It is cleaner than an interior-point solution. False if one should be sought instead."""
         state = self._state
         point, hurried = state.gate.admit(x), state.clock.must_stop()
         if point and (hurried or (point.violations.linear < _CLEAN and not state.is_faint(point))):
             state.take(point)
-        elif not hurried:
-            self._subproblems.solve(x[state.model.integers], x)
+            return True
+        return hurried
 
     def _cuts_at(self, x: Floats, best: bool) -> list[Cuts]:
         state, model, options = self._state, self._state.model, self._state.options
-        outcome, batches = self._subproblems.solve(x[model.integers], x[: model.n]), []
+        outcome, batches = self._outcome_at(x), []
         if options.subproblem_cuts:
             batches.append(self._known.cuts_from(outcome.solution, mirror=True))
         hidden = not any((cuts.violations(x) > FEASIBILITY).any() for cuts in batches)

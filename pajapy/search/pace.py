@@ -25,16 +25,21 @@ _FALLING = 0.6  # of the gap, left after one probe, at which a few more will clo
 class Pace:
     def __init__(self, state: State) -> None:
         self._state = state
-        self._next_look, self._gap = _FIRST_LOOK, math.inf
+        self._next_look, self._last = _FIRST_LOOK, (math.inf, -math.inf)
 
     def is_slow(self, effort: float) -> bool:
-        """Each time the effort has doubled, extrapolate the gap's fall since the last look."""
+        """Each time the effort has doubled, extrapolate the gap's fall since the last look.
+
+        In the tail only the bound's rise counts, as better points will not keep coming.
+        """
         if effort < self._next_look:
             return False
-        state, before = self._state, self._gap
-        self._next_look, self._gap = 2 * effort, state.value - state.bound
-        slow = self._gap > _STAGNANT * before or self._gap == math.inf
-        return slow and (effort >= _PATIENCE or self._gap < _TAIL * abs(state.value))
+        state, (value, bound) = self._state, self._last
+        self._next_look, self._last = 2 * effort, (state.value, state.bound)
+        gap = state.value - state.bound
+        if gap < _TAIL * abs(state.value):
+            return gap > _STAGNANT * (state.value - bound)
+        return effort >= _PATIENCE and (gap > _STAGNANT * (value - bound) or gap == math.inf)
 
 
 def run_unless_stuck(state: State, tree: BranchAndBound) -> Ending:

@@ -52,6 +52,10 @@ class Crew:
         """Called at every node. Takes reports, hands out work, and bounds all that is away."""
         return self.floor
 
+    def relieve(self) -> bool:
+        """The tree is slow. True if it should go on, and leave other methods to the workers."""
+        return False
+
     def tend(self) -> None:
         """The same, while the tree is held up by a heuristic."""
 

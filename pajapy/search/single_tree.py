@@ -78,7 +78,7 @@ class SingleTree:
         settings = known.mip_settings("scip", self.method.cautious)
         milp = known.outer.milp(scale, self._floor, node.box)
         tree = ScipTree(milp, known.outer.in_cones, self.method.style, settings, state.clock)
-        guide = Guide(self._parts, scale, self.method, node, self._report)
+        guide = Guide(self._parts, scale, self.method, node, self._report, self._crew.relieve)
         self._open, self._next_split = (node, tree, guide), 0
         tree.add_rows(cuts.A, cuts.lower, removable=True)
         return None
@@ -104,8 +104,6 @@ class SingleTree:
         away = self._crew.serve(self)
         if (bound := min(self.bound, away)) < math.inf or self._state.best is not None:
             self._state.raise_bound(bound, certified=False)
-        if self._open is not None and self._crew.is_helping:
-            self._open[2].keep_on()
 
     def give(self, share: float) -> list[Subtree]:
         if share >= 1:

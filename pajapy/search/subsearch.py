@@ -67,7 +67,7 @@ def _restricted(state: State, neighbourhood: Neighbourhood, simplify: bool) -> P
 
 def _inner_state(state: State, presolved: Presolved, work: float) -> State:
     """It has the incumbent's value to beat, but not its point, which may lie outside."""
-    options, gap = state.options, (state.value - state.bound) / max(abs(state.value), 1e-300)
+    options, gap = state.options, state.open_gap
     rough = max(options.rel_gap, float(np.fmin(_ROUGH_GAP[0] * gap, _ROUGH_GAP[1])))
     options = replace(options, rel_gap=rough, node_limit=None, iteration_limit=None)
     clock = Errand(state.clock, work)

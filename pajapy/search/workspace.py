@@ -7,10 +7,12 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 from pajapy.heuristics.budget import Heuristics
 from pajapy.heuristics.diving import Diving
 from pajapy.heuristics.greedy import Greedy
+from pajapy.heuristics.guesses import Guesses
 from pajapy.heuristics.kicks import Kicks
 from pajapy.heuristics.local_branching import LocalBranching
 from pajapy.heuristics.local_search import LocalSearch
@@ -21,8 +23,10 @@ from pajapy.heuristics.rens import Rens
 from pajapy.heuristics.reweighting import Reweighting
 from pajapy.heuristics.rins import Rins
 from pajapy.heuristics.rounding import Rounding
+from pajapy.heuristics.starts import complete
 from pajapy.heuristics.vicinity import Vicinity
 from pajapy.outer.approximation import Approximation
+from pajapy.problem import Floats
 from pajapy.relaxations.conic.items import find_items
 from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver, Engines
@@ -33,6 +37,7 @@ from pajapy.relaxations.protocol import Bounded, Box, Relaxation
 from pajapy.relaxations.special import Special
 from pajapy.run.state import State
 from pajapy.search.choice import has_curved_objective
+from pajapy.search.experience import Experience
 from pajapy.search.guide import Parts
 from pajapy.search.iterative import iterate
 from pajapy.search.method import Ending, Method
@@ -44,6 +49,7 @@ from pajapy.search.tree.branch_and_bound import BranchAndBound
 from pajapy.subproblems.solver import Subproblems
 
 _NEIGHBOURHOODS = Rens, Rins, Vicinity, LocalBranching
+_KEPT_SUBPROBLEMS = 4
 Explorer = Callable[["Workspace", Neighbourhood, float], bool]
 
 
@@ -56,7 +62,9 @@ class Workspace:
         engines: Engines,
         special: Special | None = None,
         explorer: Explorer | None = None,
+        experience: Experience | None = None,
     ) -> None:
+        self._experience = experience
         self.state, self.engines, self.special = state, engines, special
         self.solver = ConicSolver(state.model, engines, state.clock)
         self.conic = ConicRelaxation(self.solver)
@@ -68,6 +76,7 @@ class Workspace:
         self._rounding = Rounding(fixer, self.subproblems)
         self.diving = Diving(state, self.relaxation, fixer, self._rounding, self.subproblems)
         self.greedy = Greedy(state.gate.presolved, state.clock, self.subproblems)
+        self.guesses = Guesses(self.complete)
         self._plain_heuristics = Heuristics(state, None, [self._rounding])
         self.heuristics = self._heuristics(explorer if state.options.heuristics else None)
         self._tree: BranchAndBound | None = None
@@ -79,10 +88,11 @@ class Workspace:
             return self._plain_heuristics
         local = LocalSearch(state, self.solver, self.special, self.subproblems)
         pump = Pump(state, self.solver, self._fixer, self.subproblems)
-        reweighting = Reweighting(state, self.solver, self._fixer, self.subproblems)
+        reweighting = Reweighting(state, self.solver, self.conic, self._fixer, self.subproblems)
         near = (kind(state, partial(explorer, self)) for kind in _NEIGHBOURHOODS)
         others: list[Heuristic] = [
             self._rounding,
+            self.guesses,
             Kicks(state, local, self.special is not None),
             reweighting,
             pump,
@@ -92,6 +102,11 @@ class Workspace:
         if restarts and self.relaxation is self.conic:
             others.insert(1, Restart(state, self.solver, self.conic))
         return Heuristics(state, local, others)
+
+    def complete(self, start: Floats) -> None:
+        """From a point of the user's, with NaN where a value is not known."""
+        values, box = self.state.gate.integers_of(start), self.state.model.box
+        complete(values, box, self.relaxation, self.diving, self.subproblems)
 
     def _structured(self) -> Relaxation | None:
         options = self.state.options
@@ -131,11 +146,26 @@ class Workspace:
                 state, self.relaxation, self.subproblems, self.heuristics, self.crew
             )
             self._faults = state.faults
+            if self._experience is not None:
+                self._tree.learn(self._experience.pseudocosts(state.model))
         return self._tree
 
     @cached_property
     def _approximation(self) -> Approximation:
-        return Approximation(self.state, lambda: self.conic.root, self.subproblems)
+        known = Approximation(self.state, lambda: self.conic.root, self.subproblems)
+        if self._experience is not None and self.state.options.subproblem_cuts:
+            for duals in self._experience.duals(self.state.model):
+                known.keep(known.outer.dual_cuts(duals, None))
+        return known
+
+    def pass_on_experience(self) -> None:
+        if (experience := self._experience) is None:
+            return
+        if self._tree is not None:
+            experience.keep_pseudocosts(self.state.model, self._tree.knowledge())
+        if "_approximation" in vars(self):
+            lowest = [self.subproblems.best, *self.subproblems.take_lowest()][:_KEPT_SUBPROBLEMS]
+            experience.keep_duals(self.state.model, [s.duals() for s in lowest if s and s.duals])
 
     def bare_tree(self, method: Method, box: Box) -> Splittable:
         """One that searches only the subtrees that it is given, and only rounds for points."""
@@ -144,6 +174,10 @@ class Workspace:
             parts = replace(self._parts, heuristics=plain)
             return SingleTree(method, -math.inf, parts, self.crew, whole=False)
         return BranchAndBound(state, self.relaxation, self.subproblems, plain, self.crew, box)
+
+    def start_from(self, knowledge: Any) -> None:
+        """That of a single tree."""
+        self._approximation.start_from(*knowledge)
 
     def look_for_points(self, work: float) -> None:
         """With the heuristics alone."""

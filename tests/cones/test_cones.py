@@ -313,7 +313,8 @@ def test_secants_are_valid_and_meet_the_cone_at_integers(name, entry, seed):
     for left, right in itertools.pairwise(boundary):
         for x in (left, right, (left + right) / 2):
             outward = np.array([0, -family.monotone()[entry] / V[entry, 1]])
-            A, b = secants.separate(x + outward, 1e-9)
+            W, b = secants.separate(x + outward, 1e-9)
+            A = W.matrix(secants.terms.shape[0]) @ secants.terms
             slack = 1e-9 * (abs(A) @ np.abs(boundary.T) + abs(b) + 1)
             assert (b - slack <= A @ boundary.T).all()
             assert (b - A @ (x + outward)).tolist() == pytest.approx([1.0], abs=slack.max())

@@ -165,3 +165,16 @@ def test_lot_sizing_goes_to_the_tree_with_flow_covers(own_squares):
         "optimal",
         "single_tree",
     )
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("unit", [1, 1e4])
+def test_reweighting_gives_a_size_to_parts_that_are_mostly_absent(monkeypatch, unit):
+    alone(monkeypatch, "reweighting", 1)
+    size, load = cp.Variable((20, 3), boolean=True), cp.Variable(20)
+    area, length = size @ [0, unit, 2 * unit], np.linspace(1, 2, 20)
+    energy = sum(cp.quad_over_lin(load[i], area[i]) for i in range(20))
+    rows = [cp.sum(size, axis=1) == 1, length @ area <= 9 * unit, load[:4] == 0.1, load[4] == 5]
+    problem = cp.Problem(cp.Minimize(energy), rows)
+    problem.solve(solver="PAJAPY", threads=1, presolve=False)
+    assert (area.value[:5] >= unit).all() and problem.value < 26 / unit

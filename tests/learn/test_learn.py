@@ -118,6 +118,57 @@ def test_the_best_strategy_is_the_first_incumbent(model):
     np.testing.assert_allclose(starts, [[1.5, 2], [1.5, 3], [np.nan, 1]])
 
 
+def test_strategies_serve_a_model_compiled_without_its_quadratic(model):
+    problem, seen = generators(), []
+    problem.param_dict["demand"].value = 1.5
+    how = {"strategies": model, "use_quad_obj": False, "on_incumbent": seen.append}
+    assert problem.solve(solver="PAJAPY", **how) == pytest.approx(profit(1.5))
+    program = problem.get_problem_data("PAJAPY", solver_opts=how)[0]["param_prob"]
+    assert model._starts_by_name(program, problem)[0] == pytest.approx({"made": 1.5, "on": 2})
+    other = generators(standby=2.0)
+    other.param_dict["demand"].value = 1.5
+    with pytest.raises(LearnError, match="different model"):
+        other.solve(solver="PAJAPY", **how)
+
+
+def test_an_answer_with_a_bound(model):
+    assert model.solve({"demand": 1.5}).bound is None
+    answer = model.solve({"demand": 1.5}, bound=True)
+    assert answer.objective == pytest.approx(profit(1.5)) and answer.result is None
+    assert profit(1.5) <= answer.bound <= -(1.5**2) - 1.5 + 1e-6
+    assert answer.gap == pytest.approx(answer.bound / -answer.objective + 1)
+    beyond = model.solve({"demand": 6.5}, bound=True)
+    assert not beyond.feasible and beyond.gap == np.inf and beyond.bound >= profit(6.5)
+    assert model.solve({"demand": 20}, bound=True).bound == -np.inf
+
+
+@pytest.mark.parametrize("demand", [-0.5, 0.3, 1.5, 6.5])
+@pytest.mark.parametrize("options", [{}, {"small_models": False}])
+def test_max_gap_holds_where_the_strategies_are_poor_or_missing(model, demand, options):
+    answer = model.solve({"demand": demand}, max_gap=0.01, **options)
+    best = profit(max(demand, 0))
+    assert answer.feasible and answer.objective == pytest.approx(best, rel=0.01, abs=1e-8)
+    assert answer.bound >= best - 1e-8 and (answer.gap <= 0.01 or best == 0)
+    assert (answer.strategy is not None) == (0 < demand < 3)
+
+
+def test_max_gap_on_an_infeasible_sample_and_bad_requests(model):
+    answer = model.solve({"demand": 20}, max_gap=0.01)
+    assert not answer.feasible and answer.result.status == "infeasible"
+    for bad in ({"max_gap": -1}, {"max_gap": "1%"}, {"max_gap": 0.1, "rel_gap": 0.1}):
+        with pytest.raises(pajapy.OptionError, match="max_gap"):
+            model.solve({"demand": 1}, **bad)
+    with pytest.raises(pajapy.OptionError, match="bound must be"):
+        model.solve({"demand": 1}, bound=0.01)
+
+
+def test_threads_may_share_a_model(model):
+    values = np.linspace(0.1, 8.9, 40)
+    with ThreadPoolExecutor(4) as executor:
+        answers = executor.map(lambda s: model.solve(s, max_gap=0.0001), demands(values))
+    assert [answer.objective for answer in answers] == pytest.approx(profit(values), rel=1e-4)
+
+
 def test_strategies_travel_to_workers(model, threads):
     (outcome,) = pajapy.solve_many(generators(), demands([2.5]), executor=threads, strategies=model)
     assert outcome.objective == pytest.approx(profit(2.5))

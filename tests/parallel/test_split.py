@@ -19,10 +19,13 @@ from small_problems import ball, hard_problem, lattice_fit
 
 import pajapy
 from pajapy.__main__ import main
+from pajapy.driver import driver
 from pajapy.options import Options
 from pajapy.parallel import cores, lanes, scheduler
 from pajapy.parallel.lanes import Lanes
 from pajapy.search import guide
+from pajapy.search.choice import Choice
+from pajapy.search.method import Method
 
 TREES = {
     "quadratic nodes": (20, {}),
@@ -133,6 +136,27 @@ def test_lost_tasks_are_taken_back_and_the_bound_holds_throughout(n, how, report
     assert None in reports
 
 
+@pytest.mark.parametrize("keep_state", [True, False])
+def test_a_slow_tree_goes_on_while_a_worker_that_can_be_stopped_runs_the_loop(
+    keep_state, monkeypatch
+):
+    best, sent, send = alone(10), [], scheduler.Scheduler._send
+    choice = Choice((Method("single_tree"),), "", if_slow=Method("iterative", "highs"))
+    monkeypatch.setattr(driver, "choose", lambda *_: choice)
+    monkeypatch.setattr(driver, "probe", lambda *_: None)
+    monkeypatch.setattr(guide.Pace, "is_slow", lambda pace, _: pace._state.nodes > 20)
+
+    def sending(self, lane, task, tree):
+        sent.append(task.method == choice.if_slow)
+        send(self, lane, task, tree)
+
+    monkeypatch.setattr(scheduler.Scheduler, "_send", sending)
+    how = {"special_relaxations": False, "heuristics": False}
+    result = pajapy.solve(lattice_fit(n=10), executor=Threads(1, keep_state), **how)
+    assert_proved(result, best)
+    assert (result.algorithm, sum(sent)) == ("single_tree", keep_state)
+
+
 def test_an_infeasible_model_stays_so():
     for algorithm in ("conic_tree", "single_tree"):
         how = {"algorithm": algorithm, "presolve": False}
@@ -202,6 +226,7 @@ def test_a_cluster_helps_from_the_command_line(client, tmp_path, capsys, reports
 def assert_idle(client):
     for address in client.nthreads():
         assert client.submit(os.getpid, workers=[address], pure=False).result(timeout=60)
+    assert wait_for(lambda: not any("run_task" in str(key) for key in client.who_has()))
 
 
 def test_a_time_limit_leaves_no_work_on_the_cluster(client, monkeypatch):

@@ -1,5 +1,6 @@
 """Small models whose numbers can mislead presolve or the check, with answers known by hand."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -150,3 +151,84 @@ def test_singular_information_matrix_with_terms_of_higher_rank(b, spanning):
     M[5, :5], M[5, 5] = np.outer(factors[1][0], ONE), b.real(cost=1)
     b.add("psd", *triangle(M))
     assert_optimum(b, 1.1)
+
+
+@pytest.mark.parametrize("partner", [0, 1])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_big_m_does_not_magnify_the_rounding_error_of_a_parallel_row(order, partner):
+    x, z = cp.Variable(), cp.Variable(3, boolean=True)
+    on = z[0] - partner * z[1]
+    rules = [2 * on <= 2.45 + 0.9 * x, 0.8 * x - 3e6 * on <= -2999999.4][::order]
+    rules += [0.1 * x <= -0.05, 3 * z[2] >= 3, 0.3 * x - 2000 * z[2] == -2000.15]
+    problem = cp.Problem(cp.Minimize(cp.sum(z) - x), rules)
+    assert problem.solve(solver="PAJAPY") == pytest.approx(2.5)
+
+
+@pytest.mark.parametrize("big", [1e3, 3e6, 5e6, 7e7])
+@pytest.mark.parametrize("at", [-1.4, -0.3, 1.6])
+def test_the_rounding_error_of_a_big_m_outlives_the_last_variable(big, at):
+    x, z = cp.Variable(bounds=[-5, 5]), cp.Variable(boolean=True)
+    rules = [z >= 0.5, 0.7 * x + 4 * z == round(4 + 0.7 * at, 2)]
+    rules += [sign * (0.2 * x + big * z) >= sign * round(big + 0.2 * at, 2) for sign in (1, -1)]
+    problem = cp.Problem(cp.Minimize(x + 3 * z), rules)
+    assert problem.solve(solver="PAJAPY", small_models=False) == pytest.approx(at + 3)
+
+
+@pytest.mark.parametrize("big", [4e8, 4e9])
+@pytest.mark.parametrize("at", [-1.9, -0.1, 0.7, 1.3])
+@pytest.mark.parametrize("equation", [True, False])
+def test_a_side_with_a_big_m_is_known_only_to_its_last_digit(big, at, equation):
+    """The cheap point meets three rows exactly, and the big-M's side is rounded either way."""
+    x, y = cp.Variable(bounds=[-5, 5]), cp.Variable(bounds=[-5, 5])
+    z, dear = cp.Variable(boolean=True), cp.Variable(boolean=True)
+    left, right = 0.2 * x - 0.1 * y + big * z, big + round(0.2 * at - 0.14, 2)
+    rules = [left == right] if equation else [left <= right, 3 * left >= 3 * right]
+    rules += [0.3 * y == 0.42, z >= 0.5, cp.abs(0.6 * x - round(0.6 * at, 2)) <= 3000 * dear]
+    problem = cp.Problem(cp.Minimize(z + 5 * dear), rules)
+    assert problem.solve(solver="PAJAPY", small_models=False) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("big", [4e8, 7e8, 3e9])
+def test_a_pivot_far_below_a_big_m_does_not_spoil_other_rows(big):
+    x, z = cp.Variable(bounds=[-5, 5]), cp.Variable(2, boolean=True)
+    rules = [0.3 * x + big * z[0] == big - 1, 0.7 * x - 2 * z[1] <= -4]
+    rules += [0.6 * x + 5000 * z[0] + 3000 * z[1] >= 7998]
+    problem = cp.Problem(cp.Minimize(cp.sum(z)), rules)
+    assert problem.solve(solver="PAJAPY", small_models=False) == pytest.approx(2)
+
+
+def test_a_model_that_presolve_settles_needs_no_engine():
+    x, z = cp.Variable(bounds=[0, 5]), cp.Variable(boolean=True)
+    problem = cp.Problem(cp.Minimize(x + z), [x >= 2, x <= 9 * z])
+    assert problem.solve(solver="PAJAPY", small_models=False) == pytest.approx(3)
+    assert problem.solver_stats.extra_stats.algorithm == "presolve"
+
+
+@pytest.mark.parametrize("big", [1e8, 1e10, 1e11])
+@pytest.mark.parametrize("most", [62.5, 40.3])
+def test_a_tightened_big_m_keeps_the_side_that_binds(big, most):
+    x, z = cp.Variable(bounds=[0, most]), cp.Variable(boolean=True)
+    rules = [0.01 * x <= 0.04125 + big * z, 0.01 * x >= 0.04125 - big * z]
+    rules += [x <= 17 + big * (1 - z), x >= 17 - big * (1 - z)]
+    problem = cp.Problem(cp.Minimize(cp.exp(x / 25) - 0.2 * x), rules)
+    assert problem.solve(solver="PAJAPY") == pytest.approx(np.exp(17 / 25) - 3.4, rel=1e-5)
+
+
+@pytest.mark.parametrize(("big", "unit"), [(1e8, 0.37), (3e8, 1.1), (1e9, 1e-3), (1e10, 1e-3)])
+@pytest.mark.parametrize("slope", [2.7, 0.01])
+def test_a_switch_whose_row_is_met_exactly_stays_possible(big, unit, slope):
+    x, z = cp.Variable(3), cp.Variable(3, boolean=True)
+    least = unit * np.array([0.62, 1.78, 1.48])
+    rules = [slope * x <= slope * least + big * (1 - z), x >= least, x <= 5 * unit]
+    problem = cp.Problem(cp.Maximize(cp.sum(z)), [*rules, cp.sum(x) == least.sum(), z[0] == 1])
+    assert problem.solve(solver="PAJAPY", small_models=False) == pytest.approx(3)
+
+
+def test_a_tiny_new_big_m_does_not_turn_rounding_into_a_bound():
+    x, z = cp.Variable(3), cp.Variable(2, boolean=True)
+    a = 0.37 * np.array([0.62, 1.78, 1.48])
+    rules = [x >= 0, x <= 1.85, x[1:] >= a[1:], cp.sum(x) == a.sum(), z[0] == 1]
+    rules += [-2.7 * x[0] <= -2.7 * a[0] + 1e8 * (1 - z[0])]
+    rules += [2.7 * x[1] <= 2.7 * a[1] + 1e8 * (1 - z[1])]
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.exp(x / 0.74)) - z[1]), rules)
+    assert problem.solve(solver="PAJAPY") == pytest.approx(np.exp(a / 0.74).sum() - 1, rel=1e-5)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import clarabel
@@ -109,19 +109,23 @@ class Engine:
             last, last_effort, solver = self._last
             same = last.A is problem.A and last.P is problem.P and last_effort is effort
             if same and np.array_equal(last.c, problem.c) and solver.is_data_update_allowed():
-                solver.update(b=problem.b.tolist())
+                solver.update(b=_sequence(problem.b))
                 return solver
         self._last = solver = None  # two solvers at once may not fit the memory
         n = len(problem.c)
-        P = _Columns(sp.csc_array((n, n)) if problem.P is None else problem.P)
+        P = _Columns(_no_curvature(n) if problem.P is None else problem.P)
         A, cones, settings = _Columns(problem.A), _cones(problem.shape), self._settings_for(effort)
         if "direct_solve_method" not in self._raw:
             settings.direct_solve_method = "qdldl" if _is_plain(problem) else "auto"
-        solver = clarabel.DefaultSolver(
-            P, problem.c.tolist(), A, problem.b.tolist(), cones, settings
-        )
+        c, b = _sequence(problem.c), _sequence(problem.b)
+        solver = clarabel.DefaultSolver(P, c, A, b, cones, settings)
         self._last = problem, effort, solver
         return solver
+
+
+@lru_cache(maxsize=64)
+def _no_curvature(n: int) -> sp.csc_array:
+    return sp.csc_array((n, n))
 
 
 def _is_plain(problem: ConicProblem) -> bool:
@@ -158,18 +162,22 @@ def _check_option(name: str, value: Any) -> None:
         raise bad_value("clarabel_options", name, value)
 
 
+def _sequence(values: np.ndarray) -> memoryview:
+    """Clarabel reads entry by entry, which is slow from an array; a list is four times the size.
+
+    The copy has the machine's own format, the only one that a memoryview can iterate over.
+    """
+    return values.astype(values.dtype.char).data
+
+
 class _Columns:
-    """A CSC matrix as lists, which Clarabel reads several times faster than arrays."""
+    """A CSC matrix as Clarabel reads it."""
 
     has_canonical_format = True
 
     def __init__(self, A: sp.csc_array) -> None:
         self.shape, self.nnz = A.shape, A.nnz
-        self.data, self.indices, self.indptr = (
-            A.data.tolist(),
-            A.indices.tolist(),
-            A.indptr.tolist(),
-        )
+        self.data, self.indices, self.indptr = map(_sequence, (A.data, A.indices, A.indptr))
 
 
 def _cones(shape: Shape) -> list[Any]:

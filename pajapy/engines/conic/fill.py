@@ -46,8 +46,8 @@ def _graph(problem: ConicProblem) -> sp.csr_array:
     sizes += [3] * (shape.exponential + len(shape.power))
     cones = n + m + np.repeat(np.arange(len(sizes)), np.array(sizes, int))
     A, P = problem.A.tocoo(), sp.coo_array((n, n) if problem.P is None else problem.P)
-    every = np.arange(n + m + len(sizes))
-    i = np.concatenate([n + A.row, P.row, n + m - len(cones) + np.arange(len(cones)), every])
-    j = np.concatenate([A.col, P.col, cones, every])
-    ends = np.concatenate([[i, j], [j, i]], axis=1).astype(np.int32)
-    return sp.csr_array((np.ones(ends.shape[1], bool), tuple(ends)))
+    every, entries = np.arange(n + m + len(sizes)), np.arange(n + m - len(cones), n + m)
+    i = np.concatenate([n + A.row, P.row, entries, every], dtype=np.int32)
+    j = np.concatenate([A.col, P.col, cones, every], dtype=np.int32)
+    half = sp.csr_array((np.ones(len(i), bool), (i, j)))
+    return half + half.T

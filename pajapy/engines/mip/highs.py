@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.engines.base import EngineFailure, Limit, bad_value, supervised, unknown_option
+from pajapy.engines.base import EngineFailure, Limit, Relay, bad_value, supervised, unknown_option
 from pajapy.engines.mip.protocol import Milp, MipAnswer, MipEnding, MipRun, MipSettings
 from pajapy.problem import Floats
 
@@ -26,6 +27,7 @@ _ENDINGS = {
 }
 _FEASIBLE = 2  # kSolutionStatusFeasible
 _NO_NODE_LIMIT = 2**31 - 1
+_LOOK_NODES = 100  # between reports that have no other news
 # Beyond this, rounding exceeds the row tolerance, and HiGHS closes nodes whose point it rejects.
 _LARGEST = 1e10
 
@@ -91,14 +93,7 @@ class Highs:
             highs.setOptionValue(name, value)
         if run.start is not None:
             highs.setSolution(len(run.start), np.arange(len(run.start), dtype=np.int32), run.start)
-        watched = (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt)
-        for event in watched:
-            event.subscribe(lambda call: call.interrupt(limit.must_stop()))
-        try:
-            supervised(highs.run, lambda: None, limit)
-        finally:
-            for event in watched:
-                event.clear()
+        self._run(_Reporter(run.watch, limit))
         status, info = highs.getModelStatus(), highs.getInfo()
         if status not in _ENDINGS:
             raise EngineFailure(f"HiGHS ended with {highs.modelStatusToString(status)!r}")
@@ -109,10 +104,62 @@ class Highs:
         if status == _STATUS.kInfeasible:
             bound = math.inf
         elif len(self._integers):
-            bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else -math.inf
+            bound = _finite_bound(info.mip_dual_bound)
         else:
             bound = info.objective_function_value if ending is MipEnding.SOLVED else -math.inf
-        return MipAnswer(ending, bound, max(info.mip_node_count, 0), points)
+        nodes, iterations = max(info.mip_node_count, 0), max(info.simplex_iteration_count, 0)
+        return MipAnswer(ending, bound, nodes, points, iterations)
+
+    def _run(self, reporter: _Reporter) -> None:
+        highs, limit = self._highs, self._limit
+        listeners = [
+            (highs.cbMipInterrupt, reporter.look),
+            (highs.cbMipImprovingSolution, reporter.note_point),
+            (highs.cbSimplexInterrupt, lambda call: call.interrupt(limit.must_stop())),
+            (highs.cbIpmInterrupt, lambda call: call.interrupt(limit.must_stop())),
+        ]
+        for event, listener in listeners:
+            event.subscribe(listener)
+        try:
+            supervised(highs.run, lambda: None, limit, reporter.relay)
+        finally:
+            for event, _ in listeners:
+                event.clear()
+        if reporter.error is not None:
+            raise reporter.error
 
     def close(self) -> None:
         self._highs.clear()
+
+
+def _finite_bound(bound: float) -> float:
+    return bound if math.isfinite(bound) else -math.inf
+
+
+class _Reporter:
+    """Tells `watch` of new points and of progress, in the thread that asked for the solve."""
+
+    def __init__(self, watch: Callable[[MipAnswer], bool] | None, limit: Limit) -> None:
+        self._watch, self._limit = watch, limit
+        self._points: list[Floats] = []
+        self._told, self._stopped = MipAnswer(MipEnding.LIMIT, -math.inf, 0), False
+        self.relay = Relay()
+        self.error: BaseException | None = None
+
+    def note_point(self, call: Any) -> None:
+        self._points.insert(0, np.array(call.data_out.mip_solution))
+
+    def look(self, call: Any) -> None:
+        data, told = call.data_out, self._told
+        nodes, bound = max(data.mip_node_count, 0), _finite_bound(data.mip_dual_bound)
+        news = self._points or bound != told.bound or nodes >= told.nodes + _LOOK_NODES
+        if news and not self._stopped:
+            self._told, self._points = MipAnswer(MipEnding.LIMIT, bound, nodes, self._points), []
+            self.relay.call(self._tell)
+        call.interrupt(self._stopped or self._limit.must_stop())
+
+    def _tell(self) -> None:
+        try:
+            self._stopped = self._watch is not None and self._watch(self._told)
+        except BaseException as error:
+            self._stopped, self.error = True, error

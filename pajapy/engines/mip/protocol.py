@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any, Protocol
@@ -44,12 +44,18 @@ class MipSettings:
 
 @dataclass(frozen=True, eq=False)
 class MipRun:
-    """The terms of one solve."""
+    """The terms of one solve.
+
+    An engine may tell `watch` how it stands, with the points that are new. True stops it.
+    One that does not stops at the `loose_gap`.
+    """
 
     rel_gap: float
     abs_gap: float
     node_limit: int | None = None
     start: Floats | None = None
+    watch: Callable[[MipAnswer], bool] | None = None
+    loose_gap: float = 0.0
 
 
 class MipEnding(Enum):
@@ -64,6 +70,7 @@ class MipAnswer:
     bound: float
     nodes: int
     points: list[Floats] = field(default_factory=list)  # the best first
+    lp_iterations: int = 0
 
 
 class MipEngine(Protocol):

@@ -113,7 +113,7 @@ class Scip:
         if not self._complete or self.limit.must_stop():
             return MipAnswer(MipEnding.LIMIT, -math.inf, 0)
         spent = model.getSolvingTime() if model.getStage() == scip.SCIP_STAGE.SOLVING else 0.0
-        terms = {"limits/gap": run.rel_gap, "limits/absgap": run.abs_gap}
+        terms = {"limits/gap": max(run.rel_gap, run.loose_gap), "limits/absgap": run.abs_gap}
         terms["limits/time"] = min(spent + self.limit.seconds_left(), INFINITY)
         terms["limits/totalnodes"] = -1 if run.node_limit is None else run.node_limit
         model.setParams(terms)

@@ -161,6 +161,9 @@ class ScipTree(Scip):
     def lp_iterations(self) -> int:
         return self.model.getNLPIterations()
 
+    def lp_size(self) -> int:
+        return self.model.getNLPRows() + self.model.getNLPCols()
+
     def lp_point(self) -> Floats:
         values = map(scip.Variable.getLPSol, self.variables)
         return np.fromiter(values, float, len(self.variables))

@@ -52,18 +52,6 @@ def rounded(variable: Any, value: Any) -> Floats:
     return flat.reshape(variable.shape, order="F")
 
 
-def sets_beyond_dpp(problem: Any) -> list[int]:
-    """The positions of the `FiniteSet`s whose values are not affine in the parameters.
-
-    CVXPY's own test of DPP does not look at the values.
-    """
-    from cvxpy.utilities.scopes import dpp_scope
-
-    sets = {i: c for i, c in enumerate(problem.constraints) if type(c).__name__ == "FiniteSet"}
-    with dpp_scope():
-        return [position for position, c in sets.items() if not c.vec.is_affine()]
-
-
 def lower_finite_set(constraint: Any, args: list[Any]) -> tuple[Any, list[Any]]:
     """CVXPY's own lowering copies the parameters' present values into the cached model."""
     import cvxpy as cp

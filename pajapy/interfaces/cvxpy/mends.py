@@ -34,6 +34,19 @@ def compiling(problem: Any) -> Iterator[None]:
         _compiling.reset(token)
 
 
+def beyond_dpp(problem: Any) -> list[int]:
+    """The positions of constraints that CVXPY takes for DPP, but compiles for one value only."""
+    from cvxpy.utilities.scopes import dpp_scope
+
+    def is_frozen(constraint: Any) -> bool:
+        if (kind := type(constraint).__name__) == "FiniteSet":
+            with dpp_scope():
+                return not constraint.vec.is_affine()
+        return kind.startswith("PowCone") and bool(constraint.alpha.parameters())
+
+    return [position for position, c in enumerate(problem.constraints) if is_frozen(c)]
+
+
 def _refresh_ids(problem: Any) -> None:
     """Undo what copying does to the ids by which CVXPY tells variables and parameters apart.
 

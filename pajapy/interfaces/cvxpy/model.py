@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -29,18 +29,19 @@ class Model:
         """Whether the solver sees the logarithms of the variables and of the objective."""
         return any(type(step).__name__ == "Dgp2Dcp" for step in self.chain.reductions)
 
-    def values(self, program: Any) -> Floats:
-        """The variables' values in the solver's order, NaN where there is none.
+    def values(self, program: Any, by_name: Mapping[str, Any] | None = None) -> Floats:
+        """The variables' values, or these, in the solver's order; NaN where there is none.
 
         Complex variables are continuous, so they are left for the start's subproblem to find.
         """
         x = np.full(program.x.size, np.nan)
         for variable in self.problem.variables():
             # Not `.value`, which warns on a sparse variable.
-            if variable._value is None or variable.is_complex():
+            value = variable._value if by_name is None else by_name[variable.name()]
+            if value is None or variable.is_complex():
                 continue
             if len(columns := self.columns(variable, program)):
-                x[columns] = _free_entries(variable, len(columns))
+                x[columns] = _free_entries(variable, value, len(columns))
         if self.geometric:
             x = np.log(np.where(x > 0, x, np.nan))
         return np.where(np.isfinite(x), x, np.nan)
@@ -74,9 +75,8 @@ class Model:
                     yield f"a bound of the variable {variable.name()} holds {value}"
 
 
-def _free_entries(variable: Any, size: int) -> Floats:
+def _free_entries(variable: Any, value: Any, size: int) -> Floats:
     """The `size` entries of a variable's value that CVXPY keeps, in its order."""
-    value = variable._value
     value = np.asarray(value.toarray() if sp.issparse(value) else value, dtype=float)
     if value.size == size:
         return value.ravel(order="F")

@@ -19,6 +19,7 @@ from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
+from pajapy.driver.memory import Memory
 from pajapy.interfaces.cvxpy import integers, mends
 from pajapy.interfaces.cvxpy.data import layout
 from pajapy.interfaces.cvxpy.model import Model
@@ -85,15 +86,17 @@ class PajapySolver(ConicSolver):
     ) -> _Answer:
         program, model = data[s.PARAM_PROB], data.get(_MODEL)
         cache = {} if solver_cache is None else solver_cache
+        if not warm_start:
+            cache.pop(NAME, None)
+        memory = cache.setdefault(NAME, Memory()) if warm_start else None
         shape = layout(program)
         problem = checked_problem(data, model, shape)
-        warm = _warm_starts(problem, program, model, cache.get(NAME)) if warm_start else []
+        warm = [] if memory is None else _warm_starts(problem, program, model, memory)
         given = {"verbose": verbose, **(solver_opts or {})}
         unproved = limit_status(given)
-        result = run(program, problem, model, warm, given)
+        result = run(program, problem, model, warm, memory, given)
         value = None
         if result.x is not None:
-            cache[NAME] = result.x.copy()
             value = problem.objective(result.x) * (-1 if problem.maximize else 1)
         elif result.status is Status.INTERRUPTED and problem.P is None and not problem.c.any():
             # The bisection behind qcp=True would take a stopped solve for a feasible one.
@@ -145,7 +148,7 @@ class _PajapyChain(SolvingChain):
                 step.canon_methods = {FiniteSet: integers.lower_finite_set}
         # With this step in its chain, CVXPY compiles the model again for each solve.
         listed = self._logarithmic and problem.parameters()
-        if (listed or integers.sets_beyond_dpp(problem)) and "EvalParams" not in kinds:
+        if (listed or mends.beyond_dpp(problem)) and "EvalParams" not in kinds:
             self.reductions.insert(0, EvalParams())
 
     def solve_via_data(
@@ -203,13 +206,14 @@ class _PajapyChain(SolvingChain):
 
 
 def _warm_starts(
-    problem: Problem, program: Any, model: Model | None, last: Floats | None
+    problem: Problem, program: Any, model: Model | None, memory: Memory
 ) -> list[Floats]:
     """The variables' values, unless they only repeat the last solve's point, and that point."""
     if not len(problem.integers):
         return []
-    if last is not None and len(last) != len(problem.c):  # compiled afresh, with other sets
-        last = None
+    # Compiled afresh, a model may have other sets.
+    memory.recent = [x for x in memory.recent if len(x) == len(problem.c)]
+    last = memory.recent[0] if memory.recent else None
     starts = [] if last is None else [last]
     if model is not None:
         values = model.values(program)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from pajapy.driver.memory import Memory
 from pajapy.interfaces.cvxpy.data import Layout, to_problem
 from pajapy.interfaces.cvxpy.judge import ModelJudge
 from pajapy.interfaces.cvxpy.model import Model
@@ -59,6 +60,7 @@ def run(
     problem: Problem,
     model: Model | None,
     warm: list[Floats],
+    memory: Memory | None,
     given: Mapping[str, Any],
 ) -> Result:
     """Solve with the keywords `given` to `prob.solve`, trying the `warm` starts among others."""
@@ -68,14 +70,12 @@ def run(
     parsed = parse_options(options)
 
     starts = [np.atleast_2d(x) for x in warm]
+    guesses = [] if memory is None else memory.recent[1:]
     if given.get("start") is not None:
         starts.insert(0, _rows("start", given["start"], len(problem.c)))
     if (strategies := given.get("strategies")) is not None:
-        if not hasattr(strategies, "starts"):
-            raise OptionError(f"strategies must be a trained model, not {strategies!r}")
-        if not given.get("use_quad_obj", True):
-            raise OptionError("strategies cannot be combined with use_quad_obj=False")
-        starts.append(_rows("strategies", strategies.starts(program, problem), len(problem.c)))
+        learned = _learned(strategies, program, problem, model, given.get("use_quad_obj", True))
+        starts, guesses = [learned[:1], *starts], [*learned[1:], *guesses]
     start = np.vstack(starts) if sum(map(len, starts)) else None
 
     on_incumbent = given.get("on_incumbent")
@@ -94,8 +94,24 @@ def run(
         options["time_limit"] = max(0.0, parsed.time_limit - (time.perf_counter() - began))
     judge = None if model is None else ModelJudge(model, program, problem)
     options |= {name: given[name] for name in ("executor", "duals") if name in given}
-    result = solve_judged(problem, judge, start=start, on_incumbent=on_incumbent, **options)
+    result = solve_judged(
+        problem, judge, memory, guesses, start=start, on_incumbent=on_incumbent, **options
+    )
     return _exponentiated(result) if geometric else result
+
+
+def _learned(
+    strategies: Any, program: Any, problem: Problem, model: Model | None, as_trained: bool
+) -> Floats:
+    """The strategies' points, the best first."""
+    if not hasattr(strategies, "starts"):
+        raise OptionError(f"strategies must be a trained model, not {strategies!r}")
+    if as_trained or model is None or not hasattr(strategies, "_starts_by_name"):
+        points = strategies.starts(program, problem)
+    else:
+        named = strategies._starts_by_name(program, model.problem)
+        points = [model.values(program, values) for values in named]
+    return _rows("strategies", points, len(problem.c))
 
 
 def _rows(name: str, starts: Any, n: int) -> Floats:

@@ -8,7 +8,8 @@ import numpy as np
 
 from pajapy.model.model import Model
 from pajapy.model.propagation import activity_range, implied_bounds
-from pajapy.model.sparse import row_numbers, with_data
+from pajapy.model.sparse import row_numbers
+from pajapy.presolve.cleanup.last_digits import with_smaller_big_ms
 from pajapy.presolve.step import Step
 
 
@@ -37,12 +38,6 @@ def tighten_bounds(model: Model) -> Step | None:
     if loose.any():
         data = np.where(loose, np.sign(A.data) * excess, A.data)
         binding_at_one = np.where(above[rows], A.data > 0, A.data < 0)
-        shift = np.bincount(rows, (data - A.data) * binding_at_one, A.shape[0])
-        bounded = replace(
-            bounded,
-            A=with_data(A, data),
-            row_lower=model.row_lower + shift,
-            row_upper=model.row_upper + shift,
-        )
+        bounded = with_smaller_big_ms(bounded, data, loose & binding_at_one)
     count += int(loose.sum())
     return Step(bounded, "bounds and coefficients tightened", count) if count else None

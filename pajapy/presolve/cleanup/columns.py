@@ -9,10 +9,13 @@ import scipy.sparse as sp
 
 from pajapy.model.model import Model
 from pajapy.model.sparse import lengths, row_maxima, row_numbers, single_entries, sums
+from pajapy.presolve.cleanup.last_digits import substituted
 from pajapy.presolve.step import Affine, Step
 from pajapy.problem import Bools, Floats, Ints
 
-_LEAST_PIVOT = 1e-4  # of the largest continuous coefficient in its row
+_LEAST_PIVOT = 1e-4  # of the largest coefficient in its row
+# An integer's counts for less, as its term is exact. Yet its rounding error goes into other rows.
+_INTEGER_WEIGHT = 1e-2
 _FAR = 1e9  # a bound from here on stands for none, and nothing is moved to it without a gain
 
 
@@ -49,7 +52,7 @@ def fix_columns(model: Model) -> Step | None:
     T = single_entries(np.cumsum(keep) - 1, keep * 1.0, int(keep.sum()))
     t = np.where(keep, 0, value)
     undo = Affine(T, t, model.lower, model.upper)
-    return Step(model.substituted(T, t, keep), "variables fixed", int((~keep).sum()), undo)
+    return Step(substituted(model, T, t, keep), "variables fixed", int((~keep).sum()), undo)
 
 
 def substitute_columns(model: Model) -> Step | None:
@@ -78,7 +81,7 @@ def substitute_columns(model: Model) -> Step | None:
     bounded = sp.csr_array((data, A.indices, A.indptr), shape=A.shape)
     reduced = replace(model, A=bounded, row_lower=row_lower, row_upper=row_upper)
     undo = Affine(T, t, model.lower, model.upper)
-    return Step(reduced.substituted(T, t, keep), "variables substituted", len(pivots), undo)
+    return Step(substituted(reduced, T, t, keep), "variables substituted", len(pivots), undo)
 
 
 def _pivots(model: Model) -> tuple[Ints, Floats]:
@@ -105,7 +108,8 @@ def _pivots(model: Model) -> tuple[Ints, Floats]:
     entry = (in_rows == 1) & (in_cones == 1) & (alone == 1) & unbounded_up & unbounded_down
     usable = (equation & (short | slack | entry[columns])) | ((rises | falls) & (short | slack))
     size = np.abs(A.data)
-    stable = size >= _LEAST_PIVOT * row_maxima(A, size * continuous)[rows]
+    largest = row_maxima(A, size * np.where(continuous, 1.0, _INTEGER_WEIGHT))
+    stable = size >= _LEAST_PIVOT * largest[rows]
     usable &= continuous & (stable | (slack & (model.c == 0)[columns]))
     found = np.flatnonzero(usable)
 

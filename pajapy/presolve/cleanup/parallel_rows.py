@@ -1,6 +1,8 @@
 """Rows that are multiples of each other become one, with the tightest sides.
 
 A repeated equation, or two inequalities that make one, would cost the conic engine its accuracy.
+The smallest row stays, because a larger one would magnify the rounding error of the others' sides
+into a conflict. Singleton rows are left to become bounds, each in its own units.
 """
 
 from __future__ import annotations
@@ -27,13 +29,15 @@ def merge_parallel_rows(model: Model) -> Step | None:
     new = np.diff((prints / scale)[order], prepend=-1.0) > 1e-13
     if new.all():
         return None
-    leader = np.empty(count, np.int64)
-    leader[order] = order[new][np.cumsum(new) - 1]
+    leader, group = np.empty(count, np.int64), np.cumsum(new) - 1
+    order = order[np.lexsort((np.abs(scale[order]), group))]
+    leader[order] = order[new][group]
     unit = with_data(A, A.data / scale[rows])
     difference = unit - take_rows(unit, leader)
     places = row_numbers(difference), difference.indices
     error = np.abs(difference.data / unit[places]) if difference.nnz else difference.data
     repeats = (leader != np.arange(count)) & (row_maxima(difference, error) <= 1e-15)
+    repeats &= lengths(A) > 1
     if not repeats.any():
         return None
     ends = np.array([model.row_lower, model.row_upper]) * (scale[leader] / scale)

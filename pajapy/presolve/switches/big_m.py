@@ -63,6 +63,7 @@ def shrink_big_m(model: Model, relax: Relax, must_stop: Callable[[], bool]) -> S
             most_used = np.maximum(most_used, used(least.x))
     if not shrink.any():
         return None
+    shrink -= shrink % np.spacing(np.abs(b) + np.abs(tight))  # so that both subtractions are exact
     data, shift = A.data.copy(), np.zeros(count)
     data[entries] -= np.sign(data[entries]) * shrink
     shift[row] = sign * shrink * (b < 0)

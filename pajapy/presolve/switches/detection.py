@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model
+from pajapy.model.model import Model, once_a_model
 from pajapy.model.propagation import Sides
 from pajapy.model.sparse import lengths, row_numbers, scaled_rows, single_entries, take_rows
 from pajapy.presolve.switches.norm_rows import with_switching_rows
@@ -26,6 +26,7 @@ def literal_rows(literals: Ints, width: int) -> tuple[sp.csr_array, Floats]:
     return single_entries(literals // 2, 1 - 2 * negated, width), negated
 
 
+@once_a_model
 def switches(model: Model) -> Ints:
     """For each variable, a literal such that the variable is 0 wherever the literal is."""
     model = with_switching_rows(model)
@@ -63,7 +64,9 @@ def switches(model: Model) -> Ints:
 
     found = np.where((off[0] == off[1]) | signed[1], off[0], -1)
     found = np.where((found < 0) & signed[0], off[1], found)
-    return np.where(binary, 2 * np.arange(n), found)
+    found = np.where(binary, 2 * np.arange(n), found)
+    found.flags.writeable = False
+    return found
 
 
 def row_switches(G: sp.csr_array, switch: Ints) -> Ints:
@@ -86,7 +89,7 @@ def least_absolute_values(model: Model) -> Floats:
     first, second = order[:-1], order[1:]
     twins = (t[first] == t[second]) & np.isclose(prints[first], -prints[second])
     if twins.any():
-        A = sp.csr_array((sides.a, (sides.row, sides.column)), shape=(len(sides.limit), model.n))
+        A = sides.matrix()
         i, j = first[twins], second[twins]
         both = scaled_rows(take_rows(A, row[i]), a[j]) + scaled_rows(take_rows(A, row[j]), a[i])
         mean = (sides.limit[row[i]] / a[i] + sides.limit[row[j]] / a[j]) / 2

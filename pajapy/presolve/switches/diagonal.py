@@ -5,6 +5,7 @@ The diagonal terms can then take their perspective (Frangioni and Gentile, 2007)
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -17,11 +18,12 @@ from pajapy.model.sparse import lengths
 from pajapy.presolve.cones.dense import tail, with_tails
 from pajapy.presolve.step import Step
 from pajapy.presolve.switches.detection import switches
-from pajapy.problem import Floats
+from pajapy.problem import Floats, Ints
 
 _MOST_COLUMNS = 1000
 _MOST_CONES = 50
 _UNUSED_WEIGHT = 0.2  # of a variable that is zero at the root, beside 1 for one in full use
+_MOST_KEPT, _SAME = 4, 1e-9  # matrices, and the difference of two at a unit diagonal
 _KEPT = 0.999  # of the largest diagonal, so that Q − D stays definite
 
 
@@ -51,6 +53,23 @@ def largest_diagonal(Q: Floats, weights: Floats, must_stop: Callable[[], bool]) 
     return _KEPT * d
 
 
+class Diagonals:
+    """Keeps each matrix's diagonal for a later solve, in which that matrix may come again."""
+
+    def __init__(self) -> None:
+        self._known: deque[tuple[Floats, Floats | None]] = deque(maxlen=_MOST_KEPT)
+
+    def largest(
+        self, Q: Floats, weights: Callable[[], Floats], must_stop: Callable[[], bool]
+    ) -> Floats | None:
+        for old, d in self._known:
+            same = old.shape == Q.shape and np.abs(old - Q).max() < _SAME
+            if same and (d is None or _inside(Q, d)):
+                return d
+        self._known.append((Q, d := largest_diagonal(Q, weights(), must_stop)))
+        return d
+
+
 def weights_of_use(size: Floats) -> Floats:
     """The diagonal pays most where a variable's term at the root has a large `size`."""
     typical = (size @ size) / size.sum() if size.any() else 1.0
@@ -62,7 +81,10 @@ def _inside(Q: Floats, d: Floats) -> bool:
 
 
 def extract_diagonals(
-    model: Model, root_point: Callable[[], Floats | None], must_stop: Callable[[], bool]
+    model: Model,
+    root_point: Callable[[], Floats | None],
+    diagonals: Diagonals,
+    must_stop: Callable[[], bool],
 ) -> Step | None:
     """The diagonal goes mostly to the variables that the relaxation's solution uses."""
     if (found := rotated_block(model)) is None or not model.binary.any():
@@ -87,10 +109,12 @@ def extract_diagonals(
         if h.any() and not squared:
             continue
         dense = np.column_stack([G[:, columns].toarray(), h])
-        x = root_point()
-        use = np.ones(k - free) if x is None else np.abs(x[columns[free:]])
+
+        def use(among: Ints = columns[free:]) -> Floats:
+            return np.ones(len(among)) if (x := root_point()) is None else np.abs(x[among])
+
         try:
-            split = _split(dense, free, use, must_stop)
+            split = _split(dense, free, use, diagonals, must_stop)
         except la.LinAlgError:
             continue
         if split is None:
@@ -110,7 +134,11 @@ def extract_diagonals(
 
 
 def _split(
-    M: Floats, free: int, use: Floats, must_stop: Callable[[], bool]
+    M: Floats,
+    free: int,
+    use: Callable[[], Floats],
+    diagonals: Diagonals,
+    must_stop: Callable[[], bool],
 ) -> tuple[Floats, Floats] | None:
     """N and g with ‖M y‖² = ‖N y‖² + gᵀy, where N has a diagonal on the switched columns.
 
@@ -122,11 +150,11 @@ def _split(
     scale = np.sqrt(np.diag(Q)[:-1])
     if not (scale > 0).all():
         return None
-    weights = weights_of_use(use * scale)
-    d = largest_diagonal(Q[:-1, :-1] / np.outer(scale, scale), weights, must_stop)
+    unit = Q[:-1, :-1] / np.outer(scale, scale)
+    d = diagonals.largest(unit, lambda: weights_of_use(use() * scale), must_stop)
     if d is None or d.mean() < 1e-3:
         return None
-    d *= scale**2
+    d = d * scale**2
     N, g = np.zeros((2 * len(d), M.shape[1])), np.zeros(M.shape[1])
     N[:, free:-1] = np.vstack([np.diag(np.sqrt(d)), la.cholesky(Q[:-1, :-1] - np.diag(d))])
     g[free:-1], g[-1] = 2 * Q[-1, :-1], Q[-1, -1]

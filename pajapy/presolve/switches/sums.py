@@ -55,7 +55,7 @@ def _limits(model: Model, sides: Sides) -> dict[tuple[int, tuple[int, ...]], lis
         own &= switches(model)[sides.column] < 0
     if not own.any():
         return {}
-    Z = sp.csr_array((sides.a * is_binary, (sides.row, sides.column)))
+    Z = sides.matrix(sides.a * is_binary)
     Z.eliminate_zeros()
     limits: dict[tuple[int, tuple[int, ...]], list[float]] = {}
     for row, x, a in zip(*(v[own].tolist() for v in (sides.row, sides.column, sides.a))):

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pajapy.cones.csr import csr
 from pajapy.cones.family import LinearForm
 from pajapy.engines.conic.protocol import ConicProblem, Shape
 from pajapy.model.model import Model
@@ -159,7 +160,7 @@ class ConicForm:
             data = (M.data[places] * np.repeat(-factor, counts) * self.column_scale[columns])[keep]
             indptr = np.concatenate([[0], np.cumsum(keep)])[np.concatenate([[0], ends])]
             columns = (np.cumsum(free) - 1)[columns[keep]]
-            A = sp.csr_array((data, columns, indptr), shape=(len(row), int(free.sum())))
+            A = csr(data, columns, indptr, (len(row), int(free.sum())))
             self._last = key, A.tocsc()
         return self._last[1]
 

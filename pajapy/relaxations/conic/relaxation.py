@@ -12,6 +12,7 @@ from pajapy.relaxations.conic.solver import ConicSolver, Solution, usable
 from pajapy.relaxations.protocol import Bounded, Box
 
 _PATIENCE = 4  # attempts at a node; branching does better than more
+_ROUGH_ROOT_FROM = 200_000  # nonzeros, at which refining each step takes seconds
 
 
 class ConicRelaxation:
@@ -25,7 +26,8 @@ class ConicRelaxation:
         def decisive(solution: Solution) -> bool:
             return usable(solution) or solution.claim is Claim.UNBOUNDED
 
-        root = self._solver.solve(self._model.lower, self._model.upper, decisive, None, _PATIENCE)
+        model, rough = self._model, self._model.nonzeros >= _ROUGH_ROOT_FROM
+        root = self._solver.solve(model.lower, model.upper, decisive, None, _PATIENCE, rough)
         self._solver.expect(root.value)
         return root
 

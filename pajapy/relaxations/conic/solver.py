@@ -19,10 +19,10 @@ from pajapy.engines.conic.protocol import (
 from pajapy.model.model import Model
 from pajapy.model.propagation import (
     Infeasible,
-    Sides,
     activity_range,
     implied_bounds,
     rounded_inward,
+    row_sides,
 )
 from pajapy.options import Options
 from pajapy.presolve.step import Relaxed
@@ -94,7 +94,7 @@ class ConicSolver:
     def __init__(self, model: Model, engines: Engines, clock: Clock) -> None:
         self.model, self._engines, self.clock = model, engines, clock
         self._form = ConicForm(model)
-        self._sides = Sides(model.A, model.row_lower, model.row_upper)
+        self._sides = row_sides(model)
         self._largest_cost = float(np.abs(model.c * model.sizes).max(initial=0.0)) or 1.0
         self.cost_scale = 1 / self._largest_cost
         self._last_point: Floats | None = None

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pajapy.model.sparse import sums
-from pajapy.presolve.switches.diagonal import largest_diagonal, weights_of_use
+from pajapy.presolve.switches.diagonal import Diagonals, weights_of_use
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.relaxations.objective.composite import Composite
 from pajapy.relaxations.protocol import Bounded, Box
@@ -33,7 +33,9 @@ _QP_WORK = 2e-9  # seconds, for the cube of the items in a step
 _FAR = 0.03  # of the value, which stands for that distance if it is less
 
 
-def recognise_switched(problem: Composite, clock: Clock) -> SwitchedRelaxation | None:
+def recognise_switched(
+    problem: Composite, clock: Clock, diagonals: Diagonals
+) -> SwitchedRelaxation | None:
     curved = np.bincount(problem.G.indices, minlength=problem.n) > 0
     for loss in problem.losses:
         curved |= loss.used
@@ -43,13 +45,17 @@ def recognise_switched(problem: Composite, clock: Clock) -> SwitchedRelaxation |
     if not (smooth.coupled or problem.losses) and items.side_rows.sum() > _FEW_SIDE_ROWS:
         return None
     relaxation = SwitchedRelaxation(problem, items, smooth, clock)
-    if smooth.dense and not _take_diagonal(relaxation, smooth, switched, clock):
+    if smooth.dense and not _take_diagonal(relaxation, smooth, switched, clock, diagonals):
         return None
     return relaxation if smooth.diagonal[switched].all() else None
 
 
 def _take_diagonal(
-    relaxation: SwitchedRelaxation, smooth: Smooth, switched: Ints, clock: Clock
+    relaxation: SwitchedRelaxation,
+    smooth: Smooth,
+    switched: Ints,
+    clock: Clock,
+    diagonals: Diagonals,
 ) -> bool:
     """A factor model's own, or else one that goes mostly to the variables that the root uses."""
     Q, on = smooth.matrix(), np.isin(smooth.squared, switched)
@@ -60,13 +66,16 @@ def _take_diagonal(
         smooth.take_diagonal(d * root**2 * on)
         relaxation.pricing.set_diagonal(smooth.diagonal)
 
-    if (d := factor_diagonal(Q)) is None:
-        if (least := np.linalg.eigvalsh(Q)[0]) < _LEAST_SHARE**2:
-            return False
+    def weights() -> Floats:
         take(np.full(len(Q), least / 2))
         x = relaxation.solve(relaxation.whole, None, math.inf).hint
         use = np.ones(len(Q)) if x is None else np.abs(x[smooth.squared]) * root
-        d = largest_diagonal(Q, weights_of_use(use * on) * on + 1e-6, clock.must_stop)
+        return weights_of_use(use * on) * on + 1e-6
+
+    if (d := factor_diagonal(Q)) is None:
+        if (least := np.linalg.eigvalsh(Q)[0]) < _LEAST_SHARE**2:
+            return False
+        d = diagonals.largest(Q, weights, clock.must_stop)
     if d is None or d[on].mean() < _LEAST_SHARE:
         return False
     take(d)

@@ -115,7 +115,13 @@ def test_a_geometric_program_starts_from_logarithms(starts):
     assert starts[0][0, 0] == np.log(2)
 
 
-def test_start_and_strategies_add_their_rows(starts):
+def test_the_likeliest_strategy_is_a_start_and_the_others_are_guesses(monkeypatch):
+    seen, solve = {}, cvxpy_run.solve_judged
+
+    def spy(problem, judge, memory, guesses, start, **options):
+        seen.update(guesses=guesses, start=start)
+        return solve(problem, judge, memory, guesses, start=start, **options)
+
     def propose(program, problem):
         assert program.x.size == len(problem.c) == 2
         return np.array([[1, NAN], [0, 0]])
@@ -123,8 +129,10 @@ def test_start_and_strategies_add_their_rows(starts):
     z = cp.Variable(2, boolean=True)
     problem = cp.Problem(cp.Maximize(z[0] + 2 * z[1]), [cp.sum(z) <= 1])
     strategies = SimpleNamespace(starts=propose)
+    monkeypatch.setattr(cvxpy_run, "solve_judged", spy)
     assert problem.solve(solver="PAJAPY", start=[NAN, 1], strategies=strategies) == 2
-    np.testing.assert_array_equal(starts[0], [[NAN, 1], [1, NAN], [0, 0]])
+    np.testing.assert_array_equal(seen["start"], [[1, NAN], [NAN, 1]])
+    np.testing.assert_array_equal(seen["guesses"], [[0, 0]])
 
 
 def test_the_callback_finds_each_incumbent_in_the_variables():

@@ -1,0 +1,43 @@
+"""What a search has learnt that holds, or is at least a good guess, for other data."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pajapy.model.model import Model
+from pajapy.problem import Floats
+
+_MOST_COUNT = 2.0  # observations that an old pseudocost counts for, so that it follows the data
+
+
+class Experience:
+    def __init__(self) -> None:
+        self._pseudocosts = np.zeros((2, 2, 0))  # by each integer's origin
+        self._cones: list[object] = []
+        self._duals: list[tuple[Floats, ...]] = []
+
+    def pseudocosts(self, model: Model) -> Floats:
+        """In the form of `Pseudocosts.sums`."""
+        origins = model.origin[model.integers]
+        missing = max(origins.max(initial=0) + 1 - self._pseudocosts.shape[2], 0)
+        self._pseudocosts = np.concatenate([self._pseudocosts, np.zeros((2, 2, missing))], axis=2)
+        return self._pseudocosts[:, :, origins]
+
+    def keep_pseudocosts(self, model: Model, sums: Floats) -> None:
+        self.pseudocosts(model)
+        self._pseudocosts[:, :, model.origin[model.integers]] = _faded(sums)
+
+    def duals(self, model: Model) -> list[tuple[Floats, ...]]:
+        """A vector of the dual cone gives a valid cut whatever the entries of the cone are."""
+        return self._duals if self._cones == _cones_of(model) else []
+
+    def keep_duals(self, model: Model, duals: list[tuple[Floats, ...]]) -> None:
+        self._cones, self._duals = _cones_of(model), duals
+
+
+def _faded(sums: Floats) -> Floats:
+    return sums * (_MOST_COUNT / np.maximum(sums[0], _MOST_COUNT))
+
+
+def _cones_of(model: Model) -> list[object]:
+    return [block.family.identity() for block in model.blocks]
