@@ -89,6 +89,21 @@ def test_the_full_solver_goes_on_from_a_search_that_ran_out(monkeypatch, full_so
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("unit", [1, 1e3])
+def test_the_bound_of_a_search_that_ran_out_does_not_mislead_the_tree(unit):
+    rng = np.random.default_rng(1)
+    H = rng.standard_normal((60, 60))
+    y = H @ rng.choice([-1, 1], 60) + 0.6 * np.sqrt(60) * rng.standard_normal(60)
+    nodes = []
+    for small_models in (False, True):
+        x = cp.Variable(60, boolean=True)
+        problem = cp.Problem(cp.Minimize(cp.sum_squares(unit * (H @ (2 * x - 1) - y))))
+        problem.solve(solver="PAJAPY", threads=1, heuristics=False, small_models=small_models)
+        assert problem.status == "optimal"
+        nodes.append(problem.solver_stats.extra_stats.nodes)
+    assert nodes[1] < 1.4 * nodes[0]  # the dense search's own are a fifth
+
+
 def test_limits_and_a_stop_leave_a_valid_bound():
     for options, status in (
         ({"node_limit": 2}, "node_limit"),

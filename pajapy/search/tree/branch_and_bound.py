@@ -120,7 +120,8 @@ class BranchAndBound:
             return self._close_leaf(node)
         at = self._bounded(node, cutoff)
         self._root = self._root if node.depth else at
-        bound = max(node.bound, at.bound)
+        # Above the root's own, a bound from elsewhere would hide the rises that guide branching.
+        bound = max(node.bound, at.bound) if node.depth or at.bound == -math.inf else at.bound
         if bound < cutoff:
             self._look_for_points(at)
             cutoff = state.cutoff
