@@ -56,6 +56,8 @@ class ConicDecoder:
             if (strategy := self.strategies[index]).integer_bytes not in seen:
                 seen.add(strategy.integer_bytes)
                 advance(column, self._points(instance, problem, strategy))
+        if not queue:
+            return found
         checker = Checker(standard_form(problem))
         while queue:
             objective, column, x, points = heapq.heappop(queue)
