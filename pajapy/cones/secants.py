@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.cones.exponential import Exponential
-from pajapy.cones.family import Family, rows_of
+from pajapy.cones.family import Family, unit_rows
 from pajapy.cones.power import Power
 from pajapy.cones.rotated import Rotated
 from pajapy.cones.rows import Rows
@@ -42,7 +42,7 @@ class Secants:
         entries = chosen[family.owner]
         self._slopes, self._v0 = (V @ np.ones(V.shape[1]) * others)[entries], v0[entries]
         bounded = V[3 * np.flatnonzero(chosen) + entry] * self._sign
-        own = rows_of(self._integers[:, None], np.ones((self.count, 1)), V.shape[1])
+        own = unit_rows(self._integers, V.shape[1])
         self._bounded, self.terms = Rows.of(bounded), sp.vstack([bounded, own], format="csr")
 
     def _height(self, k: Floats) -> Floats:

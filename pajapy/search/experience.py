@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pajapy.model.model import Model
-from pajapy.problem import Floats
+from pajapy.problem import Floats, Ints
 
 _MOST_COUNT = 2.0  # observations that an old pseudocost counts for, so that it follows the data
 
@@ -18,14 +18,19 @@ class Experience:
 
     def pseudocosts(self, model: Model) -> Floats:
         """In the form of `Pseudocosts.sums`."""
-        origins = model.origin[model.integers]
-        missing = max(origins.max(initial=0) + 1 - self._pseudocosts.shape[2], 0)
-        self._pseudocosts = np.concatenate([self._pseudocosts, np.zeros((2, 2, missing))], axis=2)
+        origins = self._make_room(model)
         return self._pseudocosts[:, :, origins]
 
     def keep_pseudocosts(self, model: Model, sums: Floats) -> None:
-        self.pseudocosts(model)
-        self._pseudocosts[:, :, model.origin[model.integers]] = _faded(sums)
+        origins = self._make_room(model)
+        self._pseudocosts[:, :, origins] = _faded(sums)
+
+    def _make_room(self, model: Model) -> Ints:
+        """The origins of the model's integers, each of which then has a place."""
+        origins = model.origin[model.integers]
+        missing = max(origins.max(initial=0) + 1 - self._pseudocosts.shape[2], 0)
+        self._pseudocosts = np.concatenate([self._pseudocosts, np.zeros((2, 2, missing))], axis=2)
+        return origins
 
     def duals(self, model: Model) -> list[tuple[Floats, ...]]:
         """A vector of the dual cone gives a valid cut whatever the entries of the cone are."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -45,10 +45,8 @@ class Attempts:
             prepared = self.prepared(problem)
         except Unsuitable:
             return None
-        values = [[x[problem.integers] for x in points] for points in (starts, guesses)]
-        whole = ([z for z in some if not np.isnan(z).any()] for some in values)
         search = Search(prepared, problem, options, clock, judge, watch)
-        outcome = search.run(next(whole), next(whole), work)
+        outcome = search.run(_integers(problem, starts), _integers(problem, guesses), work)
         if outcome.nodes and (
             outcome.closed or not (clock.reason or outcome.nodes == options.node_limit)
         ):
@@ -65,3 +63,9 @@ class Attempts:
                 raise Unsuitable
             self._prepared = Prepared(problem)
         return self._prepared
+
+
+def _integers(problem: Problem, points: Iterable[Floats]) -> list[Floats]:
+    """Of those points that leave none of them open."""
+    values = (x[problem.integers] for x in points)
+    return [z for z in values if not np.isnan(z).any()]
