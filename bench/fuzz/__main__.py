@@ -1,4 +1,4 @@
-"""Solve each seed's model in units of 1 and in drawn units, and print every disagreement."""
+"""Solve each seed's model in several forms, and print every disagreement."""
 
 from __future__ import annotations
 
@@ -39,13 +39,15 @@ def _describe(model: Model) -> str:
         for b in model.blocks
         if np.any(b.unit != 1)
     ]
-    return " ".join([*model.tags, *units, f"objective~{model.objective_unit:.2g}"])
+    return " ".join(
+        [*model.tags, *model.near_zeros.tags, *units, f"objective~{model.objective_unit:.2g}"]
+    )
 
 
 def _verdicts(seed: int, references: References, args: argparse.Namespace) -> Iterator[Verdict]:
     natural = args.suite.natural_model(seed)
     reference = references.of(natural)
-    for form in (Form.PLAIN, Form.SCALED):
+    for form in args.forms:
         if reference is None or args.references_only:
             yield Verdict("skipped" if reference is None else "unsolved")
             continue
@@ -93,6 +95,14 @@ def main(arguments: list[str] | None = None) -> int:
         const=STRUCTURES,
         default=GENERAL,
         help="models for the special relaxations, and near misses of them",
+    )
+    add(
+        "--forms",
+        nargs="+",
+        type=Form,
+        choices=[form for form in Form if form is not Form.NATURAL],
+        default=[Form.PLAIN, Form.SCALED],
+        help="in which each model is solved (default: plain scaled)",
     )
     add("--references", type=Path, metavar="FILE", help="read and extend this cache")
     add("--references-only", action="store_true", help="fill the cache without running Pajapy")

@@ -1,4 +1,4 @@
-"""A model under construction, which can be written down in three forms."""
+"""A model under construction, which can be written down in several forms."""
 
 from __future__ import annotations
 
@@ -11,12 +11,28 @@ import cvxpy as cp
 import numpy as np
 
 from bench.fuzz.draws import Draws, Floats, Units
+from bench.fuzz.near_zeros import DUST, RESIDUES, NearZeros
 
 
 class Form(StrEnum):
     NATURAL = "natural"  # for the reference: no units, integrality, attributes or epigraphs
     PLAIN = "plain"  # as a user writes it, in units of 1
     SCALED = "scaled"  # the same in drawn units
+    RESIDUES = "residues"  # plain, with rounding errors where zeros should be
+    DUST = "dust"  # plain, with near-zeros of up to 1e-9
+    SCALED_DUST = "scaled_dust"  # both kinds, in drawn units
+    MISJUDGED = "misjudged"  # plain, and the solver is made to take absurd units for it
+
+    @property
+    def is_scaled(self) -> bool:
+        return self in (Form.SCALED, Form.SCALED_DUST)
+
+
+_NEAR_ZEROS = {
+    Form.RESIDUES: RESIDUES,
+    Form.DUST: DUST,
+    Form.SCALED_DUST: RESIDUES + DUST,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +66,8 @@ class Block(Quantity):
 class Model:
     def __init__(self, seed: int, form: Form, natural: Model | None = None) -> None:
         self.seed, self.form = seed, form
-        self.draw, self.units = Draws(seed), Units(seed, form is Form.SCALED)
+        self.draw, self.units = Draws(seed), Units(seed, form.is_scaled)
+        self.near_zeros = NearZeros(seed, _NEAR_ZEROS.get(form, ()))
         self.blocks: list[Block] = []
         self.constraints: list[Any] = []
         self.costs: list[Quantity] = []
@@ -86,6 +103,9 @@ class Model:
             unit = 1.0 if integer else self.units.new("variable")
         as_attribute = self.draw.happens(0.5)
         attributes: dict[str, Any] = {}
+        block_range = low, high
+        if not integer:
+            low, high = (end + self.near_zeros.number("bounds") for end in block_range)
         if self.natural:
             pass
         elif integer and (low, high) == (0, 1):
@@ -103,7 +123,7 @@ class Model:
             self.constraints += [x <= high * unit] if np.isfinite(high) else []
         if self.natural:
             x.save_value(anchor)
-        self.blocks.append(Block(x, unit, anchor, low, high, integer))
+        self.blocks.append(Block(x, unit, anchor, *block_range, integer))
         return self.blocks[-1]
 
     def affine(
@@ -113,12 +133,19 @@ class Model:
         unit = self.units.new("row") if unit is None else unit
         first, *rest = [(A * (unit / block.unit)) @ block.expression for A, block in parts]
         total = sum(rest, first)
-        return Quantity(total + unit * offset if np.any(offset) else total, unit)
+        return self.dusted(Quantity(total + unit * offset if np.any(offset) else total, unit))
+
+    def dusted(self, quantity: Quantity) -> Quantity:
+        """With a near-zero added, and near-zero terms in some variable, if the form has any."""
+        variables = [(block.expression, block.unit) for block in self.blocks]
+        added = self.near_zeros.terms(quantity.expression.shape, quantity.unit, variables)
+        return Quantity(sum(added, quantity.expression), quantity.unit)
 
     def require(self, left: Quantity, right: Quantity | float, equal: bool = False) -> None:
         """left ≤ right, or left = right. A number on the right is in natural units."""
         unit = self.units.own_or_new(left.unit, "row")
         a, b = left.to(unit), right.to(unit) if isinstance(right, Quantity) else right * unit
+        a = self.dusted(Quantity(a, unit)).expression
         self.constraints.append(a == b if equal else a <= b)
 
     def at_anchor(self, scalar: Quantity) -> float:
@@ -153,8 +180,13 @@ class Model:
         self.charge(term, weight)
 
     def finish(self) -> None:
+        for block in self.blocks:
+            if not block.integer and (limit := self.near_zeros.turnover(block.size)) is not None:
+                held, most = limit
+                traded = cp.multiply(1 / block.unit, block.expression) - held
+                self.constraints.append(cp.norm1(traded) <= most + 2 * np.abs(block.anchor).sum())
         unit = self.units.own_or_new(self.costs[0].unit, "objective")
-        if self.form is not Form.SCALED:  # the first cost's unit includes its weight
+        if not self.form.is_scaled:  # the first cost's unit includes its weight
             unit = 1.0
         if self.draw.happens(0.3):
             self.tags.append("maximize")

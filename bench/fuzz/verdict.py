@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 import warnings
 from dataclasses import dataclass
@@ -12,7 +13,8 @@ import numpy as np
 
 import pajapy
 from bench.fuzz.draws import Floats
-from bench.fuzz.model import Model
+from bench.fuzz.misjudged import absurd_units
+from bench.fuzz.model import Form, Model
 from bench.fuzz.reference import Assignment, Reference, confirm
 
 TIME_LIMIT = 10.0
@@ -52,9 +54,12 @@ class Verdict:
 
 
 def solve(model: Model, **options: Any) -> Answer:
-    start = time.perf_counter()
+    start, units = time.perf_counter(), contextlib.ExitStack()
+    if model.form is Form.MISJUDGED:
+        units.enter_context(absurd_units(model.seed))
+        options = {"small_models": False, "time_limit": _SLOW, **options}
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), units:
             warnings.simplefilter("ignore")
             model.problem.solve("PAJAPY", **{"time_limit": TIME_LIMIT, "threads": 1, **options})
     except (pajapy.OptionError, KeyboardInterrupt):

@@ -15,6 +15,7 @@ from pajapy.cones.family import (
     interleaved,
     relative,
     triple_cuts,
+    triple_sizes,
     unit_rows,
 )
 from pajapy.cones.rows import Rows
@@ -63,10 +64,11 @@ class Exponential(Family):
         guessed[2::3] = np.where(constant[1::3] & (s > 0), likely, -np.inf)
         return told, guessed
 
-    def violation(self, v: Floats) -> Floats:
-        r, s, t = v.reshape(-1, 3).T
-        to_face = np.maximum(np.maximum(r, np.abs(s)), -t)
-        raise_t, lower_r = relative(self.extreme(2, v) - t, t), relative(r - self.extreme(0, v), r)
+    def violation(self, v: Floats, least: Floats | None = None) -> Floats:
+        (r, s, t), (of_r, of_s, of_t) = v.reshape(-1, 3).T, triple_sizes(least)
+        to_face = np.maximum(np.maximum(r / of_r, np.abs(s) / of_s), -t / of_t)
+        raise_t = relative(self.extreme(2, v) - t, t, of_t)
+        lower_r = relative(r - self.extreme(0, v), r, of_r)
         return np.fmin(to_face, np.where(s > 0, np.fmin(raise_t, lower_r), np.inf))
 
     def extreme(self, entry: int, v: Floats) -> Floats:
@@ -76,6 +78,13 @@ class Exponential(Family):
             return np.where(s > 0, s * np.exp(r / s), np.where((s == 0) & (r <= 0), 0, np.nan))
         inner = s * (np.log(t) - np.log(s))
         return np.where(s > 0, inner, np.where((s == 0) & (t >= 0), 0, np.nan))
+
+    def into_dual_cone(self, y: Floats, constant: Bools) -> Floats:
+        u, v, w = y.reshape(-1, 3).T
+        w = np.maximum(w, 0)
+        u = np.minimum(u, 0) * (w > 0)
+        least_v = np.where(u < 0, u * (1 - np.log(-u / w)), 0)
+        return interleaved(u, np.maximum(v, least_v), w)
 
     def dual_as_primal(self, y: Floats) -> Floats:
         u, v, w = y.reshape(-1, 3).T

@@ -93,10 +93,6 @@ class Family(ABC):
         """
         return rows_of(np.arange(self.size)[:, None], np.exp2(-sizes)[:, None], self.size)
 
-    def dual_shrinking(self, most: Floats) -> Floats:
-        """Factors that keep a vector in the dual cone, at most `most` on the rising entries."""
-        return np.minimum.reduceat(most, self.starts)[self.owner]
-
     def told_sizes(self, constant: Bools, h: Floats) -> tuple[Floats, Floats]:
         """log₂ of the sizes that the entries' constants h show, and of guesses; −∞ for none."""
         return np.log2(np.abs(h)), np.full(self.size, -np.inf)
@@ -110,8 +106,12 @@ class Family(ABC):
         """+1 for an entry that can always rise within its cone, −1 if it can fall, else 0."""
 
     @abstractmethod
-    def violation(self, v: Floats) -> Floats:
-        """For each cone, how far an entry must move, relative to its size where that exceeds 1."""
+    def violation(self, v: Floats, least: Floats | None = None) -> Floats:
+        """For each cone, how far an entry must move, relative to its size or its `least`, or 1."""
+
+    @abstractmethod
+    def into_dual_cone(self, y: Floats, constant: Bools) -> Floats:
+        """A vector of the dual cone near y. Where that will do, only `constant` entries move."""
 
     @abstractmethod
     def dual_as_primal(self, y: Floats) -> Floats:
@@ -172,8 +172,13 @@ def deepest_cuts(cones: Ints, rays: Floats, points: Floats, tolerance: float) ->
     return triple_cuts(cones[deep], rays[height.argmin(axis=0)[deep], deep])
 
 
-def relative(shortfall: Floats, entry: Floats) -> Floats:
-    return shortfall / np.maximum(1.0, np.abs(entry))
+def relative(shortfall: Floats, entry: Floats, least: Floats | float = 1.0) -> Floats:
+    return shortfall / np.maximum(least, np.abs(entry))
+
+
+def triple_sizes(least: Floats | None) -> Floats:
+    """The least size of each of a three-dimensional cone's entries, one entry a row."""
+    return _ONES if least is None else least.reshape(-1, 3).T
 
 
 def interleaved(*columns: Floats) -> Floats:

@@ -19,6 +19,7 @@ from pajapy.cones.family import (
     interleaved,
     relative,
     triple_cuts,
+    triple_sizes,
     unit_rows,
 )
 from pajapy.cones.rows import Rows
@@ -71,13 +72,22 @@ class Power(Family):
         least = other * (z / other) ** (1 / weight)
         return np.where(other > 0, least, np.where((other == 0) & (z == 0), 0, np.nan))
 
-    def violation(self, v: Floats) -> Floats:
-        x, y, z = v.reshape(-1, 3).T
+    def violation(self, v: Floats, least: Floats | None = None) -> Floats:
+        (x, y, z), (of_x, of_y, of_z) = v.reshape(-1, 3).T, triple_sizes(least)
         raise_one = np.fmin(
-            relative(self.extreme(0, v) - x, x), relative(self.extreme(1, v) - y, y)
+            relative(self.extreme(0, v) - x, x, of_x), relative(self.extreme(1, v) - y, y, of_y)
         )
-        shrink = relative(np.abs(z) - self._mean(x, y), z)
-        return np.maximum(np.fmin(raise_one, shrink), np.maximum(-x, -y))
+        shrink = relative(np.abs(z) - self._mean(x, y), z, of_z)
+        return np.maximum(np.fmin(raise_one, shrink), np.maximum(-x / of_x, -y / of_y))
+
+    def into_dual_cone(self, y: Floats, constant: Bools) -> Floats:
+        primal = self.dual_as_primal(np.where(self.monotone() > 0, np.maximum(y, 0), y))
+        for entry in (0, 1):
+            raised = np.fmax(primal[entry::3], self.extreme(entry, primal))
+            primal[entry::3] = np.where(constant[entry::3], raised, primal[entry::3])
+        u, v, w = primal.reshape(-1, 3).T
+        most = self._mean(u, v)
+        return interleaved(u * self.alpha, v * (1 - self.alpha), np.clip(w, -most, most))
 
     def dual_as_primal(self, y: Floats) -> Floats:
         return y / interleaved(self.alpha, 1 - self.alpha, np.ones(self.count))

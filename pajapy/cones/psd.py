@@ -60,13 +60,14 @@ class Semidefinite(Family):
         first = (np.cumsum(self.orders) - self.orders)[self.owner, None]
         return first + np.column_stack([self.row, self.column]), np.ones((self.size, 2))
 
-    def violation(self, v: Floats) -> Floats:
-        """The least eigenvalue, once the diagonal entries above 1 are scaled to 1."""
+    def violation(self, v: Floats, least: Floats | None = None) -> Floats:
+        """The least eigenvalue, once each diagonal entry, or its least size, is scaled to 1."""
         worst = np.full(self.count, np.inf)
         if np.isfinite(v).all():
             for cones, places in self._groups:
                 matrices = v[places]
-                scale = np.maximum(1, np.einsum("kii->ki", matrices)) ** -0.5
+                floor = 1 if least is None else np.einsum("kii->ki", least[places])
+                scale = np.maximum(floor, np.einsum("kii->ki", matrices)) ** -0.5
                 scaled = matrices * scale[:, :, None] * scale[:, None, :]
                 worst[cones] = -np.linalg.eigvalsh(scaled)[:, 0]
         return worst
@@ -79,8 +80,12 @@ class Semidefinite(Family):
         first, i, j = self.starts[self.owner], self.row, self.column
         return v[first + triangle_index(i, i)], v[first + triangle_index(j, j)]
 
-    def dual_shrinking(self, most: Floats) -> Floats:
-        return np.sqrt(np.prod(self._diagonals(most), axis=0))
+    def into_dual_cone(self, y: Floats, constant: Bools) -> Floats:
+        """The entries off the diagonal shrink by what the matrix lacks at a unit diagonal."""
+        y = np.where(self.diagonal, np.maximum(y, 0), y)
+        y *= np.minimum(*self._diagonals(y)) > 0
+        lack = np.maximum(self.violation(self.dual_as_primal(y), np.full(self.size, 1e-150)), 0)
+        return np.where(self.diagonal, y, y / (1 + lack[self.owner]))
 
     def to_engine(self, hint: Floats | None) -> sp.csr_array:
         scale = np.sqrt(self._weight)

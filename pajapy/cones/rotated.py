@@ -47,12 +47,31 @@ class Rotated(Family):
         weights[self.p, 1], weights[self.q, 1] = 1.0, -1.0
         return 2 * self.owner[:, None] + np.arange(2), weights
 
-    def violation(self, v: Floats) -> Floats:
+    def violation(self, v: Floats, least: Floats | None = None) -> Floats:
         p, q, squares = v[self.p], v[self.q], self._squares(v)
         norm, p0, q0 = np.sqrt(squares), np.maximum(p, 0), np.maximum(q, 0)
-        raise_one = np.fmin(relative(squares / q0 - p, p), relative(squares / p0 - q, q))
-        shrink = relative(norm - np.sqrt(p0 * q0), norm)
-        return np.maximum(np.fmin(raise_one, shrink), np.maximum(-p, -q))
+        of_p = of_q = of_x = np.ones(1)
+        if least is not None:
+            of_p, of_q = least[self.p], least[self.q]
+            of_x = np.fmin(self.x_total(least[self.x] * v[self.x] ** 2) / squares, 1)
+        raise_one = np.fmin(
+            relative(squares / q0 - p, p, of_p), relative(squares / p0 - q, q, of_q)
+        )
+        shrink = relative(norm - np.sqrt(p0 * q0), norm, of_x)
+        return np.maximum(np.fmin(raise_one, shrink), np.maximum(-p / of_p, -q / of_q))
+
+    def into_dual_cone(self, y: Floats, constant: Bools) -> Floats:
+        alpha, beta = np.maximum(y[self.p], 0), np.maximum(y[self.q], 0)
+        needed, y = self._squares(y) / 4, y.copy()
+        if (short := alpha * beta < needed).any():
+            raise_beta = short & constant[self.q] & (alpha > 0)
+            raise_alpha = short & ~raise_beta & constant[self.p] & (beta > 0)
+            shrink = short & ~raise_beta & ~raise_alpha
+            y[self.x] *= np.where(shrink, np.sqrt(alpha * beta / needed), 1)[self.x_owner]
+            alpha = np.where(raise_alpha, needed / beta, alpha)
+            beta = np.where(raise_beta, needed / alpha, beta)
+        y[self.p], y[self.q] = alpha, beta
+        return y
 
     def dual_as_primal(self, y: Floats) -> Floats:
         return np.where(self.is_x, y, 2 * y)

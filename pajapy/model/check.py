@@ -1,21 +1,27 @@
-"""How far a point is from satisfying the user's problem."""
+"""How far a point is from satisfying the user's problem.
+
+A violation counts against the terms of its constraint at the point. Where those all vanish, the
+scaling says what is small, but only as far as the point bears it out: see `Checker.magnitude`.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from pajapy.cones.psd import Semidefinite
 from pajapy.model.model import Block, Model
+from pajapy.model.propagation import CONFLICT
 from pajapy.model.sparse import row_maxima, row_numbers, sums
 from pajapy.model.standard_form import StandardForm, standard_form
-from pajapy.problem import Floats, Problem, ProblemError
+from pajapy.problem import Bools, Floats, Problem, ProblemError
 from pajapy.result import Violations
 
 TOLERANCE = 1e-6
-_NO_CONSTANT = 1e-13  # of a unit; anything less is rounding error
 _LEAST_SIZE = 1e-5  # of a unit; a tolerance of less is beyond any engine
 
 
@@ -32,19 +38,22 @@ def acceptable(found: Violations) -> bool:
     return found.integer == 0 and max(found.linear, found.cone) < TOLERANCE
 
 
-def cone_violation(model: Model, x: Floats) -> float:
-    return _worst(*(cone_violations(model, block, block.at(x)) for block in model.blocks))
+def cone_violation(model: Model, x: Floats, least: Sequence[Floats] | None = None) -> float:
+    """`least` has the least size of each block's entries; by default, one unit."""
+    sizes: Sequence[Floats | None] = least or [None] * len(model.blocks)
+    return _worst(*(cone_violations(model, b, b.at(x), s) for b, s in zip(model.blocks, sizes)))
 
 
-def cone_violations(model: Model, block: Block, v: Floats) -> Floats:
+def cone_violations(model: Model, block: Block, v: Floats, least: Floats | None = None) -> Floats:
     """A zero that integers alone make is exact, and closes its cone: 10⁷ · 0 ≥ x² leaves x = 0."""
     family, G = block.family, block.G
-    amounts, closing = family.violation(v), (v == 0) & (family.monotone() > 0)
+    amounts, closing = family.violation(v, least), (v == 0) & (family.monotone() > 0)
     if closing.any() and not isinstance(family, Semidefinite):
         closing &= np.bincount(row_numbers(G), ~model.integer[G.indices], family.size) == 0
         inf = np.full(family.size, np.inf)
         lower, upper = family.implied_bounds(-inf, np.where(closing, 0, inf))
-        np.maximum.at(amounts, family.owner, np.maximum(lower - v, v - upper))
+        size = 1.0 if least is None else least
+        np.maximum.at(amounts, family.owner, np.maximum(lower - v, v - upper) / size)
     return amounts
 
 
@@ -57,19 +66,30 @@ def _terms(model: Model, x: Floats) -> Floats:
 def _least_sizes(model: Model) -> Floats:
     """One unit, or the row's constant if that is less: a budget of 3 is not missed by 2."""
     side = np.abs(np.maximum(model.row_lower, -model.row_upper))
-    return np.where(side > _NO_CONSTANT, np.clip(side, _LEAST_SIZE, 1.0), 1.0)
+    return np.where(side > CONFLICT, np.clip(side, _LEAST_SIZE, 1.0), 1.0)
 
 
-def linear_violation(model: Model, x: Floats) -> float:
-    size = np.maximum(row_maxima(model.A, _terms(model, x)), _least_sizes(model))
+def linear_violation(
+    model: Model, x: Floats, rows: Floats | float = 1.0, columns: Floats | float = 1.0
+) -> float:
+    """`rows` and `columns` limit the sizes that stand in for terms that vanish."""
+    size = np.maximum(row_maxima(model.A, _terms(model, x)), np.minimum(_least_sizes(model), rows))
     value = model.A @ x
     beyond_rows = np.maximum(model.row_lower - value, value - model.row_upper) / size
-    return _worst(beyond_rows, np.maximum(model.lower - x, x - model.upper) / np.maximum(1, abs(x)))
+    beyond_bounds = np.maximum(model.lower - x, x - model.upper)
+    return _worst(beyond_rows, beyond_bounds / np.maximum(np.minimum(columns, 1), np.abs(x)))
 
 
 def _worst(*amounts: Floats) -> float:
     worst = float(np.max([0.0, *(amount.max(initial=0.0) for amount in amounts)]))
     return math.inf if math.isnan(worst) else worst
+
+
+def _size_at(A: sp.csr_array, sizes: Floats, integer: Bools) -> Floats:
+    """Each row's largest continuous term at these sizes, or else its largest; 1 if it is empty."""
+    terms = np.abs(A.data) * sizes[A.indices]
+    largest, continuous = row_maxima(A, terms), row_maxima(A, terms * ~integer[A.indices])
+    return np.where(continuous > 0, continuous, np.where(largest > 0, largest, 1.0))
 
 
 class Checker:
@@ -80,6 +100,15 @@ class Checker:
         lower, upper = (side[:n] for side in form.box)
         free = ~form.model.integer[:n] & (lower <= upper)
         self._box = np.where(free, lower, -np.inf), np.where(free, upper, np.inf)
+        # The size of each row and cone entry if its variables were 1 in the user's own units.
+        model, self._ones = self._model, 1 / form.balanced.columns
+        matrices = form.unscaled.A, *(block.G for block in form.unscaled.blocks)
+        self._steepest = [_size_at(M, np.ones(model.n), model.integer) for M in matrices]
+        self._row_ones = _size_at(model.A, self._ones, model.integer)
+        self._entry_ones = [
+            np.where(block.constant, 1.0, _size_at(block.G, self._ones, model.integer))
+            for block in model.blocks
+        ]
 
     def snapped(self, x: Floats) -> Floats:
         """Exactly within the simple bounds: the root or entropy of −1e-12 is no number."""
@@ -91,13 +120,32 @@ class Checker:
         model, point = self._model, self._in_units(x)
         whole = x[self._form.problem.integers]
         fraction = _worst(np.abs(whole - np.round(whole)))
-        return Violations(fraction, linear_violation(model, point), cone_violation(model, point))
+        most = self.magnitude(x)
+        linear = linear_violation(model, point, most * self._row_ones, most * self._ones)
+        least = [np.minimum(most * ones, 1) for ones in self._entry_ones]
+        return Violations(fraction, linear, cone_violation(model, point, least))
+
+    def magnitude(self, x: Floats) -> float:
+        """The largest number that the data force at x's integers, in the user's units, or 1.
+
+        No variable is taken to be larger, whatever the scaling says. A capacity or a big-M forces
+        nothing, and a variable's own value could be anything that its slack rows allow.
+        """
+        model = self._form.unscaled
+        whole = self._form.from_centre(x) * model.integer
+        fixed = model.A @ whole
+        constants = np.maximum(model.row_lower - fixed, fixed - model.row_upper)
+        shown = [constants, constants / self._steepest[0]]
+        for block, steepest in zip(model.blocks, self._steepest[1:]):
+            shown += [constants := np.abs(block.at(whole)), constants / steepest]
+        shown.append(np.maximum(model.lower, -model.upper))
+        return float(np.concatenate(shown).max(initial=1.0))
 
     def row_tolerances(self, x: Floats) -> Floats:
         """How far each linear row of the user's may be missed at x, with a share for each term."""
         model, form = self._model, self._form
         size = sums(row_numbers(model.A), _terms(model, self._in_units(x)), model.A.shape[0])
-        size += _least_sizes(model)
+        size += np.minimum(_least_sizes(model), self.magnitude(x) * self._row_ones)
         return (TOLERANCE * size / form.balanced.rows @ form.maps[0])[: len(form.problem.b)]
 
     def _in_units(self, x: Floats) -> Floats:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from pajapy.cones.psd import Semidefinite
 from pajapy.model.model import Model
@@ -15,6 +16,11 @@ NOISE = 1e-14  # of the numbers whose rounding error it would be
 _LARGEST_SOURCE = 1e7  # noise from larger numbers could be a coefficient that the user meant
 _NEGLIGIBLE = 1e-9  # of a row's largest term
 _LARGE_BOUND = 1e5  # says that the variable's units may be small instead
+NEAR_ZERO = 1e-7  # in the user's units, a number below this may be a guard, a slack or dust
+
+
+def is_near_zero(numbers: Floats) -> Bools:
+    return (numbers != 0) & (np.abs(numbers) < NEAR_ZERO)
 
 
 def noise_rows(model: Model) -> Bools:
@@ -61,15 +67,34 @@ def suspects(model: Model) -> Bools:
     return size < NOISE * np.minimum(in_row[row_numbers(M)], in_column[M.indices])
 
 
-def without_noise(model: Model, columns: Floats | None = None) -> Model:
-    """Without the suspects; given the `columns`' sizes, only those that are negligible at them."""
-    if not (noise := suspects(model)).any():
-        return model
+def without_noise(model: Model, columns: Floats) -> Model:
+    """Without the numbers that are noise in the user's units, and also at the `columns`' sizes."""
     matrices = [model.A, *(block.G for block in model.blocks)]
-    if columns is not None:
+    if (noise := suspects(model)).any():
         M = stacked(matrices)
         terms = np.abs(M.data) * columns[M.indices]
         noise &= terms < _NEGLIGIBLE * row_maxima(M, terms)[row_numbers(M)]
-    keep = np.split(~noise, np.cumsum([M.nnz for M in matrices]))
-    A, *images = map(kept_entries, matrices, keep)
-    return replace(model, A=A, blocks=tuple(replace(b, G=G) for b, G in zip(model.blocks, images)))
+        keep = np.split(~noise, np.cumsum([M.nnz for M in matrices]))
+        matrices = list(map(kept_entries, matrices, keep))
+    sizes, (A, *images) = np.minimum(columns, 1), matrices
+
+    def cleared(constants: Floats, M: sp.csr_array) -> Floats:
+        if not ((constants != 0) & (np.abs(constants) < NOISE * _LARGEST_SOURCE)).any():
+            return constants
+        terms = np.abs(M.data) * sizes[M.indices]
+        continuous = row_maxima(M, terms * ~model.integer[M.indices])
+        largest = np.where(continuous > 0, continuous, row_maxima(M, terms))
+        return constants * (np.abs(constants) >= NOISE * np.minimum(largest, _LARGEST_SOURCE)) + 0.0
+
+    lower, upper = (
+        np.where(abs(end) < NOISE * sizes, 0, end) for end in (model.lower, model.upper)
+    )
+    return replace(
+        model,
+        lower=lower,
+        upper=upper,
+        A=A,
+        row_lower=cleared(model.row_lower, A),
+        row_upper=cleared(model.row_upper, A),
+        blocks=tuple(replace(b, G=G, h=cleared(b.h, G)) for b, G in zip(model.blocks, images)),
+    )

@@ -58,6 +58,8 @@ class Sides:
         n = A.shape[1]
         self._reads, self._writes = self.column + n * (self.a < 0), self.column + n * (self.a > 0)
         self._size, self._width = np.abs(self.a), n
+        # A near-zero would turn the tolerance of its row into a limit on its variable.
+        self._felt = self._size > CONFLICT * np.minimum(self.total(self._size), 1)[self.row]
 
     def matrix(self, values: Floats | None = None) -> sp.csr_array:
         """Of the coefficients, or of other `values` in their places."""
@@ -78,9 +80,9 @@ class Sides:
         if ((open_terms == 0) & (slack < -CONFLICT - 1e-9 * magnitude)).any():
             raise Infeasible
         # A conflict too slight to count must not grow when divided by a small coefficient.
-        slack = np.where(open_terms == 0, np.maximum(slack, 0), slack) + 4e-16 * magnitude
+        slack = np.where((open_terms == 0) & (slack <= 0), 0.0, slack + 4e-16 * magnitude)
         bound = (slack[self.row] - terms) / self._size
-        usable = (open_terms[self.row] == infinite) & (np.abs(bound) < _HUGE)
+        usable = (open_terms[self.row] == infinite) & (np.abs(bound) < _HUGE) & self._felt
         np.minimum.at(box, self._writes[usable], bound[usable])
         return -box[: len(lower)], box[len(lower) :]
 

@@ -78,18 +78,23 @@ def _row_factors(model: Model, sizes: Floats) -> Floats:
     A, rows = model.A, row_numbers(model.A)
     mixed = row_counts(A, ~model.integer[A.indices]) > 0
     size = np.where(mixed[rows], sizes[A.indices], 1.0)
-    largest = _telling_terms(model, A.data * size * (~is_loose(model) | (size > 1)))
+    terms, big_m = A.data * size, is_loose(model) & (size <= 1)
+    largest = _telling_terms(model, terms * ~big_m, row_maxima(A, np.abs(terms) * big_m))
     kept = (largest >= 1) & (largest <= _LARGEST_KEPT) & (row_counts(A, size != 1) == 0)
     target = np.where(mixed, 1.0, np.clip(largest, 1.0, _LARGEST_KEPT))
     return np.where(kept | (largest == 0), 1.0, np.exp2(np.ceil(np.log2(target / largest))))
 
 
-def _telling_terms(model: Model, terms: Floats) -> Floats:
-    """Each row's largest term, or in x ≤ u with u far the larger, that of x: u is a big-M."""
+def _telling_terms(model: Model, terms: Floats, big_m: Floats) -> Floats:
+    """Each row's largest term, or in x ≤ u with u far the larger, that of x: u is a big-M.
+
+    Beside an integer's `big_m`, the larger term is the one that is switched, and the lesser is dust.
+    """
     A, rows, size = model.A, row_numbers(model.A), np.abs(terms)
     largest, side = row_maxima(A, size), np.abs(np.maximum(model.row_lower, -model.row_upper))
     high = size * _LARGEST_KEPT > largest[rows]
     below = row_maxima(A, size * ~high)
     one_sign = row_maxima(A, np.maximum(terms, 0) * high) * row_maxima(A, -terms * high) == 0
     unmatched = one_sign & (below > 0) & (side * _LARGEST_KEPT < largest)
+    unmatched &= (big_m * _LARGEST_KEPT < largest) | (below * _MOST_LIFT > largest)
     return np.where(unmatched, np.maximum(np.maximum(below, side), largest / _MOST_LIFT), largest)

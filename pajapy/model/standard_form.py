@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -43,6 +44,7 @@ class StandardForm:
     """`model` has the constraints and the linear part of the objective, in units near 1."""
 
     problem: Problem
+    unscaled: Model
     scaled: Rescaled  # for the engines, in the user's own units as far as those will do
     balanced: Rescaled  # for the check, the same whatever units the user chose
     maps: tuple[sp.csr_array, ...]  # from (A x + b, new variables) to the unscaled rows and blocks
@@ -58,6 +60,12 @@ class StandardForm:
     @property
     def columns(self) -> Floats:
         return self.scaled.columns
+
+    @cached_property
+    def largest_cost(self) -> float:
+        """Or curvature, in the user's units; 1 if there is none."""
+        curvature = [] if self.problem.P is None else self.problem.P.data
+        return float(np.abs(np.append(self.problem.c, curvature)).max(initial=0.0)) or 1.0
 
     def user_point(self, x: Floats) -> Floats:
         n = len(self.problem.c)
@@ -124,7 +132,7 @@ def standard_form(problem: Problem, kept: KeptUnits | None = None) -> StandardFo
         }
     )
     balanced, means = rescaled(model, units), tuple(layout.means)
-    return StandardForm(problem, scaled, balanced, tuple(maps), centre, box, means, counts)
+    return StandardForm(problem, model, scaled, balanced, tuple(maps), centre, box, means, counts)
 
 
 def _laid_out(problem: Problem, layout: Layout) -> tuple[Model, list[sp.csr_array]]:

@@ -4,7 +4,8 @@ The terms of a row, of a cone entry and of the objective should each be about as
 In logarithms that is a least-squares problem (Curtis and Reid, 1972), whose unknowns are the sizes
 of the columns, the rows and the objective, and the scalings that leave each cone a cone. Binaries
 and constants anchor it. Its residuals are the same in all units, and so are the weights that they
-give to the next fit, in which a term far below its sum counts for little.
+give to the next fit, in which a term far below its sum counts for little. A near-zero counts for
+nearly nothing until the other numbers bear it out.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from pajapy.cones.exponential import Exponential
 from pajapy.cones.rotated import Rotated
 from pajapy.model.least_squares import LeastSquares
 from pajapy.model.model import Model
-from pajapy.model.noise import suspects
+from pajapy.model.noise import NEAR_ZERO, suspects
 from pajapy.model.propagation import Sides, simple_bounds
 from pajapy.model.rotation import norms
 from pajapy.model.sparse import (
@@ -37,7 +38,8 @@ _MINOR = 2.0**7  # a cost may be this far below the others, and count no less
 _HUGE_TERM = 2.0**13  # of the objective, in its unit
 # The fit's sizes are in log₂.
 _NEAR = 5.0  # a size within this of 1 is taken for 1
-_FITS, _REACH_ROUNDS = 4, 2
+_FITS, _FITS_WITH_OUTLIERS, _REACH_ROUNDS = 4, 8, 2
+_APART = 12.0  # a term this far below its sum is an outlier
 _SAMPLED = 12  # terms that stand for a long row or column
 _WIDTH = 4.0  # a term this far below its sum has half the weight
 _SURELY_NONZERO = 1e-3  # of a unit, or of the objective: no engine's error is as large
@@ -46,6 +48,7 @@ _KNOWN = 1e3  # a constant entry of a cone, a binding limit on a size, or a poin
 _LOOSE = 0.03  # a capacity, which may be far from binding
 _BIG_M = 0.003  # or a bound; these come in numbers, and are meant to be loose
 _GUESS = 1e-3  # what a size would be if nothing else told
+_DOUBTFUL = 1e-4  # a near-zero
 _DEFAULT = 1e-6  # the units that the model came in
 
 
@@ -153,14 +156,15 @@ class _Fit:
         self._zero = self._objective + 1
         lower, upper = simple_bounds(model)
         reach, least = _reach(model, lower, upper), np.maximum(np.maximum(lower, -upper), 0)
-        self._most = np.log2(np.where(reach > 0, reach, np.inf))
+        self._most = np.log2(np.where(reach >= NEAR_ZERO, reach, np.inf))
         self._least = np.minimum(
             np.log2(np.where(model.integer, np.fmax(least, 1), least)), self._most
         )
         self._movable = np.append(~model.integer | (self._most > _NEAR), False)
         self._parts: list[list[np.ndarray]] = []
-        bounded = np.flatnonzero(np.isfinite(self._most) & ~model.integer)
-        self._observe(self._zero, bounded, self._most[bounded], _BIG_M, loose=True, degree=-1.0)
+        bounded = np.flatnonzero(np.isfinite(reach) & ~model.integer)
+        logs, doubtful = np.log2(reach[bounded]), reach[bounded] < NEAR_ZERO
+        self._observe(self._zero, bounded, logs, _BIG_M, True, doubtful, degree=-1.0)
         self._observe(self._zero, model.integers, 0.0, _LOOSE, loose=True)
         self._constant = n
 
@@ -171,9 +175,12 @@ class _Fit:
         log: Floats | float,
         weight: Floats | float,
         loose: Bools | bool = False,
+        doubtful: Bools | bool = False,
         degree: float = 1.0,
     ) -> None:
-        parts = np.broadcast_arrays(np.atleast_1d(sum_), column, log, weight, loose, degree)
+        parts = np.broadcast_arrays(
+            np.atleast_1d(sum_), column, log, weight, loose, doubtful, degree
+        )
         finite = np.isfinite(parts[2])
         self._parts.append([part[finite] for part in parts])
 
@@ -185,29 +192,36 @@ class _Fit:
         # Neither of an equation's only two terms can be small beside the other.
         pair = (model.row_lower == 0) & (model.row_upper == 0) & (lengths(A) == 2)
         weight[: A.nnz][pair[row_numbers(A)]] = _KNOWN
+        steepest = np.maximum(row_maxima(M, np.abs(M.data) * ~model.integer[M.indices]), 1)
         keep = _sample(M) & ~suspects(model)
         M, loose, weight = kept_entries(M, keep), loose[keep], weight[keep]
-        self._observe(row_numbers(M), M.indices, np.log2(np.abs(M.data)), weight, loose)
+        size = np.abs(M.data)
+        doubtful = size < NEAR_ZERO * steepest[row_numbers(M)]
+        self._observe(row_numbers(M), M.indices, np.log2(size), weight, loose, doubtful)
 
         # A side that x = 0 violates is a demand, and any other is a capacity.
         demand = np.maximum(model.row_lower, -model.row_upper)
         whole = row_counts(A, ~model.integer[A.indices]) == 0
         loose = (demand < 0) & ~whole
         rows, logs = np.arange(A.shape[0]), np.log2(np.abs(demand))
-        self._observe(rows, self._constant, logs, np.where(loose, _LOOSE, 1.0), loose)
+        doubtful = np.abs(demand) < NEAR_ZERO * steepest[rows]
+        self._observe(rows, self._constant, logs, np.where(loose, _LOOSE, 1.0), loose, doubtful)
         for block, first in zip(model.blocks, self._firsts):
             family, entries = block.family, first + np.arange(block.family.size)
             told, guessed = family.told_sizes(block.constant, block.h)
             weight = np.where(block.constant & family.nonnegative(), _KNOWN, 1.0)
-            self._observe(entries, self._constant, told, weight)
+            doubtful = ~block.constant | ~family.nonnegative()
+            doubtful &= np.abs(block.h) < NEAR_ZERO * steepest[entries]
+            self._observe(entries, self._constant, told, weight, doubtful=doubtful)
             self._observe(entries, self._constant, guessed, _GUESS, loose=True)
 
     def add_objective(self, curvature: Floats | None) -> None:
-        c = self._model.c
-        self._observe(self._objective, np.arange(len(c)), np.log2(np.abs(c)), 1.0)
+        c = np.abs(self._model.c)
+        self._observe(self._objective, np.arange(len(c)), np.log2(c), 1.0, doubtful=c < NEAR_ZERO)
         if curvature is not None:
             logs = np.log2(np.abs(curvature) / 2)
-            self._observe(self._objective, np.arange(len(logs)), logs, 1.0, degree=2.0)
+            doubtful = np.abs(curvature) < NEAR_ZERO**2
+            self._observe(self._objective, np.arange(len(logs)), logs, 1.0, False, doubtful, 2.0)
 
     def add_point(self, x: Floats) -> None:
         """A small value may be an engine's zero: it tells only if the objective feels it."""
@@ -230,21 +244,25 @@ class _Fit:
             self._observe(first + sure, self._constant, np.log2(v[sure]), _KNOWN)
 
     def units(self) -> Units:
-        sum_, column, log, base, loose, degree = map(np.concatenate, zip(*self._parts))
+        sum_, column, log, base, loose, doubtful, degree = map(np.concatenate, zip(*self._parts))
         n, (unknown, share) = self._model.n, _sums(self._model)
         places = np.column_stack([column, unknown[sum_]])
         values = np.column_stack([degree * self._movable[column], -share[sum_]])
         fit = LeastSquares(places, values, int(unknown.max()) + 1)
-        weight = base
+        weight = np.where(doubtful, np.minimum(base, _DOUBTFUL), base)
         held, target = np.full(fit.size, _DEFAULT), np.zeros(fit.size)
         sizes = np.full(fit.size, np.inf)
-        for _ in range(_FITS):
+        for fits in range(1, _FITS_WITH_OUTLIERS + 1):
             before, sizes = sizes, fit.solve(-log, weight, target, held)
-            weight = _reweighted(base, loose, fit.at(sizes) + log)
+            excess = fit.at(sizes) + log
+            outliers = (excess < -_APART) & (doubtful | (base < _KNOWN))
+            weight = _reweighted(base, loose, excess)
+            weight[outliers & doubtful] = _DEFAULT
             columns = np.clip(sizes[:n], self._least, self._most)
             beyond = np.flatnonzero(np.abs(columns - sizes[:n]) > 1)
             held[beyond], target[beyond] = _KNOWN, columns[beyond]
-            if not len(beyond) and np.abs(sizes - before).max() < 1:
+            settled = not len(beyond) and np.abs(sizes - before).max() < 1
+            if settled or (fits >= _FITS and not outliers.any()):
                 break
         columns = np.round(columns) * self._movable[:n]
         columns[self._model.integer & (columns <= _NEAR)] = 0.0

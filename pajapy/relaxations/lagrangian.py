@@ -5,24 +5,24 @@ be priced with any multipliers, and what is left is minimised over the box, term
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from pajapy.engines.qp.daqp import solve_qp
 from pajapy.problem import Floats
+from pajapy.relaxations.dual_bound import is_farkas_proof, least_terms
 
-CANCELLED = 1e-8  # of the largest gradient entry, or of a column's terms: rounding error
-_REACH = 10.0  # times a variable's unit or value, at which such a residual is charged
-_AT_REST = 1e-8  # of the objective: the fall if the variables without a bound were doubled
-_CLEARLY = 1e-7  # of its terms, by which a certificate of infeasibility must hold
 _NEARLY_FREE = 1e-6  # the weight of x beside the rows' misses, in the search for a certificate
 
 
 class PricedRows:
     """lower ≤ A x ≤ upper, with A dense. A multiplier is positive at the upper side."""
 
-    def __init__(self, A: Floats, lower: Floats, upper: Floats) -> None:
+    def __init__(self, A: Floats, lower: Floats, upper: Floats, integers: int = 0) -> None:
+        """The first columns are those of the `integers`."""
         self.A, self.lower, self.upper = A, lower, upper
+        self.sizes, self._integer = np.abs(A), np.arange(A.shape[1]) < integers
         self._signs = np.where(np.isinf(lower), 0, -np.inf), np.where(np.isinf(upper), 0, np.inf)
         self._sides = np.nan_to_num([lower, upper], posinf=0, neginf=0)
 
@@ -33,18 +33,24 @@ class PricedRows:
         return float(signed @ np.where(signed > 0, self._sides[1], self._sides[0]))
 
     def bound(
-        self, value: float, gradient: Floats, x: Floats, multipliers: Floats, box: Floats
+        self,
+        plane: tuple[float, Floats],
+        slope_terms: Callable[[], Floats],
+        x: Floats,
+        multipliers: Floats,
+        box: Floats,
     ) -> tuple[float, Floats]:
-        """From a function's value and gradient at x. Gives also its reduced costs."""
-        y = self.signed(multipliers)
+        """From a function's value and gradient at x. Gives also its reduced costs.
+
+        `slope_terms` gives the summed sizes of the gradient's own terms.
+        """
+        (value, gradient), y = plane, self.signed(multipliers)
         r = gradient + y @ self.A
-        least = np.where(r > 0, box[0], box[1])
-        if (open_ := np.isinf(least)).any():
-            size = np.abs(gradient).max() + np.abs(y) @ np.abs(self.A)
-            least = np.where(open_, reach(x, r), least)
-            if (open_ & (np.abs(r) > CANCELLED * (size + abs(value)))).any():
-                return -math.inf, 0 * r
-        return value + r @ least - gradient @ x - self.price(y), r * ~open_
+        if math.isfinite(least := r @ np.where(r > 0, box[0], box[1])):
+            return value + least - gradient @ x - self.price(y), r
+        terms = slope_terms() + np.abs(y) @ self.sizes
+        paid, r = least_terms(r, terms, x, box, self._integer)
+        return value + paid.sum() - gradient @ x - self.price(y), r
 
     def are_infeasible(self, box: Floats) -> bool:
         """Proved by the multipliers of the least misses."""
@@ -57,21 +63,10 @@ class PricedRows:
         if answer is None:
             return False
         y = self.signed(answer[1][n + m :])
-        r, size = y @ self.A, np.abs(y) @ np.abs(self.A)
-        terms = np.where(np.abs(r) <= 1e-14 * size, 0.0, r * np.where(r > 0, box[0], box[1]))
-        return holds_clearly(terms, self.price(y))
-
-
-def reach(x: Floats, r: Floats) -> Floats:
-    """Where a variable without a bound is taken to be, if its reduced cost r is rounding error."""
-    return x - np.sign(r) * _REACH * np.maximum(np.abs(x), 1)
-
-
-def still_falls(x: Floats, r: Floats, size: float) -> bool:
-    """Far out, a root or a logarithm has a slope r like rounding error, but r·x is not small."""
-    return bool(np.abs(r * x).sum() > _AT_REST * size)
+        paid = least_terms(y @ self.A, np.abs(y) @ self.sizes, 0.0, box, self._integer)[0]
+        return holds_clearly(paid, self.price(y))
 
 
 def holds_clearly(terms: Floats, price: float) -> bool:
     """Whether the priced rows are missed even at the least `terms` that the box allows."""
-    return bool(terms.sum() - price > _CLEARLY * (np.abs(terms).sum() + abs(price)))
+    return is_farkas_proof(terms.sum() - price, np.abs(terms).sum() + abs(price))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from pajapy.engines.qp.daqp import QpAnswer, solve_qp
 from pajapy.model.propagation import Infeasible, Sides, rounded_up
 from pajapy.model.sparse import lengths, stacked
 from pajapy.problem import Floats, Ints
-from pajapy.relaxations.lagrangian import PricedRows, still_falls
+from pajapy.relaxations.lagrangian import PricedRows
 from pajapy.relaxations.objective.composite import Composite
 from pajapy.relaxations.objective.fractions import MatrixFraction
 from pajapy.relaxations.objective.interior import likely_points
@@ -49,7 +50,7 @@ _PRECISE = 1e-10  # of those terms: the gap at which a node is solved
 _USABLE = 1e-6  # and the one beyond which a node that ran out of steps has failed
 _ROUGH = 0.1  # of the distance to the cutoff, and from the root: the gap that a branch may leave
 _FRACTIONAL = 1e-3
-_CLOSED = 1e-13  # the width of a range that only rounding keeps open
+_CLOSED = 1e-13  # of its values, the width of a range that only rounding keeps open
 _MISS = 1e-9  # of a row, as in the QP engine
 _KEPT_EXPANSIONS = 16  # enough for a node's children to find it after the trials of branches
 
@@ -105,7 +106,7 @@ class NewtonRelaxation:
         self._bounds = self._box = self._implied = np.array([problem.lower, problem.upper])
         many = problem.A.shape[0] > _LONE_ROWS or np.isinf(self._bounds).any()
         self._propagation = Sides(problem.A, problem.row_lower, problem.row_upper) if many else None
-        self._rows = PricedRows(problem.A.toarray(), problem.row_lower, problem.row_upper)
+        self._rows = PricedRows(problem.A.toarray(), problem.row_lower, problem.row_upper, self._k)
         self._sides = np.array([problem.row_lower, problem.row_upper])
         self._units = problem.sizes**-2.0
         self._root = math.inf  # the least bound so far
@@ -142,9 +143,10 @@ class NewtonRelaxation:
                 continue
             y, multipliers = answer
             value, gradient = here.tilted(y - here.x)
-            priced = rows.bound(value, gradient, here.x, multipliers, self._implied)
+            terms = partial(self._smooth.slope_terms, here)
+            priced = rows.bound((value, gradient), terms, here.x, multipliers, self._implied)
             rates = gradient + rows.signed(multipliers) @ rows.A
-            if priced[0] > best[0] and not self._drifts(here, rates):
+            if priced[0] > best[0]:
                 best = priced
             if best[0] >= cutoff:
                 return Bounded(best[0], box)
@@ -178,7 +180,7 @@ class NewtonRelaxation:
                 break
         self._implied = np.sort([lower, upper], axis=0)
         whole[:, :k] = lower[:k], upper[:k]
-        closed = np.abs(upper - lower) <= _CLOSED
+        closed = upper - lower <= _CLOSED * np.minimum(np.abs(lower), 1)
         whole[:, closed] = np.clip(0.0, *self._implied[:, closed])
 
     def _at_point(self, box: Box) -> Bounded:
@@ -238,10 +240,6 @@ class NewtonRelaxation:
             between = self._smooth.at(here.x + share * start / (start - end) * step)
             return between if between is not None and between.value < there.value else there
         return there
-
-    def _drifts(self, here: Expansion, rates: Floats) -> bool:
-        open_ = np.isinf(np.where(rates > 0, *self._implied))
-        return still_falls(here.x[open_], rates[open_], here.size)
 
     def _is_enough(self, here: Expansion, bound: float, cutoff: float) -> bool:
         gap, values = here.value - bound, here.x[: self._k]

@@ -17,6 +17,7 @@ from pajapy.presolve.switches.diagonal import Diagonals
 from pajapy.problem import Bools, Floats
 from pajapy.relaxations.lagrangian import PricedRows
 from pajapy.relaxations.objective.composite import Composite
+from pajapy.relaxations.objective.smooth import slope_terms
 from pajapy.relaxations.protocol import Bounded, Box
 from pajapy.run.clock import Clock
 
@@ -55,7 +56,8 @@ class QuadraticRelaxation:
         self._c, self._offset = problem.c + shift / 2, problem.offset
         H -= np.diag(shift)
         self._box = np.array([problem.lower, problem.upper])
-        self._rows = PricedRows(problem.A.toarray(), problem.row_lower, problem.row_upper)
+        self._rows = PricedRows(problem.A.toarray(), problem.row_lower, problem.row_upper, self._k)
+        self._sizes = np.abs(G)
         self._inverse = np.linalg.inv(H) if _is_definite(H) else None
         self._scale = 1 / np.abs(H.diagonal() * problem.sizes**2).mean()
         sides = np.hstack([self._box, [problem.row_lower, problem.row_upper]])
@@ -74,7 +76,11 @@ class QuadraticRelaxation:
         value = float(residual @ residual + (self._c - shifted / 2) @ x) + self._offset
         gradient = 2 * (residual @ self._G) + self._c - shifted
         if (inverse := self._inverse) is None:
-            bound, rates = rows.bound(value, gradient, x, multipliers[n:], whole)
+
+            def terms() -> Floats:
+                return np.abs(self._c) + np.abs(shifted) + slope_terms(self._sizes, self._h, x)
+
+            bound, rates = rows.bound((value, gradient), terms, x, multipliers[n:], whole)
             return Bounded(bound, box, x[:k], rates[:k], x)
         y, rates = rows.signed(multipliers[n:]), -multipliers[:n]
         ends = np.where(rates > 0, whole[0], np.where(rates < 0, whole[1], x))

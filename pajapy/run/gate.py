@@ -29,6 +29,7 @@ class Point:
     terms: float  # the sum of the objective's terms, which may cancel
     inexact: float  # the share of that which errors are proportional to
     violations: Violations
+    reach: float = math.inf  # the most that the objective's unit is taken to be, beside its terms
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ class Gate:
             return None
         missing = max(value - compiled, 0.0)
         x = None if missing > TOLERANCE * inexact else x
-        return Point(x, original, value, terms + missing, inexact + missing, found)
+        reach = self.standard.largest_cost * self.checker.magnitude(original) ** 2
+        return Point(x, original, value, terms + missing, inexact + missing, found, reach)
 
     def integers_of(self, original: Floats) -> Floats:
         """The presolved model's integers at a point of the user's."""

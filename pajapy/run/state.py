@@ -92,12 +92,16 @@ class State:
     def _floor(self, value: float, point: Point | None) -> float:
         """The least difference in the objective that means something at this value."""
         point = point or self.best
-        terms, inexact = (0.0, 0.0) if point is None else (point.terms, point.inexact)
-        size = max(self._unit, min(terms, inexact))
-        most = _WIDEST * max(abs(value), self.gate.standard.model.objective_unit)
-        if max(_ZERO * size, self._faintest) < abs(value) < math.inf:
+        terms, inexact, reach = 0.0, 0.0, self.gate.standard.largest_cost
+        if point is not None:
+            terms, inexact, reach = point.terms, point.inexact, point.reach
+        # A unit is only a guess, so it counts no further than the point bears it out.
+        size = max(min(self._unit, reach), min(terms, inexact))
+        faintest = min(self._faintest, _FAINTEST * reach)
+        most = _WIDEST * max(abs(value), min(self.gate.standard.model.objective_unit, reach))
+        if max(_ZERO * size, faintest) < abs(value) < math.inf:
             return min(_ROUNDING * inexact, most)
-        return min(max(_GAP_AT_ZERO * size, _ROUNDING * inexact, 2 * self._faintest), most)
+        return min(max(_GAP_AT_ZERO * size, _ROUNDING * inexact, 2 * faintest), most)
 
     def allowance(self, value: float | None = None, point: Point | None = None) -> float:
         """How far below `value` (default: the incumbent's) a bound may be and prove it optimal."""

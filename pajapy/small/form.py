@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dposv, dpotrf
 
-from pajapy.model.noise import NOISE
+from pajapy.model.noise import NOISE, is_near_zero
 from pajapy.model.propagation import Sides, rounded_inward
 from pajapy.problem import Bools, ConeKind, Floats, Ints, Problem
 from pajapy.relaxations.objective.composite import Link
@@ -28,7 +28,8 @@ def is_small(problem: Problem) -> bool:
     m, n = problem.A.shape
     if not len(problem.integers) or n > _MOST_COLUMNS or m * n > _MOST_ENTRIES:
         return False
-    if np.abs(problem.A.data).min(initial=1.0) < NOISE:  # only the units can tell what it is
+    numbers = np.concatenate([problem.A.data, problem.b, problem.lower, problem.upper])
+    if is_near_zero(numbers).any():  # only the units can tell what it is
         return False
     curved = [cone.kind for cone in problem.cones if cone.kind not in _LINEAR]
     return not curved or (curved == [ConeKind.SECOND_ORDER] and problem.P is None)

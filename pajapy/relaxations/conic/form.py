@@ -22,11 +22,12 @@ from pajapy.model.sparse import (
     cancelled,
     lengths,
     product,
-    row_maxima,
     row_numbers,
     single_entries,
     stacked,
     sums,
+    take_rows,
+    with_data,
 )
 from pajapy.problem import Bools, ConeKind, Floats, Ints
 
@@ -43,7 +44,7 @@ class Restriction:
     constant: float  # their cost, with the offset
     row: Ints
     factor: Floats
-    limit: Floats
+    sides: tuple[Floats, Floats]  # of the rows, and of the entries of cones that are boxes
     constant_rows: Bools
     values: Floats  # of the form's rows at `x`
     boxes: tuple[LinearForm, ...]
@@ -74,6 +75,8 @@ class ConicForm:
         self._images = [slice(s.start + shift, s.stop + shift) for s in self.entries]
         self.column_scale = model.sizes if hint is None else np.maximum(np.abs(hint), model.sizes)
         self._rows, self._lengths = row_numbers(self.M), lengths(self.M)
+        self.columns = take_rows(self.M, np.arange(self.natural)).T.tocsr()
+        self.column_sizes = with_data(self.columns, np.abs(self.columns.data))
         self._last: tuple[tuple[bytes, ...], sp.csc_array] | None = None
 
     def restrict(
@@ -144,8 +147,9 @@ class ConicForm:
         A = self._matrix(row, factor, free)
         problem = ConicProblem((cost * self.column_scale)[free], A, b * factor, shape)
         offset = model.offset + float(model.c @ x)
+        sides = low[: self.natural], high[: self.natural]
         return Restriction(
-            problem, free, x, offset, row, factor, limit, constant, values, tuple(boxes)
+            problem, free, x, offset, row, factor, sides, constant, values, tuple(boxes)
         )
 
     def _matrix(self, row: Ints, factor: Floats, free: Bools) -> sp.csc_array:
@@ -178,28 +182,6 @@ class ConicForm:
         for T, image in zip(self._transposed, self._images):
             yield T @ multipliers[image]
 
-    def term_sizes(self, multipliers: Floats) -> Floats:
-        """For each of the engine's columns, Σ |a y| over the model's rows and cone entries."""
-        end = self.M.indptr[self.natural]
-        terms = np.abs(self.M.data[:end] * multipliers[self._rows[:end]])
-        return sums(self.M.indices[:end], terms, self.model.n) * self.column_scale
-
-    def damping(self, multipliers: Floats, r: Floats) -> Floats | None:
-        """Factors on the multipliers that take away what rising cone entries add to the costs r."""
-        pushes, total = [], np.zeros(self.model.n)
-        for block, dual in zip(self.model.blocks, self.cone_duals(multipliers)):
-            G = block.G
-            rising = (dual * (block.family.monotone() > 0))[row_numbers(G)]
-            pushes.append(np.maximum(-np.sign(r[G.indices]) * G.data * rising, 0))
-            total += sums(G.indices, pushes[-1], len(total))
-        if not total.any():
-            return None
-        excess, factors = np.minimum(np.abs(r) / total, 1), np.ones(len(multipliers))
-        for block, push, image in zip(self.model.blocks, pushes, self._images):
-            most = row_maxima(block.G, np.where(push > 0, excess[block.G.indices], 0))
-            factors[image] = block.family.dual_shrinking(1 - most)
-        return factors
-
     def priced_violations(self, restriction: Restriction, x: Floats, y: Floats) -> float:
         """To first order, how far the engine's x undercuts the optimum by what it violates."""
         problem, point = restriction.problem, self.point(restriction, x)
@@ -214,20 +196,6 @@ class ConicForm:
             price = family.total(np.abs(dual) * np.maximum(np.abs(v), 1))
             total += float(np.where(price > 0, np.maximum(family.violation(v), 0) * price, 0).sum())
         return total
-
-    def rising(self) -> Bools:
-        """The engine's cone rows that stand for entries which can always rise."""
-        rising = np.zeros(self.M.shape[0], dtype=bool)
-        for block, image in zip(self.model.blocks, self._images):
-            rising[image] = block.family.monotone() > 0
-        return rising
-
-    def cone_numbers(self) -> Ints:
-        """A number for each row, shared by the engine's rows of one cone."""
-        numbers = np.arange(self.M.shape[0])
-        for block, image in zip(self.model.blocks, self._images):
-            numbers[image] = image.start + block.family.owner
-        return numbers
 
     def duals_for_cuts(self, restriction: Restriction, multipliers: Floats) -> tuple[Floats, ...]:
         """Each block's duals. A cone written as a limit on one entry gets its tangent there."""

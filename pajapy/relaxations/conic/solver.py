@@ -152,7 +152,7 @@ class ConicSolver:
         integer, implied = self.model.integer, (lower, upper)
         for _ in range(_PROPAGATION_ROUNDS):
             low, high = implied = rounded_inward(*self._sides.tighten(*implied), integer)
-            fixed = high - low <= 1e-11 * np.maximum(1.0, np.minimum(np.abs(low), 1e9))
+            fixed = high - low <= 1e-13 * np.minimum(np.abs(low), 1e11)
             value = np.where(high - lower <= upper - low, low, high)
             value = np.clip(value, lower, upper)
             new_lower = np.where(integer, low, np.where(fixed, value, lower))

@@ -70,6 +70,13 @@ class Separable:
 
         return Tiltable(value, self._gradient(w * slopes), hessian, tilted)
 
+    def slope_terms(self, x: Floats) -> Floats:
+        """The summed sizes of the gradient's terms, at a point of the domain."""
+        expansion, terms = self.curve.at(self._image(x) + self.b), np.zeros(len(self.used))
+        assert expansion is not None
+        terms[self._columns] = abs(self._by_column) @ np.abs(self._weights * expansion[1])
+        return terms
+
     def is_nowhere(self, box: Floats) -> bool:
         if not self.curve.positive:
             return False

@@ -2,12 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pajapy.problem import Floats, Ints
-from pajapy.relaxations.objective.composite import Composite, Local
+from pajapy.relaxations.objective.composite import Composite, Local, Loss
 from pajapy.relaxations.objective.separable import Separable
 from pajapy.relaxations.objective.tilting import Plane, Tiltable
+
+
+def slope_terms(sizes: Floats, h: Floats, x: Floats) -> Floats:
+    """The summed sizes of the terms in the gradient of ‖G x + h‖², where `sizes` is |G|."""
+    return 2 * (sizes @ np.abs(x) + np.abs(h)) @ sizes
+
+
+def loss_slope_terms(losses: Sequence[Loss], parts: list[Local], x: Floats) -> Floats:
+    """The same for the losses, whose expansions at x are the `parts`."""
+    terms = np.zeros(len(x))
+    for loss, part in zip(losses, parts):
+        terms += loss.slope_terms(x) if isinstance(loss, Separable) else np.abs(part.gradient)
+    return terms
 
 
 class Smooth:
@@ -19,6 +34,12 @@ class Smooth:
     def is_nowhere(self, box: Floats) -> bool:
         """Whether the box is sure to miss the domain."""
         return any(isinstance(f, Separable) and f.is_nowhere(box) for f in self._problem.losses)
+
+    def slope_terms(self, at: Expansion) -> Floats:
+        """The summed sizes of the gradient's terms."""
+        problem = self._problem
+        terms = np.abs(problem.c) + slope_terms(np.abs(self._G), problem.h, at.x)
+        return terms + loss_slope_terms(problem.losses, at.parts, at.x)
 
     def at(self, x: Floats) -> Expansion | None:
         """None outside the domain."""
@@ -37,7 +58,7 @@ class Smooth:
 class Expansion:
     def __init__(self, x: Floats, parts: list[Local], tangent: Plane, H: Floats) -> None:
         """`tangent` and H are those of the quadratic part."""
-        self.x, self._parts, self._tangent, self._H = x, parts, tangent, H
+        self.x, self.parts, self._tangent, self._H = x, parts, tangent, H
         self.value, self.gradient = tangent
         self._block: tuple[Ints, Floats] = np.empty(0, np.int64), H
         self.size = abs(self.value)  # of the terms that the value sums
@@ -52,7 +73,7 @@ class Expansion:
         if places[-1] < len(known) and (known[places] == columns).all():
             return H.take(places, 0).take(places, 1)
         H = self._H.take(columns, 0).take(columns, 1)
-        for part in self._parts:
+        for part in self.parts:
             H += part.hessian(columns)
         self._block = columns, H
         return H.copy()
@@ -61,7 +82,7 @@ class Expansion:
         """A plane below the objective, with about the slope that it has at x + step."""
         turn = self._H @ step
         value, gradient = self._tangent[0] - float(step @ turn) / 2, self._tangent[1] + turn
-        for part in self._parts:
+        for part in self.parts:
             plane = part.tilted(step) if isinstance(part, Tiltable) else (part.value, part.gradient)
             value, gradient = value + plane[0], gradient + plane[1]
         return value, gradient

@@ -13,9 +13,11 @@ import numpy as np
 
 from pajapy.model.sparse import sums, take_rows
 from pajapy.problem import Floats, Ints
-from pajapy.relaxations.lagrangian import CANCELLED, PricedRows, holds_clearly, reach, still_falls
+from pajapy.relaxations.dual_bound import least_terms
+from pajapy.relaxations.lagrangian import PricedRows, holds_clearly
 from pajapy.relaxations.objective.composite import Composite
 from pajapy.relaxations.switched.items import Items
+from pajapy.relaxations.switched.smooth import Tangent
 
 
 @dataclass(slots=True, eq=False)
@@ -48,23 +50,24 @@ class Pricing:
         self._steepness = -0.5 / np.maximum(self.d, 1e-300)
         self._flat = np.flatnonzero((self.d == 0) & np.isinf(items.upper - items.lower))
 
-    def prices(
-        self, value: float, gradient: Floats, x: Floats, multipliers: Floats, box: Floats
-    ) -> Prices:
+    def prices(self, at_x: Tangent, x: Floats, multipliers: Floats, box: Floats) -> Prices:
         """`x` is over the columns, and `box` holds the binaries' bounds."""
         items, rows, y = self._items, self.rows, self.rows.signed(multipliers)
+        value, gradient, slope_terms = at_x.value, at_x.gradient, at_x.slope_terms
         slopes = gradient[items.column] + self.extra
         r = slopes + y @ rows.A
         t = np.minimum(np.maximum(r * self._steepness, items.lower), items.upper)
         constant = value - float(gradient @ x)
+        least = (self.d * t + r) * t
         if len(flat := self._flat):
-            ends = np.where(r[flat] > 0, items.lower[flat], items.upper[flat])
-            t[flat] = np.where(open_ := np.isinf(ends), reach(x[items.column[flat]], r[flat]), ends)
-            if (open_ & (np.abs(r[flat]) > CANCELLED * (np.abs(slopes).max() + abs(value)))).any():
-                constant = -math.inf
-            if still_falls(x[items.column[flat]][open_], r[flat][open_], abs(value)):
-                constant = -math.inf
-        costs = sums(items.owner, (self.d * t + r) * t, len(self.fixed_costs))
+            ends, at = (items.lower[flat], items.upper[flat]), x[items.column[flat]]
+            terms = slope_terms()[items.column] + np.abs(self.extra) + np.abs(y) @ rows.sizes
+            least[flat], paid = least_terms(r[flat], terms[flat], at, ends)
+            if np.isinf(least[flat]).any():
+                constant, least[flat] = -math.inf, np.nan_to_num(least[flat], neginf=0)
+            end = np.where(paid > 0, *ends)
+            t[flat] = np.where((paid != 0) & np.isfinite(end), end, at)
+        costs = sums(items.owner, least, len(self.fixed_costs))
         costs += self.fixed_costs + y @ self.B
         for i, a, members in self._counts:
             self._recount(y, i, a, members, costs, box)

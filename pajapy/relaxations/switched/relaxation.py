@@ -108,7 +108,7 @@ class SwitchedRelaxation:
             x, at = self._tangent(now)
             if at is None:
                 break
-            prices = pricing.prices(at.value, at.gradient, x, now.multipliers, whole)
+            prices = pricing.prices(at, x, now.multipliers, whole)
             self._clock.work += self._smooth.work + 3e-4
             if best is None or prices.bound > best.bound:
                 best = prices

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pajapy.model.sparse import first_entries, lengths, sums, take_rows
 from pajapy.problem import Floats, Ints
 from pajapy.relaxations.objective.composite import Composite, Local
+from pajapy.relaxations.objective.smooth import loss_slope_terms
 
 _MOST_DENSE = 1000  # columns of a matrix that gives up a diagonal
 _MOST_ENTRIES = 6e7  # of the coupled terms, and of the remembered rows of their Gram matrix
@@ -27,6 +29,7 @@ class Tangent:
     value: float
     gradient: Floats
     expand: Expansion
+    slope_terms: Callable[[], Floats]  # the summed sizes of the gradient's terms
 
 
 class Smooth:
@@ -99,7 +102,13 @@ class Smooth:
                 return None
             value, gradient = value + part.value, gradient + part.gradient
             parts.append(part)
-        return Tangent(float(value), gradient, lambda columns: self._expand(x, parts, columns))
+        expand, terms = partial(self._expand, x, parts), partial(self._slope_terms, x, parts)
+        return Tangent(float(value), gradient, expand, terms)
+
+    def _slope_terms(self, x: Floats, parts: list[Local]) -> Floats:
+        sizes = np.abs(self._F)
+        terms = np.abs(self.c) + 2 * sizes @ (np.abs(x) @ sizes)
+        return terms + loss_slope_terms(self._losses, parts, x)
 
     def _expand(
         self, x: Floats, parts: list[Local], columns: Ints

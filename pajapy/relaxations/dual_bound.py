@@ -1,0 +1,43 @@
+"""The safe dual bound, which every relaxation's claim goes through (Neumaier and Shcherbina, 2004).
+
+With any multipliers of the right signs, the objective is at least a constant plus Σ rⱼ xⱼ, where r
+holds the reduced costs. A bound on xⱼ pays for rⱼ xⱼ exactly. Without one, rⱼ counts as zero only
+if it is rounding error beside the terms that were summed to give it: it is then exactly zero for
+coefficients that differ from the model's by far less than the solution check can see. No size of
+a variable enters, so the rule is the same in any scaling.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pajapy.problem import Bools, Floats
+
+RESIDUAL = 1e-9  # of its own terms, up to which a reduced cost is rounding error
+_CLEARLY = 1e-7  # of its terms, by which a Farkas proof must hold
+
+
+def least_terms(
+    r: Floats,
+    terms: Floats,
+    x: Floats | float,
+    box: tuple[Floats, Floats] | Floats,
+    integer: Bools | None = None,
+) -> tuple[Floats, Floats]:
+    """The least of each rⱼ xⱼ, which may be −∞, and the reduced costs that a bound has paid for.
+
+    `terms` holds the summed sizes of the terms of r, and x is the relaxation's solution. A loose
+    bound may be passed over, but not that of an `integer`, whose coefficients are exact.
+    """
+    paid = np.where(r == 0, 0.0, r * np.where(r > 0, box[0], box[1]))
+    cancelled = np.abs(r) <= RESIDUAL * terms
+    if integer is not None:
+        cancelled &= ~integer | np.isinf(paid)
+    at_x = r * x
+    near = np.where(cancelled, at_x - np.abs(at_x), -np.inf)
+    return np.maximum(paid, near), np.where(paid >= near, r, 0.0)
+
+
+def is_farkas_proof(bound: float, terms: float) -> bool:
+    """Whether a dual bound on a zero objective, which sums these terms, shows infeasibility."""
+    return bool(bound > _CLEARLY * terms)
