@@ -18,7 +18,7 @@ def vector(m: Model, unit: float | None = None) -> Quantity:
         target = block.anchor if m.centred else m.draw.gaussian(block.size) * m.draw.one_of(0, 1)
         moved = block.expression - block.unit * target if target.any() else block.expression
         unit = block.unit if unit is None else unit
-        return m.dusted(Quantity(Quantity(moved, block.unit).to(unit), unit))
+        return m.dusted(Quantity(Quantity(moved, block.unit).to(unit), unit), may_vanish=False)
     rows = m.draw.one_of(2, 3, 4)
     blocks = [b for b in m.blocks if m.draw.happens(0.4 if b.integer else 0.8)] or m.blocks[-1:]
     parts = [(m.draw.gaussian(rows, b.size) / 2, b) for b in blocks]
@@ -37,7 +37,7 @@ def nonnegative(m: Model, unit: float | None = None, strict: bool = False) -> Qu
     if block.size > 1 and not block.integer and m.draw.happens(0.7):
         moved = block.expression + block.unit * shift if shift else block.expression
         unit = block.unit if unit is None else unit
-        return m.dusted(Quantity(Quantity(moved, block.unit).to(unit), unit))
+        return m.dusted(Quantity(Quantity(moved, block.unit).to(unit), unit), may_vanish=True)
     rows = m.draw.one_of(2, 3)
     chosen = [b for b in blocks if b is block or m.draw.happens(0.6)]
     parts = [(m.draw.weights(rows, b.size) / (b.size * len(chosen)), b) for b in chosen]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
@@ -127,17 +127,23 @@ class Model:
         return self.blocks[-1]
 
     def affine(
-        self, parts: Iterable[tuple[Floats, Block]], offset: Any = 0.0, unit: float | None = None
+        self, parts: Sequence[tuple[Floats, Block]], offset: Any = 0.0, unit: float | None = None
     ) -> Quantity:
         """Σ matrix @ block + offset, with the units folded into the data."""
         unit = self.units.new("row") if unit is None else unit
         first, *rest = [(A * (unit / block.unit)) @ block.expression for A, block in parts]
         total = sum(rest, first)
-        return self.dusted(Quantity(total + unit * offset if np.any(offset) else total, unit))
+        total = Quantity(total + unit * offset if np.any(offset) else total, unit)
+        return self.dusted(total, all(b.integer or b.low >= 0 for _, b in parts))
 
-    def dusted(self, quantity: Quantity) -> Quantity:
-        """With a near-zero added, and near-zero terms in some variable, if the form has any."""
-        variables = [(block.expression, block.unit) for block in self.blocks]
+    def dusted(self, quantity: Quantity, may_vanish: bool) -> Quantity:
+        """With a near-zero added, and near-zero terms in some variable, if the form has any.
+
+        In a sum that a switch can close, such a term is a real limit on its variable, as in
+        1e-9 x ≤ z. Only rounding error goes there, which must count as zero.
+        """
+        allowed = self.blocks if self.form is Form.RESIDUES or not may_vanish else []
+        variables = [(block.expression, block.unit) for block in allowed]
         added = self.near_zeros.terms(quantity.expression.shape, quantity.unit, variables)
         return Quantity(sum(added, quantity.expression), quantity.unit)
 
@@ -145,7 +151,7 @@ class Model:
         """left ≤ right, or left = right. A number on the right is in natural units."""
         unit = self.units.own_or_new(left.unit, "row")
         a, b = left.to(unit), right.to(unit) if isinstance(right, Quantity) else right * unit
-        a = self.dusted(Quantity(a, unit)).expression
+        a = self.dusted(Quantity(a, unit), may_vanish=True).expression
         self.constraints.append(a == b if equal else a <= b)
 
     def at_anchor(self, scalar: Quantity) -> float:

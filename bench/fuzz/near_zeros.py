@@ -45,7 +45,7 @@ class NearZeros:
             terms.append(unit * self._values(*shape))
         if self._happens("parameters"):
             terms.append(cp.Parameter(shape, value=unit * self._values(*shape)))
-        if len(shape) < 2 and self._happens("coefficients"):
+        if variables and len(shape) < 2 and self._happens("coefficients"):
             x, own = self._draw.one_of(*variables)
             units = np.reshape(unit, (-1, 1)) if np.ndim(unit) else unit
             terms.append((units * self._values(*shape, x.size) / own) @ x)

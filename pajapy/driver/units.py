@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 from pajapy.model.model import Model
+from pajapy.model.near_zeros import relax_near_zeros
 from pajapy.model.standard_form import with_epigraph
 from pajapy.model.units import is_huge, is_wide
 from pajapy.presolve.cleanup.scaling import cancellation, scale
@@ -10,19 +13,31 @@ from pajapy.presolve.step import Presolved
 from pajapy.run.state import State
 
 _MOST_RESCALINGS = 3
+_RELAXED = "near-zeros relaxed"
 
 
 class Rescaling:
-    """First the units that the data suggest, then those of any point that belies them."""
+    """First the units that the data suggest, then those of any point that belies them.
+
+    The first search is on the model with its near-zeros relaxed, and any later one without that.
+    """
 
     def __init__(self, state: State, model: Model) -> None:
         self._state, self._model, self._left = state, model, _MOST_RESCALINGS
-        self.first = Presolved.of(model)  # what presolve starts from
+        wanted = state.options.presolve and state.options.presolve_cleanup
+        relaxed, self._relaxed = relax_near_zeros(model) if wanted else (model, 0)
+        # Presolve starts from this. Its reductions keep an optimum of the relaxed model only.
+        self.first = Presolved(relaxed, relaxed, counts=+Counter({_RELAXED: self._relaxed}))
         state.may_rescale = True
 
     def starts_again(self) -> bool:
         """After a search. The incumbent carries over, and the bound does not."""
         state = self._state
+        if self._relaxed and not (state.closed or state.unbounded or state.clock.must_stop()):
+            self.first, self._relaxed = Presolved.of(self._model), 0
+            if state.misfit is None:
+                state.log.say("Solving again, with the near-zeros as they were given")
+                return True
         self._audit()
         if (point := state.misfit) is None:
             return False

@@ -15,8 +15,9 @@ from numpy.typing import ArrayLike
 
 from pajapy.cones.psd import Semidefinite
 from pajapy.model.model import Block, Model
+from pajapy.model.noise import integer_rows
 from pajapy.model.propagation import CONFLICT
-from pajapy.model.sparse import row_maxima, row_numbers, sums
+from pajapy.model.sparse import lengths, row_maxima, row_numbers, sums
 from pajapy.model.standard_form import StandardForm, standard_form
 from pajapy.problem import Bools, Floats, Problem, ProblemError
 from pajapy.result import Violations
@@ -105,6 +106,9 @@ class Checker:
         matrices = form.unscaled.A, *(block.G for block in form.unscaled.blocks)
         self._steepest = [_size_at(M, np.ones(model.n), model.integer) for M in matrices]
         self._row_ones = _size_at(model.A, self._ones, model.integer)
+        whole = integer_rows(form.unscaled, form.balanced.columns)
+        self._row_ones[whole] = row_maxima(model.A, np.abs(model.A.data))[whole]
+        self._row_ones[lengths(model.A) == 0] = 1.0
         self._entry_ones = [
             np.where(block.constant, 1.0, _size_at(block.G, self._ones, model.integer))
             for block in model.blocks

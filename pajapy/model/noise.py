@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from pajapy.cones.psd import Semidefinite
 from pajapy.model.model import Model
+from pajapy.model.propagation import simple_bounds
 from pajapy.model.sparse import kept_entries, row_maxima, row_numbers, stacked, sums
 from pajapy.problem import Bools, Floats
 
@@ -21,6 +22,21 @@ NEAR_ZERO = 1e-7  # in the user's units, a number below this may be a guard, a s
 
 def is_near_zero(numbers: Floats) -> Bools:
     return (numbers != 0) & (np.abs(numbers) < NEAR_ZERO)
+
+
+def integer_rows(model: Model, columns: Floats) -> Bools:
+    """The rows on integers alone, but for near-zeros at the `columns`' sizes and at the user's.
+
+    Beside a single binary a near-zero may be the inverse of a big-M, as in x / M ≤ z.
+    """
+    A, integer = model.A, model.integer[model.A.indices]
+    size = np.abs(A.data) * np.where(integer, 1.0, np.maximum(columns, 1)[A.indices])
+    continuous, largest = row_maxima(A, size * ~integer), row_maxima(A, size * integer)
+    if not (slight := (continuous > 0) & (continuous < NEAR_ZERO * np.minimum(largest, 1))).any():
+        return continuous == 0
+    lower, upper = simple_bounds(model)
+    steps = sums(row_numbers(A), np.where(integer, (upper - lower)[A.indices], 0), A.shape[0])
+    return (continuous == 0) | (slight & (steps > 1))
 
 
 def noise_rows(model: Model) -> Bools:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.model.model import Block, Model
+from pajapy.model.noise import integer_rows
 from pajapy.model.sparse import (
     product,
     row_counts,
@@ -76,9 +77,11 @@ def _rescaled_block(block: Block, d: Floats, sizes: Floats) -> Block:
 def _row_factors(model: Model, sizes: Floats) -> Floats:
     """Each row's largest term becomes 1, a big-M aside. A row of integers is exact as it stands."""
     A, rows = model.A, row_numbers(model.A)
-    mixed = row_counts(A, ~model.integer[A.indices]) > 0
+    mixed = ~integer_rows(model, sizes)
     size = np.where(mixed[rows], sizes[A.indices], 1.0)
-    terms, big_m = A.data * size, is_loose(model) & (size <= 1)
+    terms = A.data * size * (mixed[rows] | model.integer[A.indices])
+    dusty = ~mixed & (row_counts(A, ~model.integer[A.indices]) > 0)
+    big_m = is_loose(model) & (size <= 1) & ~dusty[rows]
     largest = _telling_terms(model, terms * ~big_m, row_maxima(A, np.abs(terms) * big_m))
     kept = (largest >= 1) & (largest <= _LARGEST_KEPT) & (row_counts(A, size != 1) == 0)
     target = np.where(mixed, 1.0, np.clip(largest, 1.0, _LARGEST_KEPT))
@@ -88,7 +91,7 @@ def _row_factors(model: Model, sizes: Floats) -> Floats:
 def _telling_terms(model: Model, terms: Floats, big_m: Floats) -> Floats:
     """Each row's largest term, or in x ≤ u with u far the larger, that of x: u is a big-M.
 
-    Beside an integer's `big_m`, the larger term is the one that is switched, and the lesser is dust.
+    Beside an integer's `big_m`, the larger term is the switched one, and the lesser is dust.
     """
     A, rows, size = model.A, row_numbers(model.A), np.abs(terms)
     largest, side = row_maxima(A, size), np.abs(np.maximum(model.row_lower, -model.row_upper))

@@ -113,6 +113,8 @@ def is_wide(model: Model) -> bool:
     numbers = [M.data * model.sizes[M.indices] for M in matrices]
     costs = np.abs(model.c[model.integer])
     numbers.append(costs / costs[costs > 0].min(initial=np.inf) / _MINOR)
+    costs = np.abs(model.c * model.sizes)
+    numbers.append(model.objective_unit / _MINOR / costs[costs >= NEAR_ZERO])
     numbers += [model.sizes, model.c / model.objective_unit, *(block.h for block in model.blocks)]
     return bool(np.abs(np.concatenate(numbers)).max(initial=0.0) > _WIDEST)
 

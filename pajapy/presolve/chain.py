@@ -12,7 +12,6 @@ from pajapy.presolve.cleanup.bounds import tighten_bounds
 from pajapy.presolve.cleanup.columns import fix_columns, substitute_columns
 from pajapy.presolve.cleanup.implied_signs import free_cone_entries
 from pajapy.presolve.cleanup.last_digits import widen_rounded_sides
-from pajapy.presolve.cleanup.near_zeros import relax_near_zeros
 from pajapy.presolve.cleanup.parallel_rows import merge_parallel_rows
 from pajapy.presolve.cleanup.rows import drop_rows
 from pajapy.presolve.cleanup.scaling import scale, scale_rows
@@ -112,7 +111,6 @@ _WHITEN = then([reduce("cones", whiten_psd)], reduce("cones", lambda model: scal
 _PROBE = _simplifying(reduce("probing", probe_binaries))
 _CLEANING = (
     reduce("cleanup", widen_rounded_sides),
-    reduce("cleanup", relax_near_zeros),
     _simplify,
     _simplifying(reduce("cleanup", free_cone_entries)),
     _simplifying(reduce("bounds", tighten_bounds)),

@@ -24,9 +24,7 @@ def drop_rows(model: Model) -> Step | None:
     single = lengths(model.A) == 1
     if single.any():
         column, a = (values[single] for values in first_entries(model.A))
-        # A near-zero that is left alone in its row keeps the row's tolerance.
-        room = np.where(np.abs(a) < CONFLICT, CONFLICT, 0.0)
-        left, right = (model.row_lower[single] - room) / a, (model.row_upper[single] + room) / a
+        left, right = model.row_lower[single] / a, model.row_upper[single] / a
         ends = np.array([np.minimum(left, right), -np.maximum(left, right)])
         # The row goes, so an integer is rounded in the row's units: 10⁷ z ≥ ½ leaves z ≥ 1.
         whole = rounded_up(ends, CONFLICT / np.maximum(np.abs(a), 1))

@@ -16,19 +16,19 @@ from pajapy.model.check import TOLERANCE
 from pajapy.model.model import Model
 from pajapy.model.propagation import CONFLICT, Infeasible, implied_bounds, simple_bounds
 from pajapy.model.sparse import kept_entries, lengths, row_maxima, row_numbers, stacked, sums
-from pajapy.presolve.step import Step
 from pajapy.problem import Bools, Floats
 
 _SLIGHT = CONFLICT / 5  # of a unit
 
 
-def relax_near_zeros(model: Model) -> Step | None:
+def relax_near_zeros(model: Model) -> tuple[Model, int]:
+    """The relaxed model, and the count of numbers that changed."""
     constants = [model.lower, model.upper, model.row_lower, model.row_upper]
     constants += [block.h for block in model.blocks]
     matrices = [model.A, *(block.G for block in model.blocks)]
     slight = _is_slight(np.concatenate([M.data for M in matrices]))
     if not (slight.any() or _is_slight(np.concatenate(constants)).any()):
-        return None
+        return model, 0
     box = model.lower, model.upper
     if slight.any():
         with contextlib.suppress(Infeasible):
@@ -54,7 +54,7 @@ def relax_near_zeros(model: Model) -> Step | None:
     moved = [new.lower, new.upper, new.row_lower, new.row_upper, *(block.h for block in blocks)]
     count = np.count_nonzero(np.concatenate(moved) != np.concatenate(constants))
     count += model.nonzeros - new.nonzeros
-    return Step(new, "near-zeros relaxed", int(count)) if count else None
+    return new if count else model, int(count)
 
 
 def _is_slight(numbers: Floats) -> Bools:
