@@ -1,4 +1,4 @@
-"""The public surface as plain data. `files/surface.json` is what this file printed at 3b23d04."""
+"""The public surface as plain data. Each `surface.json` is what this file printed at its release."""
 
 import dataclasses
 import enum

@@ -1,4 +1,7 @@
-"""Files that release 3b23d04 wrote, and the keys of its JSON. Never write these files again."""
+"""Files that releases wrote, and the keys of their JSON. Never write these files again.
+
+Those in `files/` are from 3b23d04, and those in `files/3790f57/` from that release.
+"""
 
 import dataclasses
 import json
@@ -15,6 +18,7 @@ import pajapy
 from bench.records import read_records
 
 FILES = Path(__file__).parent / "files"
+SECOND = FILES / "3790f57"
 
 
 def printed(*words):
@@ -52,8 +56,9 @@ def test_checkpoint_resumes_without_solving(tmp_path):
     assert model.solve({"demand": 3.5}, repair=False).objective == pytest.approx(9.125)
 
 
-def test_answer_file(tmp_path):
-    then, path = json.loads((FILES / "answer.json").read_text()), tmp_path / "answer.json"
+@pytest.mark.parametrize("folder", [FILES, SECOND], ids=["3b23d04", "3790f57"])
+def test_answer_file(tmp_path, folder):
+    then, path = json.loads((folder / "answer.json").read_text()), tmp_path / "answer.json"
     shown = json.loads(printed("pajapy", "solve", FILES / "disc.cbf", "--json", "--output", path))
     now = json.loads(path.read_text())
     assert {key: type(now[key]) for key in then} == {key: type(then[key]) for key in then}
@@ -65,12 +70,33 @@ def test_answer_file(tmp_path):
     assert max(violations.integer, violations.linear, violations.cone) <= 1e-6
 
 
-def test_benchmark_results():
-    then = json.loads((FILES / "results.jsonl").read_text())
-    del then["version"]
-    (record,) = read_records(FILES / "results.jsonl")
-    assert {key: getattr(record, key) for key in then} == then
-    assert "| disc |" in printed("bench", "report", FILES / "results.jsonl")
+def test_answer_file_with_names(tmp_path):
+    """Only the answer to an LP or MPS file has version 2."""
+    then, path = json.loads((SECOND / "named_answer.json").read_text()), tmp_path / "answer.json"
+    shown = json.loads(printed("pajapy", "solve", SECOND / "plant.lp", "--json", "--output", path))
+    now = json.loads(path.read_text())
+    assert {key: type(now[key]) for key in then} == {key: type(then[key]) for key in then}
+    assert set(then) - {"version"} <= set(shown)
+    assert (now["version"], now["status"], now["names"]) == (2, "optimal", then["names"])
+    for key in ("objective", "bound", "x"):
+        assert now[key] == pytest.approx(then[key], rel=1e-5, abs=1e-5)
+
+
+@pytest.mark.parametrize(("folder", "version"), [(FILES, 1), (SECOND, 2)], ids=["1", "2"])
+def test_benchmark_results(folder, version):
+    lines = (folder / "results.jsonl").read_text().splitlines()
+    records = read_records(folder / "results.jsonl")
+    for then, record in zip(map(json.loads, lines), records, strict=True):
+        assert then.pop("version") == version
+        assert {key: getattr(record, key) for key in then} == then
+        assert set(then) <= set(json.loads(record.line()))
+    assert "| disc |" in printed("bench", "report", folder / "results.jsonl")
+
+
+def test_keys_of_info_on_an_lp_file():
+    then = json.loads((SECOND / "info.json").read_text())
+    now = json.loads(printed("pajapy", "info", SECOND / "plant.lp", "--json"))
+    assert cut_to(then, now) == then
 
 
 def test_keys_of_info():
