@@ -1,4 +1,4 @@
-"""The public surface as plain data. Each `surface.json` is what this file printed at its release."""
+"""The public surface as plain data. A `surface.json` is what this printed at a release."""
 
 import dataclasses
 import enum
