@@ -25,7 +25,8 @@ def _register() -> None:
     try:
         importlib.import_module("pajapy.interfaces.cvxpy.plugin")
     except Exception as error:  # CVXPY must stay usable without us
-        warnings.warn(f"PAJAPY could not be registered with CVXPY: {error!r}", stacklevel=2)
+        cause = f"{type(error).__name__}: {error}"
+        warnings.warn(f"PAJAPY could not be registered with CVXPY. {cause}", stacklevel=2)
 
 
 class _Finder:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
@@ -29,9 +29,37 @@ def compiling(problem: Any) -> Iterator[None]:
     _refresh_ids(problem)
     token = _compiling.set(True)
     try:
-        yield
+        with values_hidden(problem):
+            yield
     finally:
         _compiling.reset(token)
+
+
+@contextmanager
+def values_hidden(model: Any) -> Iterator[None]:
+    """Hides the values of the variables in a problem or an expression, and then restores them.
+
+    The canonicalisations of `sum_largest`, `abs`, `max` and others evaluate their atom to start
+    nonlinear solvers. That fails for a fractional count, and outside an argument's domain.
+    """
+    from cvxpy import CallbackParam, Variable
+
+    # An atom may hold variables beside its arguments, or hide some that are in them.
+    leaves = {id(leaf): leaf for leaf in (*model.variables(), *_nodes(model))}.values()
+    changes: list[tuple[Any, str, Any]] = [
+        (leaf, "_value", None)
+        for leaf in leaves
+        if isinstance(leaf, Variable) and leaf._value is not None
+    ]
+    # A parameter's callback may read the variables, so it is asked first.
+    for leaf in model.parameters() if changes else ():
+        if isinstance(leaf, CallbackParam):
+            changes.append((leaf, "_callback", lambda value=leaf.value: value))
+    with ExitStack() as restore:
+        for leaf, name, value in changes:
+            restore.callback(setattr, leaf, name, getattr(leaf, name))
+            setattr(leaf, name, value)
+        yield
 
 
 def beyond_dpp(problem: Any) -> list[int]:
@@ -55,19 +83,26 @@ def _refresh_ids(problem: Any) -> None:
     """
     from cvxpy.lin_ops.lin_utils import ID_COUNTER
 
-    seen, pending, largest = set(), [problem.objective, *problem.constraints], 0
-    while pending:
-        if id(node := pending.pop()) in seen or not hasattr(node, "args"):
-            continue
-        seen.add(id(node))
+    largest = 0
+    for node in _nodes(problem):
         held = vars(node)
         for name in [name for name in held if name.endswith("_canonical_form")]:
             del held[name]
         largest = max(largest, getattr(node, "id", 0))
-        for arg in (*node.args, *(held.get("bounds") or ())):
-            pending += arg if isinstance(arg, list) else [arg]
     if largest >= ID_COUNTER.count:
         ID_COUNTER.count = largest + 1
+
+
+def _nodes(model: Any) -> Iterator[Any]:
+    """Each node of a problem or an expression once, with those in its variables' bounds."""
+    seen, pending = set(), [model]
+    while pending:
+        if id(node := pending.pop()) in seen or not hasattr(node, "args"):
+            continue
+        seen.add(id(node))
+        yield node
+        for arg in (*node.args, *(vars(node).get("bounds") or ())):
+            pending += arg if isinstance(arg, list) else [arg]
 
 
 def _allow_mixed_power_cones() -> None:

@@ -20,7 +20,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 from pajapy.driver.memory import Memory
-from pajapy.interfaces.cvxpy import integers, mends
+from pajapy.interfaces.cvxpy import integers, internals, mends
 from pajapy.interfaces.cvxpy.data import layout
 from pajapy.interfaces.cvxpy.model import Model
 from pajapy.interfaces.cvxpy.run import checked_problem, limit_status, run
@@ -261,15 +261,7 @@ def _join_copied_lists() -> None:
                 names.append(NAME)
 
 
-def _register() -> None:
-    """CVXPY has no entry point for solvers. In its lists, ours is preferred only to ECOS_BB,
-    which returns wrong optima."""
-    defines.SOLVER_MAP_CONIC[NAME] = PajapySolver()
-    for kind in ("CONIC", "MI", "MI_SOCP", "INSTALLED", "INSTALLED_CONIC", "INSTALLED_MI"):
-        names = getattr(defines, f"{kind}_SOLVERS", [])
-        if NAME not in names:
-            names.insert(names.index(s.ECOS_BB) if s.ECOS_BB in names else len(names), NAME)
-    _join_copied_lists()
+def _adopt_chains() -> None:
     build = SolvingChain.__init__
 
     @functools.wraps(build)
@@ -280,7 +272,21 @@ def _register() -> None:
             _forbid_inferred_bounds(chain)
 
     SolvingChain.__init__ = build_and_adopt
+
+
+def _register() -> None:
+    """CVXPY has no entry point for solvers. In its lists, ours is preferred only to ECOS_BB,
+    which returns wrong optima."""
+    # The solver is listed last, so that no failure leaves it available without its mends.
+    internals.check()
     mends.install(_PajapyChain)
+    _adopt_chains()
+    defines.SOLVER_MAP_CONIC[NAME] = PajapySolver()
+    for kind in ("CONIC", "MI", "MI_SOCP", "INSTALLED", "INSTALLED_CONIC", "INSTALLED_MI"):
+        names = getattr(defines, f"{kind}_SOLVERS", [])
+        if NAME not in names:
+            names.insert(names.index(s.ECOS_BB) if s.ECOS_BB in names else len(names), NAME)
+    _join_copied_lists()
 
 
 _register()

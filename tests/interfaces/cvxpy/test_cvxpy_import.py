@@ -79,3 +79,34 @@ def test_a_list_of_solvers_that_skfolio_has_copied_gains_pajapy():
         "import pajapy\n"
         "assert 'PAJAPY' in base.INSTALLED_SOLVERS"
     )
+
+
+@pytest.mark.parametrize(
+    ("removal", "name"),
+    [
+        ("del cvxpy.problems.problem.Cache", "problem.Cache"),
+        ("del cvxpy.Problem._clear_solution", "Problem._clear_solution"),
+        ("cvxpy.utilities.solver_context.SolverInfo.__init__ = lambda _: None", "supports_bounds"),
+    ],
+)
+def test_a_private_name_that_is_gone_is_named_and_nothing_is_registered(removal, name):
+    run_python(
+        f"import warnings, cvxpy\n{removal}\n"
+        "unpack = cvxpy.Problem.unpack\n"
+        "with warnings.catch_warnings(record=True) as seen:\n"
+        "    import pajapy\n"
+        f"assert any({name!r} in str(warning.message) for warning in seen)\n"
+        "assert 'PAJAPY' not in cvxpy.installed_solvers()\n"
+        "assert 'PAJAPY' not in cvxpy.reductions.solvers.defines.SOLVER_MAP_CONIC\n"
+        "assert cvxpy.Problem.unpack is unpack"
+    )
+
+
+def test_a_mend_that_fails_leaves_the_solver_unregistered():
+    run_python(
+        "import warnings, pajapy.interfaces.cvxpy.mends as mends\n"
+        "mends._copy_no_compilation = None\n"
+        "with warnings.catch_warnings(record=True) as seen:\n"
+        "    import cvxpy\n"
+        "assert seen and 'PAJAPY' not in cvxpy.installed_solvers()"
+    )
