@@ -12,7 +12,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.binary_operators import BinaryOperator, MulExpression
 from cvxpy.cvxcore.python.canonInterface import get_problem_matrix
 from cvxpy.lin_ops.lin_op import CONSTANT_ID
 
@@ -51,6 +53,40 @@ def generic_value(fixed: cp.Expression) -> cp.Expression:
     if not fixed.parameters():
         return current_value(fixed)
     return cp.Constant(np.random.default_rng(id(fixed)).uniform(1, 2, fixed.shape))
+
+
+def without_offset(node: cp.Expression) -> cp.Expression:
+    """The expression less its constant term, which is left out, as a subtraction would round."""
+    if is_fixed(node):
+        return cp.Constant(np.zeros(node.shape))
+    if not is_linear_atom(node):
+        return node
+    if isinstance(node, AddExpression):
+        terms = [without_offset(arg) for arg in node.args if not is_fixed(arg)]
+        if all(term.shape == node.shape for term in terms):
+            return terms[0] if len(terms) == 1 else node.copy(terms)
+    factors = any(map(is_fixed, node.args)) and _is_product(node)
+    args = [arg if factors and is_fixed(arg) else without_offset(arg) for arg in node.args]
+    return node if all(new is old for new, old in zip(args, node.args)) else node.copy(args)
+
+
+def _is_product(atom: cp.Expression) -> bool:
+    """Whether the fixed arguments of a linear atom are factors, as in `kron` but not `hstack`."""
+    if isinstance(atom, BinaryOperator):
+        return True
+    probe = [np.full(arg.shape, float(is_fixed(arg))) for arg in atom.args]
+    return not flat(atom.numeric(probe)).any()
+
+
+def offset_of(node: cp.Expression, each: Callable[[Any], Any] = lambda value: value) -> Any:
+    """The constant term. With `each=abs`, the sum of magnitudes that bounds its rounding error."""
+    if not is_linear_atom(node):
+        return each(node.value) if is_fixed(node) else np.zeros(node.shape)
+    values = [offset_of(arg, each) for arg in node.args]
+    if not isinstance(node, MulExpression):  # Not every atom evaluates sparse arguments.
+        values = [value.toarray() if sp.issparse(value) else value for value in values]
+    with np.errstate(all="ignore"):
+        return each(node.numeric(values))
 
 
 def affine_form(

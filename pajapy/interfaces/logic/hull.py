@@ -10,12 +10,23 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.suppfunc import SuppFuncAtom
+from cvxpy.constraints.cones import Cone
 from cvxpy.lin_ops.lin_utils import get_id
 from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
 
+from pajapy.interfaces.cvxpy.mends import values_hidden
 from pajapy.interfaces.logic import owners
-from pajapy.interfaces.logic.affine import affine_form, generic_value, is_fixed, is_linear_atom
-from pajapy.interfaces.logic.limits import Place, at_zero, highest, is_zero, limit, lowest
+from pajapy.interfaces.logic.affine import (
+    affine_form,
+    flat,
+    generic_value,
+    is_fixed,
+    is_linear_atom,
+    offset_of,
+    without_offset,
+)
+from pajapy.interfaces.logic.kinds import check_kind
+from pajapy.interfaces.logic.limits import Place, homogeneous, nonnegative, nonpositive, shifted
 from pajapy.interfaces.logic.ranges import has_range
 from pajapy.interfaces.logic.switch import Switch
 from pajapy.problem import Ints
@@ -73,11 +84,11 @@ class Hull:
     def at_most_zero(self, arg: cp.Expression, switch: Switch) -> cp.Expression:
         """`arg` where the switch is on, and at most 0 where it is off."""
         new, resting = self.rewritten(arg, switch)
-        return new - switch.times(limit(highest, resting, self._place))
+        return shifted(nonpositive, new, switch, self._place, resting)
 
     def at_least_zero(self, arg: cp.Expression, switch: Switch) -> cp.Expression:
         new, resting = self.rewritten(arg, switch)
-        return new - switch.times(limit(lowest, resting, self._place))
+        return shifted(nonnegative, new, switch, self._place, resting)
 
     def vanishing(self, arg: cp.Expression, switch: Switch) -> cp.Expression:
         """The affine `arg` where the switch is on, and free to be 0 where it is off."""
@@ -101,7 +112,8 @@ class Hull:
             ]
             result, cones = Dcp2Cone().canonicalize_tree(atom.copy(args), False)
         else:  # These hold their variables elsewhere than in their arguments.
-            result, cones = Dcp2Cone().canonicalize_tree(atom, False)
+            with values_hidden(atom):
+                result, cones = Dcp2Cone().canonicalize_tree(atom, False)
             outer = {id(variable) for variable in getattr(atom, "dont_opt_vars", atom.variables())}
             variables = {id(v): v for item in (result, *cones) for v in item.variables()}
             copies = {
@@ -111,10 +123,16 @@ class Hull:
             }
             result = _substituted(result, copies)
             cones = [with_args(c, [_substituted(arg, copies) for arg in c.args]) for c in cones]
-        for cone, numbers in zip(cones, _cone_owners(result, switch.owners, cones)):
+        for cone, numbers in zip(cones, self._cone_owners(result, switch.owners, cones)):
             args = [self._homogeneous(arg, switch.over(n)) for arg, n in zip(cone.args, numbers)]
             self.constraints.append(with_args(cone, args))
-        return self._homogeneous(cp.reshape(result, atom.shape, order="F"), switch)
+        result = cp.reshape(result, atom.shape, order="F")
+        if not result.parameters() and not flat(offset_of(result)).any():
+            return without_offset(result)
+        # In the enclosing row, this constant and that row's own would be summed, and round.
+        value = cp.Variable(atom.shape)
+        self.constraints.append(value == self._homogeneous(result, switch))
+        return value
 
     def _copy(self, atom: Atom, index: int, switch: Switch) -> cp.Expression:
         """Where the atom is monotone, one inequality ties the copy, and one bound is enough."""
@@ -133,14 +151,19 @@ class Hull:
         return copy
 
     def _homogeneous(self, affine: cp.Expression, switch: Switch) -> cp.Expression:
-        constant = limit(at_zero, affine, self._place)
-        return affine if is_zero(constant) else affine - switch.times(constant)
+        return shifted(homogeneous, affine, switch, self._place)
 
-
-def _cone_owners(result: cp.Expression, own: Ints, cones: list[cp.Constraint]) -> list[list[Ints]]:
-    if own.min() == own.max():
-        return [[np.full(arg.shape, own.min()) for arg in cone.args] for cone in cones]
-    return owners.of_conic_form(result, own, cones)
+    def _cone_owners(
+        self, result: cp.Expression, own: Ints, cones: list[cp.Constraint]
+    ) -> list[list[Ints]]:
+        single = own.min() == own.max()
+        for cone in cones:
+            # Under one binary, it does not matter which entries of a cone belong together.
+            if not (single and isinstance(cone, Cone)):
+                check_kind(cone, self._place)
+        if single:
+            return [[np.full(arg.shape, own.min()) for arg in cone.args] for cone in cones]
+        return owners.of_conic_form(result, own, cones)
 
 
 def _signed_like(old: cp.Expression, new: cp.Expression) -> cp.Expression:

@@ -1,18 +1,38 @@
-"""Big-M values: constants, or parameters that follow the model's own."""
+"""Big-M values: constants, or parameters that follow the model's own.
+
+A switch moves an expression's constant term between two values. To add a big-M to that term would
+leave a rounding residue where the sum should be 0, and a residue of the wrong sign forbids a state
+of the switch. So the term is taken out, and one constant and one slope are put in its place.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.lin_ops.lin_utils import get_id
 
-from pajapy.interfaces.logic.affine import affine_form, flat, is_fixed
-from pajapy.interfaces.logic.ranges import Box, Range, declared, range_of
+from pajapy.interfaces.logic.affine import (
+    AffineForm,
+    affine_form,
+    flat,
+    is_fixed,
+    offset_of,
+    without_offset,
+)
+from pajapy.interfaces.logic.ranges import Box, Range, declared, range_of_terms, settled
+from pajapy.interfaces.logic.switch import Switch
 from pajapy.problem import Floats, ProblemError
 
-Measure = Callable[[cp.Expression, Box], Floats]
+# Gives the constant term where the switch is on and where it is off, and the sign of an error in
+# them that only loosens the constraint.
+Levels = tuple[Floats, Floats, Floats | float]
+Rule = Callable[[AffineForm, Box], Levels]
+
+_LAST_DIGITS = 2 * float(np.finfo(float).eps)
 
 
 class Place:
@@ -26,77 +46,134 @@ class Place:
         return ProblemError(f"{self._call}: {cause}, in {text[:120]}{'...' * (len(text) > 120)}")
 
 
-def highest(expression: cp.Expression, box: Box) -> Floats:
-    return range_of(expression, box)[1]
+def nonpositive(form: AffineForm, box: Box) -> Levels:
+    """Off, the expression's highest value is 0."""
+    (_, upper), (_, size) = range_of_terms(form, box)
+    return *_merged(form.offset, -upper, size, np.minimum), -1.0
 
 
-def lowest(expression: cp.Expression, box: Box) -> Floats:
-    return range_of(expression, box)[0]
+def nonnegative(form: AffineForm, box: Box) -> Levels:
+    """Off, the expression's lowest value is 0."""
+    (lower, _), (size, _) = range_of_terms(form, box)
+    return *_merged(form.offset, -lower, size, np.maximum), 1.0
 
 
-def excess(expression: cp.Expression, box: Box) -> Floats:
-    return np.maximum(highest(expression, box), 0)
+def without_excess(form: AffineForm, box: Box) -> Levels:
+    """As `nonpositive`, but an entry that is never positive stays as it is."""
+    on, off, safe = nonpositive(form, box)
+    return on, np.minimum(on, off), safe
 
 
-def at_zero(expression: cp.Expression, box: Box) -> Floats:
-    return affine_form(expression).offset
+def homogeneous(form: AffineForm, box: Box) -> Levels:
+    """Off, the expression has no constant term."""
+    return form.offset, np.zeros_like(form.offset), 0.0
 
 
-def diagonal_deficit(matrix: cp.Expression, box: Box) -> Floats:
-    """What the diagonal lacks to dominate its rows, which makes a symmetric matrix PSD."""
-    lower, upper = (end.reshape(matrix.shape, order="F") for end in range_of(matrix, box))
-    sizes = np.maximum(-lower, upper)
-    np.fill_diagonal(sizes, 0)
-    return np.maximum(sizes.sum(axis=1) - lower.diagonal(), 0)
+def dominant(form: AffineForm, box: Box) -> Levels:
+    """Off, the diagonal of a symmetric matrix dominates its rows, which makes it PSD."""
+    (lower, upper), (lower_size, _) = range_of_terms(form, box)
+    diagonal = flat(np.eye(order := math.isqrt(len(lower)), dtype=bool))
+    sizes = np.maximum(-(lower + form.offset), upper + form.offset)
+    others = np.where(diagonal, 0, sizes).reshape(order, order).sum(axis=1).repeat(order)
+    needed = np.where(diagonal, settled(others - lower, others + lower_size), form.offset)
+    on, off = _merged(form.offset, needed, others + lower_size, np.maximum)
+    return on, np.maximum(on, off), diagonal * 1.0
 
 
-def limit(
-    measure: Measure, expression: cp.Expression, place: Place, shape: tuple[int, ...] | None = None
+def _merged(on: Floats, off: Floats, size: Floats, looser: np.ufunc) -> Range:
+    """Levels that differ only by rounding become one, so that no big-M is a residue."""
+    same = settled(off - on, np.abs(on) + size) == 0
+    return np.where(same, looser(on, off), on), np.where(same, looser(on, off), off)
+
+
+def shifted(
+    rule: Rule,
+    expression: cp.Expression,
+    switch: Switch,
+    place: Place,
+    resting: cp.Expression | None = None,
 ) -> cp.Expression:
-    """The measure of the expression, whatever values its parameters take later."""
-    shape = expression.shape if shape is None else shape
-    compute = partial(_finite, measure, expression, place, shape)
-    if not (parameters := expression.parameters()):
-        return cp.Constant(compute())
-    follower = _Follower(compute, parameters, place)
-    if all(parameter.value is not None for parameter in parameters):
-        follower()  # A missing bound is best reported at the call that needs it.
-    return cp.CallbackParam(follower, shape, name="big_M")
+    """The expression where the switch is on, and with the rule's constant term where it is off.
+
+    The rule sees `resting`, if given: what the expression can be when it is off.
+    """
+    resting = expression if resting is None else resting
+    compute = partial(_constant_and_slope, rule, resting, switch.offset, place)
+    result = without_offset(expression)
+    if parameters := resting.parameters():
+        follower = _Follower(compute, parameters, place)
+        if all(parameter.value is not None for parameter in parameters):
+            follower(0)  # A missing bound is best reported at the call that needs it.
+        derived = partial(_Derived, follower, shape=resting.shape)
+        return result + derived(0) + switch.times(derived(1))
+    constant, slope = compute()
+    result = result + constant if constant.any() else result
+    return result + switch.times(cp.Constant(slope)) if slope.any() else result
 
 
-def is_zero(amount: cp.Expression) -> bool:
-    return isinstance(amount, cp.Constant) and not np.any(amount.value)
+@np.errstate(invalid="ignore")
+def _constant_and_slope(
+    rule: Rule, expression: cp.Expression, offset: Floats, place: Place
+) -> Range:
+    """Of the constant term as a function of the switch's variables. A level of 0 is met exactly."""
+    form = affine_form(expression)
+    # The model's own constants may cancel too, as in x + 0.1 + p ≤ 0.3.
+    sizes = flat(offset_of(expression, abs))
+    form = AffineForm(form.terms, settled(form.offset, sizes, _LAST_DIGITS))
+    on, off, safe = rule(form, declared)
+    if not np.isfinite(step := _step(on, off)).all():
+        raise place.error(_cause(lambda box: _step(*rule(form, box)[:2]), expression))
+    offset = flat(np.broadcast_to(offset, expression.shape))
+    constant = np.where(offset == 1, off, on + offset * step)
+    slope = np.where(offset == 1, -_rounded_step(off, on, safe), _rounded_step(on, off, safe))
+    return constant.reshape(expression.shape, order="F"), slope.reshape(expression.shape, order="F")
+
+
+def _step(start: Floats, end: Floats) -> Floats:
+    """An absent limit, as in x ≤ ∞, is the same in both states."""
+    return np.where(start == end, 0.0, end - start)
+
+
+def _rounded_step(start: Floats, end: Floats, safe: Floats | float) -> Floats:
+    """The step, rounded towards the safe sign. Knuth's two-sum gives its exact error."""
+    step = _step(start, end)
+    reached = step + start
+    shortfall = (end - reached) - (start + (step - reached))
+    return np.where(shortfall * safe > 0, np.nextafter(step, np.copysign(np.inf, safe)), step)
 
 
 class _Follower:
     """A class, since a closure would survive neither a pickle nor a deep copy."""
 
     def __init__(
-        self, compute: Callable[[], Floats], parameters: list[cp.Parameter], place: Place
+        self, compute: Callable[[], Range], parameters: list[cp.Parameter], place: Place
     ) -> None:
-        self._compute, self._parameters, self._place = compute, parameters, place
-        self._last: tuple[list[bytes], Floats] | None = None
+        self._compute, self.parameters, self._place = compute, parameters, place
+        self._last: tuple[list[bytes], Range] | None = None
 
-    def __call__(self) -> Floats:
-        for parameter in self._parameters:
+    def __call__(self, part: int) -> Floats:
+        for parameter in self.parameters:
             if parameter.value is None:
                 raise self._place.error(f"the parameter {parameter.name()} has no value")
-        key = [flat(parameter.value).astype(float).tobytes() for parameter in self._parameters]
+        key = [flat(parameter.value).astype(float).tobytes() for parameter in self.parameters]
         if self._last is None or self._last[0] != key:
             self._last = key, self._compute()
-        return self._last[1]
+        return self._last[1][part]
 
 
-def _finite(
-    measure: Measure, expression: cp.Expression, place: Place, shape: tuple[int, ...]
-) -> Floats:
-    values = measure(expression, declared)
-    if not np.isfinite(values).all():
-        raise place.error(_cause(measure, expression))
-    return values.reshape(shape, order="F")
+class _Derived(cp.CallbackParam):
+    """A constant or a slope. The parameters that it replaces still count as the model's."""
+
+    def __init__(self, follower: _Follower, part: int, shape: tuple[int, ...]) -> None:
+        # `solve_many` tells parameters apart by their names.
+        super().__init__(partial(follower, part), shape, name=f"big_M{get_id()}")
+        self._sources = follower.parameters
+
+    def parameters(self) -> list[cp.Parameter]:
+        return [*self._sources, self]
 
 
-def _cause(measure: Measure, expression: cp.Expression) -> str:
+def _cause(measure: Callable[[Box], Floats], expression: cp.Expression) -> str:
     """A missing bound is to blame if it spoils the measure when all the others are made up."""
 
     def spoils(suspect: cp.Variable | None, side: int) -> bool:
@@ -109,7 +186,7 @@ def _cause(measure: Measure, expression: cp.Expression) -> str:
             )
             return lower, upper
 
-        return not np.isfinite(measure(expression, box)).all()
+        return not np.isfinite(measure(box)).all()
 
     if is_fixed(expression) or spoils(None, 0):
         return "the data are NaN, infinite or too large"

@@ -14,7 +14,7 @@ from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm
 
-from pajapy.interfaces.logic.affine import affine_form, flat, is_fixed
+from pajapy.interfaces.logic.affine import AffineForm, affine_form, flat, is_fixed
 from pajapy.problem import Bools, Floats
 
 Range = tuple[Floats, Floats]
@@ -91,10 +91,21 @@ def _spread(values: Floats | float, shape: tuple[int, ...]) -> Floats:
     return flat(np.broadcast_to(dense, shape)).astype(float)
 
 
+@np.errstate(invalid="ignore")
 def range_of(expression: cp.Expression, box: Box = declared) -> Range:
     form = affine_form(expression)
-    lower, upper = form.offset.copy(), form.offset.copy()
-    lower_size, upper_size = np.abs(lower), np.abs(upper)
+    lower, upper = (
+        settled(form.offset + end, np.abs(form.offset) + size)
+        for end, size in zip(*range_of_terms(form, box))
+    )
+    # An absent limit, as in x ≤ ∞, holds whatever the bounds.
+    absent = np.isinf(form.offset)
+    return np.where(absent, form.offset, lower), np.where(absent, form.offset, upper)
+
+
+def range_of_terms(form: AffineForm, box: Box) -> tuple[Range, Range]:
+    """The range without the offset, and the sum of the magnitudes in each of its ends."""
+    lower, upper, lower_size, upper_size = np.zeros((4, len(form.offset)))
     for term, matrix in form.terms:
         low, high = box(term) if isinstance(term, cp.Variable) else _atom_range(term, box)
         # Neither part stores a zero, so an infinite bound counts only where it is used.
@@ -104,11 +115,12 @@ def range_of(expression: cp.Expression, box: Box = declared) -> Range:
             upper += plus @ high - minus @ low
         lower_size += plus @ np.abs(low) + minus @ np.abs(high)
         upper_size += plus @ np.abs(high) + minus @ np.abs(low)
-    lower[np.abs(lower) < _ROUNDING * lower_size] = 0
-    upper[np.abs(upper) < _ROUNDING * upper_size] = 0
-    # An absent limit, as in x ≤ ∞, holds whatever the bounds.
-    absent = np.isinf(form.offset)
-    return np.where(absent, form.offset, lower), np.where(absent, form.offset, upper)
+    return (settled(lower, lower_size), settled(upper, upper_size)), (lower_size, upper_size)
+
+
+def settled(sums: Floats, sizes: Floats, rounding: float = _ROUNDING) -> Floats:
+    """Exactly 0 where a sum is only the rounding error of terms of these sizes."""
+    return np.where(np.abs(sums) < rounding * sizes, 0.0, sums)
 
 
 def _atom_range(atom: cp.Expression, box: Box) -> Range:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
+from pajapy.interfaces.logic.kinds import check_kind
 from pajapy.interfaces.logic.limits import Place
 from pajapy.interfaces.logic.switch import Switch, checked_binaries, joined
 from pajapy.interfaces.logic.switched import shape_of, switched
@@ -75,6 +76,7 @@ def _under(switch: Switch, constraints: object, call: str, by_rows: bool) -> lis
         elif inner not in seen:
             seen.add(inner)
             place = Place(call, inner.constraint)
+            check_kind(inner.constraint, place)
             switches = (_aligned(switch, inner.shape, by_rows, place), *inner.switches)
             rows += _written(_Statement(inner.constraint, switches), place)
     return rows

@@ -8,9 +8,9 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.elementwise.logic import LogicExpression, Not
 
-from pajapy.interfaces.logic.affine import affine_form, flat, numbered
+from pajapy.interfaces.logic.affine import affine_form, flat, numbered, offset_of, without_offset
 from pajapy.interfaces.logic.ranges import marked, range_of
-from pajapy.problem import Ints, ProblemError
+from pajapy.problem import Floats, Ints, ProblemError
 
 NEVER = -1  # in place of a binary's number: this entry is always off
 
@@ -19,10 +19,11 @@ NEVER = -1  # in place of a binary's number: this entry is always off
 class Switch:
     binaries: cp.Expression  # each is 0 where its entries must hold, and 1 where they need not
     owners: Ints  # for each entry, the number of its binary
+    offsets: Floats  # the constant term of each binary: 1 in 1 − z
 
     @classmethod
     def off_at(cls, binaries: cp.Expression) -> Switch:
-        return cls(binaries, numbered(binaries.shape))
+        return cls(binaries, numbered(binaries.shape), flat(offset_of(binaries)))
 
     def over(self, owners: Ints) -> Switch:
         return replace(self, owners=np.asarray(owners))
@@ -32,21 +33,31 @@ class Switch:
 
     @property
     def off(self) -> cp.Expression:
-        """The binary of each entry, with as few atoms as CVXPY allows: each costs compile time."""
-        binaries, owners = self.binaries, self.owners
+        """The binary of each entry."""
+        return self._of_entries(self.binaries, never=1.0)
+
+    @property
+    def offset(self) -> Floats:
+        """The constant term of `off`."""
+        return np.where(self.owners == NEVER, 1.0, self.offsets[self.owners])
+
+    def times(self, slope: cp.Expression) -> cp.Expression:
+        """The slope times `off` without its constant term."""
+        moving = without_offset(self.binaries)
+        if moving.shape == () and (self.owners != NEVER).all():
+            return cp.multiply(slope, moving)
+        return cp.multiply(slope, self._of_entries(moving, never=0.0))
+
+    def _of_entries(self, binaries: cp.Expression, never: float) -> cp.Expression:
+        """With as few atoms as CVXPY allows: each costs compile time."""
+        owners = self.owners
         if np.array_equal(owners, numbered(binaries.shape)):
             return binaries
         vector = binaries if binaries.ndim == 1 else cp.vec(binaries, order="F")
         if (owners == NEVER).any():
-            vector = cp.hstack([vector, np.ones(1)])
+            vector = cp.hstack([vector, np.full(1, never)])
         picked = vector[flat(owners) % vector.size]
         return picked if owners.ndim == 1 else cp.reshape(picked, owners.shape, order="F")
-
-    def times(self, amount: cp.Expression) -> cp.Expression:
-        """Zero where the switch is on, and the amount where it is off."""
-        if self.binaries.shape == () and (self.owners != NEVER).all():
-            return cp.multiply(amount, self.binaries)
-        return cp.multiply(amount, self.off)
 
 
 def checked_binaries(z: object, name: str) -> cp.Expression:

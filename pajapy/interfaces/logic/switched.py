@@ -9,7 +9,7 @@ from cvxpy.reductions.complex2real import complex2real
 
 from pajapy.interfaces.logic.affine import flat
 from pajapy.interfaces.logic.hull import Hull, needs_hull, with_args
-from pajapy.interfaces.logic.limits import Place, diagonal_deficit, excess, is_zero, limit
+from pajapy.interfaces.logic.limits import Place, dominant, shifted, without_excess
 from pajapy.interfaces.logic.owners import Shared, cone_numbers
 from pajapy.interfaces.logic.switch import Switch
 
@@ -60,9 +60,8 @@ def _switched(constraint: cp.Constraint, switch: Switch, place: Place) -> list[c
         norms = cp.pnorm(tail, 2, axis=constraint.axis if tail.ndim == 2 else None)
         return _rows(cp.reshape(norms, head.shape, order="F") - head, switch, place)
     if isinstance(constraint, cp.PSD) and constraint.expr.ndim == 2:
-        matrix, shape = constraint.expr, constraint.expr.shape[:1]
-        deficit = limit(diagonal_deficit, (matrix + matrix.T) / 2, place, shape)
-        return [matrix + cp.diag(switch.spread(shape).times(deficit)) >> 0]
+        matrix = constraint.expr
+        return [shifted(dominant, (matrix + matrix.T) / 2, switch, place) >> 0]
     hull = Hull(place)
     if isinstance(constraint, cp.FiniteSet):
         entries, values = constraint.args
@@ -89,8 +88,7 @@ def _switched(constraint: cp.Constraint, switch: Switch, place: Place) -> list[c
 def _rows(expression: cp.Expression, switch: Switch, place: Place) -> list[cp.Constraint]:
     """expression ≤ 0 where the switch is on."""
     if not needs_hull(expression):
-        big_m = limit(excess, expression, place)
-        return [expression <= (0 if is_zero(big_m) else switch.times(big_m))]
+        return [shifted(without_excess, expression, switch, place) <= 0]
     hull = Hull(place)
     try:
         return [hull.at_most_zero(expression, switch) <= 0, *hull.constraints]

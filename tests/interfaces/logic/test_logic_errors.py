@@ -93,3 +93,40 @@ def test_a_parameter_can_make_a_bound_matter():
 def test_the_functions_load_without_cvxpy():
     code = "import sys; from pajapy import implies; sys.exit('cvxpy' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+class RSOC(cp.constraints.Cone):
+    """As in CVXPY's next release, whose arguments differ in shape."""
+
+    def name(self):
+        return "RSOC"
+
+    def is_dcp(self, dpp=False):
+        return True
+
+    def is_dgp(self, dpp=False):
+        return False
+
+    residual = None
+
+
+class Strict(cp.constraints.Inequality):
+    pass
+
+
+@pytest.mark.parametrize("constraint", [RSOC([x, x[0], x[:2]]), Strict(x, cp.Constant(0.5))])
+def test_an_unknown_kind_of_constraint_is_refused(constraint):
+    message = f"unknown kind {type(constraint).__name__}"
+    with pytest.raises(ProblemError, match=f"implies: .* {message}"):
+        implies(z, constraint)
+    with pytest.raises(ProblemError, match=f"part 2: .* {message}"):
+        any_of(x <= 0, [x >= 1, constraint])
+
+
+def test_an_unknown_cone_within_an_atom_is_refused(monkeypatch):
+    def with_new_cone(self, atom, _):
+        return (t := cp.Variable(3)), [RSOC([atom.args[0], t, t])]
+
+    monkeypatch.setattr("pajapy.interfaces.logic.hull.Dcp2Cone.canonicalize_tree", with_new_cone)
+    with pytest.raises(ProblemError, match="unknown kind RSOC"):
+        implies(cp.Variable(3, boolean=True), cp.exp(x) <= 2)
