@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from bench.instances import SETS, find_instances, matching
-from bench.records import Instance, Job, read_records
+from bench.records import SUITE_SETS, Instance, Job, read_records
 from bench.runner import open_executor, pending_jobs, run_jobs
 from bench.solvers import FREE, NAMES, check_spec, has_cplex, parse_spec
 
@@ -64,9 +64,13 @@ def _parser() -> argparse.ArgumentParser:
     run.set_defaults(action=_run)
 
     running = _running(Path("out/workloads.jsonl"))
-    workloads = command("workloads", parents=[running], help="time solvers on a file of models")
+    workloads = command("workloads", parents=[running], help="time solvers on CVXPY models")
     add = workloads.add_argument
-    add("file", type=Path, nargs="?", help="with WORKLOADS and build (default: the project's own)")
+    add(
+        "file", type=Path, nargs="?", help="with WORKLOADS and build (default: the project's suite)"
+    )
+    add("--set", choices=(*SUITE_SETS, "all"), default="all", help="of the suite (default: all)")
+    add("--orlib", type=Path, metavar="FOLDER", help="OR-Library's port*.txt, for the suite")
     add("--seeds", type=_seed, nargs="+", action="extend", metavar="SEED", help="default: 0")
     workloads.set_defaults(action=_workloads)
 
@@ -98,10 +102,17 @@ def _run(args: argparse.Namespace) -> None:
 
 
 def _workloads(args: argparse.Namespace) -> None:
-    from bench.workloads import file_instances, own_instances, seeded
+    from bench.workloads import file_instances, seeded, suite_instances
 
     solvers = _model_solvers(args, ["pajapy", "cvxpy-scip", *["cvxpy-cplex"] * has_cplex()])
-    cases = file_instances(args.file, args.only) if args.file else own_instances("usual", args.only)
+    if args.file is None:
+        cases, skipped = suite_instances(args.set, args.only, args.orlib)
+        if skipped:
+            print(f"skipping {', '.join(skipped)}: OR-Library's data need --orlib FOLDER")
+    elif args.set != "all" or args.orlib:
+        raise ValueError("--set and --orlib are for the project's suite, not for a file of models")
+    else:
+        cases = file_instances(args.file, args.only)
     _execute(seeded(cases, args.seeds or [0]), solvers, args)
 
 

@@ -7,11 +7,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from bench.records import Record
+from bench.records import MODEL_GROUPS, Record
 from bench.verdict import THRESHOLDS, contradictions
 
 SHIFT = 1.0
-MODEL_GROUPS = ("usual", "large", "workload")
 OUTCOMES = ("solved", "wrong", "limit", "overrun", "failed", "unsupported")
 _PROOFS = ("optimal", "infeasible", "unbounded")
 _RESOLUTION = 0.01  # seconds; a ratio of shorter times would be noise

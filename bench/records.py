@@ -9,6 +9,8 @@ from pathlib import Path
 
 VERSION = 2
 _READABLE = (1, VERSION)  # version 1 has no `incumbents`
+SUITE_SETS = ("models", "families", "cliffs")
+MODEL_GROUPS = ("usual", "large", "workload", *SUITE_SETS)
 _OPENING = b'{"version": '
 
 
@@ -18,7 +20,7 @@ class Instance:
 
     name: str
     path: str | None = None
-    group: str = ""  # core, tuning or held-out for CBLIB; usual, large or workload for models
+    group: str = ""  # core, tuning or held-out for CBLIB; one of MODEL_GROUPS for models
     best_known: float | None = None
     data: str | None = None
     source: str | None = None  # the file of models; None for the project's own

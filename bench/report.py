@@ -10,7 +10,7 @@ from pathlib import Path
 
 from bench.comparison import OUTCOMES, SHIFT, Comparison, outcome, shifted_mean
 from bench.primal import progress_of
-from bench.records import Record
+from bench.records import SUITE_SETS, Record
 from cblib_reader.atomic import atomic_write
 
 _FACTORS = (1, 2, 4, 10, 100)
@@ -36,6 +36,7 @@ _PARTS: dict[str, Callable[[list[Record]], bool]] = {
     "held-out": _in_group("held-out"),
     "usual size": _in_group("usual"),
     "ten times the size": _in_group("large"),
+    **{name: _in_group(name) for name in SUITE_SETS},
 }
 
 

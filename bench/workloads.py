@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import fnmatch
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,6 +15,7 @@ from bench import own_workloads
 from bench.instances import matching, read_reference
 from bench.orlib import read_market
 from bench.records import Instance
+from bench.suite import sets
 
 
 def _load(path: Path) -> ModuleType:
@@ -67,6 +69,31 @@ def own_instances(
     return chosen
 
 
+def suite_instances(
+    chosen_set: str, only: Sequence[str] | None, orlib: Path | None
+) -> tuple[list[Instance], list[str]]:
+    """The suite's models, and the names of those left out for want of OR-Library's data."""
+    known, data = read_reference(sets.REFERENCE), str(orlib.resolve()) if orlib else None
+    cases = [
+        replace(known[name], group=group, data=data, model=name)
+        for group, names in sets.SETS.items()
+        if chosen_set in (group, "all")
+        for name in names
+    ]
+    # A pattern that fits nothing in the suite may name a model of `bench models`.
+    others = [pattern for pattern in only or () if not fnmatch.filter(sets.WORKLOADS, pattern)]
+    if chosen_set == "all":
+        usual = own_instances("usual", None)
+        cases += [c for c in usual if any(fnmatch.fnmatch(c.name, pattern) for pattern in others)]
+    chosen = matching(cases, only)
+    markets = [case.name for case in chosen if case.name in sets.MARKETS]
+    if orlib is None:
+        return [case for case in chosen if case.name not in markets], markets
+    for name in markets:
+        read_market(orlib / sets.MARKETS[name])
+    return chosen, []
+
+
 def seeded(cases: Sequence[Instance], seeds: Sequence[int]) -> list[Instance]:
     """NAME for seed 0, which alone has a best known value, and NAME@SEED for the others."""
     return [
@@ -78,7 +105,8 @@ def seeded(cases: Sequence[Instance], seeds: Sequence[int]) -> list[Instance]:
 
 def build_model(case: Instance) -> cp.Problem:
     if case.source is None:
-        return own_workloads.build(case.model, case.seed, case.data)
+        build = sets.build if case.model in sets.WORKLOADS else own_workloads.build
+        return build(case.model, case.seed, case.data)
     model = _load(Path(case.source)).build(case.model, case.seed)
     if not isinstance(model, cp.Problem):
         raise TypeError(f"build({case.model!r}) gave {type(model).__name__}, not a cvxpy.Problem")

@@ -1,5 +1,8 @@
 """Files of CVXPY models, from the command line to the report."""
 
+import csv
+from collections import Counter
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -8,6 +11,7 @@ from bench.__main__ import main
 from bench.model_verdict import measure_model
 from bench.records import read_records
 from bench.solvers import Settings, Unsupported
+from bench.suite import sets
 from bench.workloads import build_model, file_instances, own_instances, seeded
 
 MODELS = """
@@ -86,9 +90,64 @@ def test_cplex_is_a_default_only_where_installed(planned, monkeypatch, capsys, i
     monkeypatch.setattr("bench.solvers.find_spec", lambda name: installed or None)
     assert main(["workloads"]) == 0
     assert {job.solver for job in planned} == {"pajapy", "cvxpy-scip", *["cvxpy-cplex"] * installed}
-    assert len({job.instance for job in planned}) == 5
+    assert len({job.instance for job in planned}) == 62
     assert main(["workloads", "--solver", "cvxpy-cplex"]) == (0 if installed else 2)
     assert installed or "pip install cplex" in capsys.readouterr().err
+
+
+@pytest.fixture
+def orlib(tmp_path):
+    """Made-up markets of twelve uncorrelated assets."""
+    lines = ["12", *(f"{0.001 * i} 0.05" for i in range(12))]
+    lines += [f"{i} {j} {int(i == j)}" for i in range(1, 13) for j in range(i, 13)]
+    for name in sets.MARKETS.values():
+        (tmp_path / name).write_text("\n".join(lines))
+    return str(tmp_path)
+
+
+def test_the_default_is_the_whole_suite_with_its_values(planned, orlib, capsys):
+    assert main(["workloads", "--solver", "pajapy", "--orlib", orlib]) == 0
+    cases = [job.instance for job in planned]
+    assert Counter(case.group for case in cases) == {"models": 28, "families": 24, "cliffs": 13}
+    assert all(case.best_known is not None for case in cases)
+    assert "skipping" not in capsys.readouterr().out
+    with sets.REFERENCE.open() as table:
+        senses = {row["name"]: row["sense"] for row in csv.DictReader(table)}
+    for case in cases:
+        model = build_model(case)
+        assert model.is_mixed_integer() and model.objective.NAME[:3] == senses[case.name]
+
+
+@pytest.mark.parametrize(
+    ("flags", "count", "notice"),
+    [
+        (["--set", "models"], 25, True),
+        (["--set", "cliffs"], 13, False),
+        (["--only", "orlib_85"], 0, True),
+        (["--only", "hybrid*", "best_subset-usual"], 2, False),
+    ],
+)
+def test_a_part_of_the_suite(planned, capsys, flags, count, notice):
+    assert main(["workloads", "--solver", "pajapy", *flags]) == 0
+    assert len(planned) == count
+    assert ("skipping orlib_85" in capsys.readouterr().out) == notice
+
+
+def test_flags_of_the_suite_are_checked_before_any_run(planned, file, capsys):
+    assert main(["workloads", str(file), "--set", "cliffs"]) == 2
+    assert main(["workloads", "--orlib", str(file.parent)]) == 2
+    assert "port2.txt" in capsys.readouterr().err and not planned
+
+
+def test_a_model_of_the_suite_reaches_its_value(tmp_path, capsys):
+    results = tmp_path / "r.jsonl"
+    choice = ["--only", "factor_500", "--solver", "pajapy", "--results", str(results)]
+    assert main(["workloads", *choice]) == 0
+    (run,) = read_records(results)
+    assert (run.group, run.best_known, run.faults) == ("models", -0.030625432, [])
+    assert run.objective == pytest.approx(run.best_known, rel=1e-4)
+    assert main(["report", str(results)]) == 0
+    assert "## CVXPY models" in capsys.readouterr().out
 
 
 def test_the_models_command_keeps_its_names_and_solvers(planned):
