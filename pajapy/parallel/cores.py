@@ -15,9 +15,9 @@ def cores(options: Options) -> int:
         return options.threads
     if _is_in_a_worker():
         return 1
-    import loky
+    from pajapy.parallel.loky_library import cpu_count
 
-    return int(loky.cpu_count())
+    return int(cpu_count())
 
 
 def _is_in_a_worker() -> bool:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import atexit
 import contextlib
 import os
 import sys
 import threading
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, wait
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +15,8 @@ from typing import Any
 from pajapy.options import OptionError
 
 _GRACE_SECONDS = 0.05  # for a local worker's task to end before the worker is killed
-_PATIENCE_SECONDS = 5.0  # for the tasks of a user's executor to end
+_PATIENCE_SECONDS = 2.0  # for a task on a user's executor to start, or to end with the solve
+_HALT_SECONDS = 0.5  # for a Dask task to see that it should stop
 _spare: list[tuple[int, Any]] = []  # idle local workers, with the process that owns them
 _spare_lock = threading.Lock()
 
@@ -25,7 +25,7 @@ class Lanes:
     """On any executor. A task may then land on any worker, and cannot be stopped but by its end."""
 
     keep_state = False  # whether a lane's tasks all reach the same worker
-    halt: Callable[[], Any] | None = None  # gives a task an event that tells it to stop
+    halt: Callable[[], Any] | None = None  # gives a task a function that says whether to stop
 
     def __init__(self, executor: Any, count: int) -> None:
         self._executor, self.count = executor, count
@@ -38,8 +38,14 @@ class Lanes:
         """A future."""
         return self._executor.submit(function, *args)
 
-    def close(self, running: dict[int, Any]) -> None:
-        wait([f for f in running.values() if not f.cancel()], _PATIENCE_SECONDS)
+    def is_overdue(self, future: Any, waited: float, allowed: float) -> bool:
+        """`allowed` is for its run. A process pool also calls some of its queued tasks running."""
+        return waited > _PATIENCE_SECONDS + (allowed if future.running() else 0.0)
+
+    def close(self, running: dict[int, Any], overdue: Sequence[Any] = ()) -> None:
+        """Of the `running` futures, it does not wait for the `overdue`."""
+        started = [future for future in running.values() if not future.cancel()]
+        wait([future for future in started if future not in overdue], _PATIENCE_SECONDS)
 
 
 class LocalLanes(Lanes):
@@ -58,7 +64,11 @@ class LocalLanes(Lanes):
     def submit(self, lane: int, function: Callable[..., Any], *args: Any) -> Any:
         return self._processes[lane].submit(function, *args)
 
-    def close(self, running: dict[int, Any]) -> None:
+    def is_overdue(self, future: Any, waited: float, allowed: float) -> bool:
+        """Never, since a lane's process runs nothing else, and its death fails the future."""
+        return False
+
+    def close(self, running: dict[int, Any], overdue: Sequence[Any] = ()) -> None:
         wait(running.values(), _GRACE_SECONDS)
         for lane, future in running.items():
             if not future.done():
@@ -69,13 +79,16 @@ class LocalLanes(Lanes):
 
 @dataclass(frozen=True)
 class _DaskHalt:
+    """The event is set while the solve lasts, so a task that outlives it needs nothing kept."""
+
     name: str
 
-    def __call__(self) -> Any:
+    def __call__(self) -> Callable[[], bool]:
         """Only a task's own thread can find its worker's client."""
         import distributed
 
-        return distributed.Event(self.name, distributed.get_client())
+        wanted = distributed.Event(self.name, distributed.get_client())
+        return lambda: not wanted.is_set()
 
 
 class DaskLanes(Lanes):
@@ -89,6 +102,7 @@ class DaskLanes(Lanes):
         self._shared: list[Any] = []
         name = f"pajapy-{uuid.uuid4().hex}"
         self._event, self.halt = sys.modules["distributed"].Event(name, client), _DaskHalt(name)
+        self._event.set()
 
     def share(self, pickled: bytes) -> Any:
         self._shared.append(shared_by_task(self._client, pickled))
@@ -98,20 +112,17 @@ class DaskLanes(Lanes):
         where = {"workers": [self._addresses[lane]], "allow_other_workers": True}
         return self._client.submit(function, *args, pure=False, **where)
 
-    def close(self, running: dict[int, Any]) -> None:
+    def is_overdue(self, future: Any, waited: float, allowed: float) -> bool:
+        """A Dask future is pending alike whether it runs, is queued or has no worker."""
+        return waited > _PATIENCE_SECONDS + allowed
+
+    def close(self, running: dict[int, Any], overdue: Sequence[Any] = ()) -> None:
         with contextlib.suppress(Exception):  # a cluster that is gone runs nothing
-            self._event.set()
-            sys.modules["distributed"].wait(list(running.values()), _PATIENCE_SECONDS)
             self._event.clear()
+            awaited = [future for future in running.values() if future not in overdue]
+            sys.modules["distributed"].wait(awaited, _HALT_SECONDS)
         with contextlib.suppress(Exception):  # Dask would run a task again if its result were lost
             self._client.cancel([*running.values(), *self._shared])
-
-
-@atexit.register
-def _end_spare_workers() -> None:
-    for owner, process in _spare:
-        if owner == os.getpid():
-            process.shutdown()
 
 
 def shared_by_task(client: Any, pickled: bytes) -> Any:

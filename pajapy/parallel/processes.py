@@ -11,22 +11,25 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from functools import partial
+from multiprocessing.util import Finalize
 from typing import Any
 
-import loky
 import psutil
 
 from pajapy.engines.interpreter import ONE_THREAD
+from pajapy.parallel.loky_library import ProcessPoolExecutor, WorkerContext, cpu_count
 
 _IDLE_SECONDS = 60  # after which a worker leaves
 _WATCH_SECONDS = 0.2  # between a worker's looks at whether its parent lives
+_FIRST_AT_EXIT = 100  # a priority above those of the queues that a pool needs for its shutdown
 
 
 class Process(Executor):
     """One worker, started when it is needed and again after a crash."""
 
     def __init__(self) -> None:
-        self._pool: loky.ProcessPoolExecutor | None = None
+        self._pool: ProcessPoolExecutor | None = None
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         try:
@@ -39,12 +42,16 @@ class Process(Executor):
         """Ends the worker, whatever it is doing."""
         pool, self._pool = self._pool, None
         if pool is not None:
-            pool.shutdown(kill_workers=True)
+            self._end()
 
-    def _started(self) -> loky.ProcessPoolExecutor:
+    def _started(self) -> ProcessPoolExecutor:
         if self._pool is None:
             settings = {"timeout": _IDLE_SECONDS, "initargs": (os.getpid(),), "env": ONE_THREAD}
-            self._pool = loky.ProcessPoolExecutor(1, initializer=_serve, **settings)
+            pool = ProcessPoolExecutor(1, context=WorkerContext(), initializer=_serve, **settings)
+            # A child of multiprocessing skips `atexit`, and waits for its own children as it ends.
+            kill = partial(pool.shutdown, kill_workers=True)
+            self._end = Finalize(None, kill, exitpriority=_FIRST_AT_EXIT)
+            self._pool = pool
         return self._pool
 
 
@@ -52,7 +59,7 @@ class Processes(Executor):
     """A crash breaks a whole process pool, so each worker here is a pool of its own."""
 
     def __init__(self, workers: int | None) -> None:
-        self._threads = ThreadPoolExecutor(workers or loky.cpu_count())
+        self._threads = ThreadPoolExecutor(workers or cpu_count())
         self._of_thread: dict[int, Process] = {}
         self._lock = threading.Lock()
         self._closed = False

@@ -2,6 +2,7 @@
 
 Every subtree is at each moment in the tree or in one lane's task, and stays there until a report
 accounts for it. So the least of their bounds is the model's, and a lost task is simply taken back.
+So is an overdue one, but it keeps its lane until it ends: the lane may have no worker behind it.
 """
 
 from __future__ import annotations
@@ -32,6 +33,8 @@ _SLICE = 0.15, 0.03, 0.5  # seconds of one task: at least, as a share of all so 
 _UNKEPT = 12  # times that, for a single tree that the worker cannot keep: it has a root to pay
 _RACE_WORK = 1.0
 _START_WORK = 1.0  # allowed for a worker's start, in a repeatable solve
+_LEEWAY = 2  # times the seconds that a task should take, after which it is overdue
+_IMPORT_SECONDS = 5.0  # that a worker's first task may take besides
 _MOST_FAILURES = 3  # in a row, after which a lane is left alone
 _FEWEST_NODES = 8  # for a task under a node limit
 _SEEKERS = 3, 12  # one lane in so many runs only heuristics: before the first point, and after
@@ -44,12 +47,16 @@ class _Lane:
     future: Any = None
     tree: Splittable | None = None  # that the task's subtrees belong to
     due: float = 0.0  # the work at which a repeatable solve takes the report
+    sent: float = 0.0  # the seconds into the solve
+    planned: float = 0.0  # seconds
+    overdue: bool = False
     has_model: bool = False
     failures: int = 0
 
     def lacks_work(self) -> bool:
-        """It holds no subtrees, and is not in a race without an end."""
-        return self.tree is None and (self.task is None or self.task.work < math.inf)
+        """It answers, holds no subtrees, and is not in a race without an end."""
+        endless = self.task is not None and self.task.work == math.inf
+        return self.tree is None and not (endless or self.overdue)
 
     def give_back(self) -> None:
         if self.tree is not None and self.task is not None:
@@ -80,10 +87,11 @@ class Scheduler(Crew):
         self._lanes: list[_Lane] = []
         self._tree: Splittable | None = None
         self._names, self._away, self._next_look = itertools.count(), math.inf, 0.0
+        self._overrun = 0.0  # the most seconds by which a finished task exceeded its plan
 
     @property
     def is_helping(self) -> bool:
-        return any(lane.failures < _MOST_FAILURES for lane in self._lanes)
+        return any(lane.failures < _MOST_FAILURES and not lane.overdue for lane in self._lanes)
 
     def serve(self, tree: Splittable) -> float:
         clock = self._state.clock
@@ -116,15 +124,15 @@ class Scheduler(Crew):
         if self._repeatable:
             self._state.clock.work = max(self._state.clock.work, first.due)
         else:
-            with contextlib.suppress(Exception):
-                first.future.result(_POLL_SECONDS)
+            _await(first.future, _POLL_SECONDS)
         self._turn(tree, [lane for lane in self._lanes if self._is_due(lane)], idle=True)
         return True
 
     def close(self) -> None:
         self._state.sought_elsewhere = False
         if self._where is not None:
-            self._where.close({lane.number: lane.future for lane in self._lanes if lane.future})
+            running = {lane.number: lane.future for lane in self._lanes if lane.future}
+            self._where.close(running, [lane.future for lane in self._lanes if lane.overdue])
 
     def _start(self) -> None:
         state = self._state
@@ -147,10 +155,22 @@ class Scheduler(Crew):
         clock = self._state.clock
         if lane.future is None or (self._repeatable and clock.work < lane.due):
             return False
-        while self._repeatable and not lane.future.done() and not clock.must_stop():
-            with contextlib.suppress(Exception):
-                lane.future.result(10 * _POLL_SECONDS)
-        return bool(lane.future.done())
+        while not lane.future.done():
+            if not lane.overdue:
+                self._take_back_if_overdue(lane)
+            if lane.overdue or not self._repeatable or clock.must_stop():
+                return False
+            _await(lane.future, 10 * _POLL_SECONDS)
+        return True
+
+    def _take_back_if_overdue(self, lane: _Lane) -> None:
+        """A slow task cannot be told from one that never starts, so allow for what others took."""
+        assert self._where is not None
+        waited = self._state.clock.elapsed() - lane.sent
+        if self._where.is_overdue(lane.future, waited, _LEEWAY * (lane.planned + self._overrun)):
+            self._state.log.say("A worker's task is overdue, and is taken back")
+            lane.give_back()
+            lane.overdue = True
 
     def _turn(self, tree: Splittable, due: list[_Lane], idle: bool = False) -> None:
         """An `idle` tree keeps what comes back. Kept trees give a share to those who lack work."""
@@ -170,7 +190,8 @@ class Scheduler(Crew):
             ):
                 self._employ(lane, tree, idle)
         self._state.sought_elsewhere = any(
-            lane.task and lane.task.work and not lane.task.method for lane in self._lanes
+            lane.task and lane.task.work and not (lane.task.method or lane.overdue)
+            for lane in self._lanes
         )
         tasks = [lane.task for lane in self._lanes if lane.tree is not None and lane.task]
         self._away = min((task.subtrees[0].bound for task in tasks), default=math.inf)
@@ -187,6 +208,8 @@ class Scheduler(Crew):
         state, task, tree, future = self._state, lane.task, lane.tree, lane.future
         assert task is not None
         lane.future = lane.task = lane.tree = None
+        lane.overdue = False
+        self._overrun = max(self._overrun, state.clock.elapsed() - lane.sent - lane.planned)
         report = self._report(lane, future)
         if report is not None and report.nodes > (left := state.nodes_left() or 0) and task.nodes:
             report = Report(report.found, left, left=task.subtrees)
@@ -269,6 +292,10 @@ class Scheduler(Crew):
             tree,
             state.clock.work + task.work + _START_WORK * (not lane.has_model),
         )
+        lane.sent = state.clock.elapsed()
+        pace = lane.sent / state.clock.work if state.clock.work else 1.0
+        starting = where.keep_state and not lane.has_model
+        lane.planned = task.work * pace + _IMPORT_SECONDS * starting
         model = self._model if not lane.has_model or not isinstance(self._model, bytes) else None
         try:
             lane.future = where.submit(
@@ -277,6 +304,12 @@ class Scheduler(Crew):
         except Exception as error:
             lane.future = Future()
             lane.future.set_exception(error)
+
+
+def _await(future: Any, seconds: float) -> None:
+    """A task's failure is left for whoever takes the report."""
+    with contextlib.suppress(Exception):
+        future.result(seconds)
 
 
 def run_task(token: str, model: bytes | None, task: bytes, halt: Any) -> Report | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -132,8 +133,8 @@ class Worker:
         self._kept = None
 
 
-def _watch(halt: Any, done: threading.Event, clock: Clock) -> None:
+def _watch(must_stop: Callable[[], bool], done: threading.Event, clock: Clock) -> None:
     while not done.wait(_WATCH_SECONDS):
-        if halt.is_set():
+        if must_stop():
             return clock.interrupt()
     return None
