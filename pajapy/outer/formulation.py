@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -110,7 +111,20 @@ class Outer:
             model = model.with_rows(row.A, row.lower, np.inf)
         rows = model.A, model.row_lower, model.row_upper
         box = model.within(*(integers or model.box))
-        return Milp(scale * model.c, scale * model.offset, *box, model.integer, *rows)
+        reach = partial(self._reach, scale)
+        return Milp(scale * model.c, scale * model.offset, *box, model.integer, *rows, reach)
+
+    def _reach(self, scale: float, value: float) -> tuple[Floats, Floats]:
+        """A box around the points whose objective, times `scale`, is at most `value`."""
+        if value == math.inf:
+            return self._box
+        blocks = tuple(Block(part.family, part.V, part.v0) for part in self._parts)
+        model = replace(self._extended, blocks=blocks)
+        cap = value / scale - model.offset
+        try:
+            return implied_bounds(model.with_rows(sp.csr_array(model.c[None]), -np.inf, cap))
+        except Infeasible:  # any box holds an empty set
+            return np.zeros(self.width), np.zeros(self.width)
 
     def _mapped(self, part: _Part, W: sp.csr_array) -> Cuts:
         return Cuts.mapped(Rows.of(W), part.V, part.v0)

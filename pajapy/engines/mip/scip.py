@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from pyscipopt.scip import Expr, ExprCons, Term
 
 from pajapy.engines.base import EngineFailure, Limit, bad_value, supervised, unknown_option
+from pajapy.engines.mip.near_zeros import NearZeros
 from pajapy.engines.mip.protocol import INFINITY, Milp, MipAnswer, MipEnding, MipRun, MipSettings
 from pajapy.engines.mip.scip_library import interrupt_lp, quiet_errors
 from pajapy.problem import Floats
@@ -61,6 +62,8 @@ def _has_fractional_equation(milp: Milp) -> bool:
 class Scip:
     def __init__(self, milp: Milp, settings: MipSettings, limit: Limit) -> None:
         self.model, self.limit, self.settings = configured(settings), limit, settings
+        self._near_zeros = NearZeros(milp)
+        milp = self._near_zeros.objective()
         if np.abs(milp.A.data).max(initial=0.0) >= _HUGE_COEFFICIENT:
             self.model.setPresolve(scip.SCIP_PARAMSETTING.OFF)
         if _has_fractional_equation(milp):
@@ -83,6 +86,7 @@ class Scip:
         self._add(A, lower, np.full(len(lower), np.inf), removable=removable, dynamic=removable)
 
     def _add(self, A: sp.csr_array, lower: Floats, upper: Floats, **flags: bool) -> None:
+        A, lower, upper = self._near_zeros.rows(A, lower, upper)
         term, add = self._terms.__getitem__, self.model.addCons
         sides = np.clip([lower, upper], -INFINITY, INFINITY).T.tolist()
         for count, ((columns, values), (left, right)) in enumerate(zip(sparse_rows(A), sides)):
@@ -103,6 +107,7 @@ class Scip:
         if run.start is not None:
             self.add_solution(run.start)
         answer = self.optimize(run)
+        self._near_zeros.confirm(answer.bound)
         if answer.ending is not MipEnding.UNBOUNDED:
             for solution in self.model.getSols()[:_MOST_POINTS]:
                 answer.points.append(np.array([solution[x] for x in self.variables]))

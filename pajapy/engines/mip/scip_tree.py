@@ -83,6 +83,7 @@ class ScipTree(Scip):
 
     def search(self, guide: Guide, run: MipRun) -> MipAnswer:
         """An exception in the guide stops SCIP and is raised here; no bound is read after it."""
+        self._near_zeros.confirm(math.inf)  # the guide acts on each node's bound at once
         if not self._begun:
             self._begin(guide)
         try:
