@@ -41,6 +41,10 @@ class SimulatedLanes(Lanes):
         self.in_tasks += (spent := time.process_time() - began)
         return _Held(self, future, self.now() + delay + spent)
 
+    def is_overdue(self, future: Any, waited: float, allowed: float) -> bool:
+        """Never, as on the local workers that these stand for."""
+        return False
+
     def close(self, running: dict[int, Any]) -> None:
         for thread in self._threads.values():
             thread.shutdown()

@@ -7,7 +7,7 @@ import os
 import sys
 import threading
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Executor, wait
 from dataclasses import dataclass
 from typing import Any
@@ -42,10 +42,8 @@ class Lanes:
         """`allowed` is for its run. A process pool also calls some of its queued tasks running."""
         return waited > _PATIENCE_SECONDS + (allowed if future.running() else 0.0)
 
-    def close(self, running: dict[int, Any], overdue: Sequence[Any] = ()) -> None:
-        """Of the `running` futures, it does not wait for the `overdue`."""
-        started = [future for future in running.values() if not future.cancel()]
-        wait([future for future in started if future not in overdue], _PATIENCE_SECONDS)
+    def close(self, running: dict[int, Any]) -> None:
+        wait([f for f in running.values() if not f.cancel()], _PATIENCE_SECONDS)
 
 
 class LocalLanes(Lanes):
@@ -68,7 +66,7 @@ class LocalLanes(Lanes):
         """Never, since a lane's process runs nothing else, and its death fails the future."""
         return False
 
-    def close(self, running: dict[int, Any], overdue: Sequence[Any] = ()) -> None:
+    def close(self, running: dict[int, Any]) -> None:
         wait(running.values(), _GRACE_SECONDS)
         for lane, future in running.items():
             if not future.done():
@@ -116,11 +114,10 @@ class DaskLanes(Lanes):
         """A Dask future is pending alike whether it runs, is queued or has no worker."""
         return waited > _PATIENCE_SECONDS + allowed
 
-    def close(self, running: dict[int, Any], overdue: Sequence[Any] = ()) -> None:
+    def close(self, running: dict[int, Any]) -> None:
         with contextlib.suppress(Exception):  # a cluster that is gone runs nothing
             self._event.clear()
-            awaited = [future for future in running.values() if future not in overdue]
-            sys.modules["distributed"].wait(awaited, _HALT_SECONDS)
+            sys.modules["distributed"].wait(list(running.values()), _HALT_SECONDS)
         with contextlib.suppress(Exception):  # Dask would run a task again if its result were lost
             self._client.cancel([*running.values(), *self._shared])
 

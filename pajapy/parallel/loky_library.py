@@ -45,7 +45,7 @@ def _allowing_children() -> Iterator[None]:
         process.daemon = daemonic
 
 
-class _Worker(LokyProcess):
+class _LokyProcess(LokyProcess):
     def start(self) -> None:
         with _allowing_children():
             super().start()
@@ -54,4 +54,4 @@ class _Worker(LokyProcess):
 class WorkerContext(LokyContext):
     """Starts workers from any process, whichever copy of loky holds the name."""
 
-    Process: Any = _Worker
+    Process: Any = _LokyProcess

@@ -130,9 +130,13 @@ class Scheduler(Crew):
 
     def close(self) -> None:
         self._state.sought_elsewhere = False
+        for lane in self._lanes:
+            if lane.overdue:  # it is not waited for again
+                with contextlib.suppress(Exception):  # a cluster that is gone runs nothing
+                    lane.future.cancel()
+                lane.future = None
         if self._where is not None:
-            running = {lane.number: lane.future for lane in self._lanes if lane.future}
-            self._where.close(running, [lane.future for lane in self._lanes if lane.overdue])
+            self._where.close({lane.number: lane.future for lane in self._lanes if lane.future})
 
     def _start(self) -> None:
         state = self._state

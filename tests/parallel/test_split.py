@@ -61,11 +61,15 @@ def reports(monkeypatch):
     return seen
 
 
-@pytest.fixture(scope="module")
-def client():
+def local_cluster(count):
     settings = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
     settings["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
+    return LocalCluster(n_workers=count, **settings)
+
+
+@pytest.fixture(scope="module")
+def client():
+    with local_cluster(2) as cluster, Client(cluster) as client:
         yield client
 
 
@@ -155,6 +159,64 @@ def test_a_slow_tree_goes_on_while_a_worker_that_can_be_stopped_runs_the_loop(
     result = pajapy.solve(lattice_fit(n=10), executor=Threads(1, keep_state), **how)
     assert_proved(result, best)
     assert (result.algorithm, sum(sent)) == ("single_tree", keep_state)
+
+
+class Deserted(ThreadPoolExecutor):
+    """Runs a few tasks and leaves the rest pending, as a cluster does when its workers are gone."""
+
+    def __init__(self, served):
+        super().__init__(1)
+        self.served, self.pending = served, []
+
+    def submit(self, *args):
+        self.served -= 1
+        if self.served >= 0:
+            return super().submit(*args)
+        self.pending.append(Future())
+        return self.pending[-1]
+
+
+@each_tree
+@pytest.mark.parametrize(("served", "repeatable"), [(0, False), (0, True), (1, True)])
+def test_a_task_that_never_starts_is_taken_back(n, how, served, repeatable, monkeypatch):
+    monkeypatch.setattr(lanes, "_PATIENCE_SECONDS", 0.5)
+    with Deserted(served) as executor:
+        result = pajapy.solve(lattice_fit(n=n), executor=executor, repeatable=repeatable, **how)
+    assert_proved(result, alone(n))
+    assert [future.cancelled() for future in executor.pending] == [True]
+
+
+def test_a_task_that_hangs_is_taken_back_and_not_waited_for(monkeypatch):
+    monkeypatch.setattr(lanes, "_PATIENCE_SECONDS", 0.5)
+    released, ended = threading.Event(), []
+    monkeypatch.setattr(scheduler, "run_task", lambda *_: ended.append(released.wait(100)))
+    with ThreadPoolExecutor(1) as executor:
+        result = pajapy.solve(lattice_fit(n=20), executor=executor, repeatable=True)
+        assert not ended
+        released.set()
+    assert_proved(result, alone(20))
+
+
+@each_tree
+def test_reports_that_come_after_their_tasks_were_taken_back_do_no_harm(n, how, monkeypatch):
+    monkeypatch.setattr(Lanes, "is_overdue", lambda *_: True)
+    with ThreadPoolExecutor(2) as executor:
+        assert_proved(pajapy.solve(lattice_fit(n=n), executor=executor, **how), alone(n))
+
+
+def test_a_cluster_is_scaled_to_zero_in_mid_solve(monkeypatch):
+    monkeypatch.setattr(scheduler, "_IMPORT_SECONDS", 100)
+    with local_cluster(1) as cluster, Client(cluster) as client:
+        (pid,) = client.run(os.getpid).values()
+
+        def scale_to_zero(_):
+            cluster.scale(0)
+            wait_for(lambda: not client.nthreads() and not psutil.pid_exists(pid))
+
+        gone = killing(monkeypatch, scale_to_zero)
+        result = pajapy.solve(lattice_fit(n=20), executor=client, repeatable=True)
+    assert_proved(result, alone(20))
+    assert gone
 
 
 def test_an_infeasible_model_stays_so():
