@@ -105,7 +105,7 @@ class Model:
         attributes: dict[str, Any] = {}
         block_range = low, high
         if not integer:
-            low, high = (end + self.near_zeros.number("bounds") for end in block_range)
+            low, high = (end + self.near_zeros.number("bounds", unit) for end in block_range)
         if self.natural:
             pass
         elif integer and (low, high) == (0, 1):
@@ -189,7 +189,9 @@ class Model:
         for block in self.blocks:
             if not block.integer and (limit := self.near_zeros.turnover(block.size)) is not None:
                 held, most = limit
-                traded = cp.multiply(1 / block.unit, block.expression) - held
+                traded = cp.multiply(
+                    1 / block.unit, block.expression - held * np.minimum(block.unit, 1)
+                )
                 self.constraints.append(cp.norm1(traded) <= most + 2 * np.abs(block.anchor).sum())
         unit = self.units.own_or_new(self.costs[0].unit, "objective")
         if not self.form.is_scaled:  # the first cost's unit includes its weight

@@ -33,8 +33,9 @@ class NearZeros:
     def _values(self, *shape: int) -> Floats:
         return self._size * self._draw.rng.choice([-1, -0.4, 0, 0.7, 1], shape)
 
-    def number(self, place: str) -> float:
-        return float(self._values()) if self._happens(place) else 0.0
+    def number(self, place: str, unit: Any) -> float:
+        """In natural units. Like all the others, it is a near-zero in the written units too."""
+        return float(self._values() / max(np.max(unit), 1)) if self._happens(place) else 0.0
 
     def terms(
         self, shape: tuple[int, ...], unit: Any, variables: Sequence[tuple[Any, Any]]
@@ -42,13 +43,13 @@ class NearZeros:
         """To add to an expression of this shape and unit. Each variable comes with its own."""
         terms: list[Any] = []
         if self._happens("constants"):
-            terms.append(unit * self._values(*shape))
+            terms.append(np.minimum(unit, 1) * self._values(*shape))
         if self._happens("parameters"):
-            terms.append(cp.Parameter(shape, value=unit * self._values(*shape)))
+            terms.append(cp.Parameter(shape, value=np.minimum(unit, 1) * self._values(*shape)))
         if variables and len(shape) < 2 and self._happens("coefficients"):
             x, own = self._draw.one_of(*variables)
             units = np.reshape(unit, (-1, 1)) if np.ndim(unit) else unit
-            terms.append((units * self._values(*shape, x.size) / own) @ x)
+            terms.append((np.minimum(units / own, 1) * self._values(*shape, x.size)) @ x)
         return terms
 
     def turnover(self, size: int) -> tuple[Floats, float] | None:

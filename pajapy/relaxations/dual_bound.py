@@ -3,7 +3,7 @@
 With any multipliers of the right signs, the objective is at least a constant plus Σ rⱼ xⱼ, where r
 holds the reduced costs. A bound on xⱼ pays for rⱼ xⱼ exactly. Without one, rⱼ counts as zero only
 if it is rounding error beside the terms that were summed to give it: it is then exactly zero for
-coefficients that differ from the model's by far less than the solution check can see. No size of
+coefficients that differ from the model's by a tenth of what the solution check can see. No size of
 a variable enters, so the rule is the same in any scaling.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from pajapy.problem import Bools, Floats
 
-RESIDUAL = 1e-9  # of its own terms, up to which a reduced cost is rounding error
+RESIDUAL = 1e-7  # of its own terms, up to which a reduced cost is rounding error
 _CLEARLY = 1e-7  # of its terms, by which a Farkas proof must hold
 
 

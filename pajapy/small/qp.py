@@ -12,15 +12,15 @@ from scipy.linalg.lapack import dgeqp3
 
 from pajapy.engines.qp.daqp import WarmQp
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.relaxations.dual_bound import is_farkas_proof, least_terms
 from pajapy.relaxations.protocol import Box
 from pajapy.small.form import Unsuitable
 
 _MOST_COLUMNS = 130  # that the equations leave
 _DEPENDENT = 1e-9  # a pivot, in scaled rows
 _NO_MULTIPLIER = 1e-13  # of the largest, or of the objective's unit
-_CANCELLED = 1e-10  # a reduced cost this small beside its own terms is slight
+_ACCURACY = 1e-3  # an active-set method leaves so much less of a residual than an interior one
 _ROUNDING = 1e-14  # of the bound's terms
-_CLEARLY = 1e-7  # of its terms, by which a proof of infeasibility must hold
 # Flat directions get a proximal term, which magnifies rounding errors by its inverse.
 _SETTINGS = {"eps_prox": -1e-4, "eta_prox": 1e-12, "iter_limit": 1000}
 
@@ -33,6 +33,7 @@ class CertifiedQp:
 
     def __init__(self, P: Floats, G: Floats, equal: Bools, bounded: Bools, k: int) -> None:
         n, self._P, self._k = len(P), P, k
+        self._integer = np.arange(n) < k
         self._pivot_rows, self._basic = rows, basic = _pivots(G, equal, k)
         free, others = np.ones(n, dtype=bool), np.ones(len(G), dtype=bool)
         free[basic] = others[rows] = False
@@ -95,8 +96,7 @@ class CertifiedQp:
     ) -> tuple[float, float, Floats]:
         """The least of (c + slope)ᵀx over the box with the rows priced, and the size of its terms.
 
-        The slope is P `at`. A reduced cost that is rounding error is charged at ten times x, and
-        so is a slight one that no bound can pay for.
+        The slope is P `at`.
         """
         width, noise = len(self._free), _NO_MULTIPLIER * np.abs(y).max(initial=1.0)
         side = np.where(y > 0, self._high[width:], self._low[width:])
@@ -107,13 +107,11 @@ class CertifiedQp:
         prices *= np.abs(prices) > noise
         r += prices @ self._E
         size = np.abs(c) + np.abs(np.concatenate((at, y, prices))) @ self._magnitudes
-        real = np.abs(r) > _CANCELLED * size
-        end = np.where(r > 0, *self._box)
-        where = np.where(real, end, x - 10 * np.copysign(x, r))
+        least, rates = least_terms(r, _ACCURACY * size, x, self._box, self._integer)
         paid = np.concatenate((y * side, prices * self._e))
+        where = np.where(rates == 0, x, np.where(r > 0, *self._box))
         terms = size @ np.abs(where) + np.abs(paid).sum()
-        where = np.where((np.abs(r) > _ROUNDING * size) & np.isfinite(end), end, where)
-        return float(r @ where - paid.sum()), float(terms), r * real
+        return float(least.sum() - paid.sum()), float(terms), rates
 
     @cached_property
     def _elastic(self) -> WarmQp:
@@ -138,7 +136,7 @@ class CertifiedQp:
         y[both] += y[m:]
         x, zero = self._T @ answer[0][:n] + self._t, 0 * self._t
         least, terms, _ = self._least(zero, zero, zero, x, y[:m] / np.abs(y).max())
-        return least > _CLEARLY * terms
+        return is_farkas_proof(least, terms)
 
 
 def _engine(H: Floats, A: Floats) -> WarmQp:

@@ -16,10 +16,10 @@ from pajapy.model.sparse import sums
 from pajapy.problem import Floats
 from pajapy.relaxations.conic.item_form import Prices
 from pajapy.relaxations.conic.items import Items
+from pajapy.relaxations.dual_bound import is_farkas_proof
 from pajapy.relaxations.protocol import Box
 
 _ROUNDING = 1e-14  # of a bound's terms
-_CLEAR = 1e-7  # of its terms, by which a proof of infeasibility must hold
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,4 +68,4 @@ class Pricing:
 
     def proves_infeasible(self, prices: Prices, priced: Priced) -> bool:
         """The prices are those of a cost of zero."""
-        return priced.bound > _CLEAR * (prices.terms + abs(priced.bound - prices.constant))
+        return is_farkas_proof(priced.bound, prices.terms + abs(priced.bound - prices.constant))

@@ -11,10 +11,13 @@ from pajapy.relaxations.objective.composite import Composite, Local, Loss
 from pajapy.relaxations.objective.separable import Separable
 from pajapy.relaxations.objective.tilting import Plane, Tiltable
 
+# Squaring a matrix squares its condition number, so the terms of GᵀG x excuse far less than others.
+SQUARED_TERMS = 1e-3
+
 
 def slope_terms(sizes: Floats, h: Floats, x: Floats) -> Floats:
     """The summed sizes of the terms in the gradient of ‖G x + h‖², where `sizes` is |G|."""
-    return 2 * (sizes @ np.abs(x) + np.abs(h)) @ sizes
+    return 2 * SQUARED_TERMS * (sizes @ np.abs(x) + np.abs(h)) @ sizes
 
 
 def loss_slope_terms(losses: Sequence[Loss], parts: list[Local], x: Floats) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from pajapy.model.sparse import first_entries, lengths, sums, take_rows
 from pajapy.problem import Floats, Ints
 from pajapy.relaxations.objective.composite import Composite, Local
-from pajapy.relaxations.objective.smooth import loss_slope_terms
+from pajapy.relaxations.objective.smooth import SQUARED_TERMS, loss_slope_terms
 
 _MOST_DENSE = 1000  # columns of a matrix that gives up a diagonal
 _MOST_ENTRIES = 6e7  # of the coupled terms, and of the remembered rows of their Gram matrix
@@ -107,7 +107,7 @@ class Smooth:
 
     def _slope_terms(self, x: Floats, parts: list[Local]) -> Floats:
         sizes = np.abs(self._F)
-        terms = np.abs(self.c) + 2 * sizes @ (np.abs(x) @ sizes)
+        terms = np.abs(self.c) + 2 * SQUARED_TERMS * sizes @ (np.abs(x) @ sizes)
         return terms + loss_slope_terms(self._losses, parts, x)
 
     def _expand(
