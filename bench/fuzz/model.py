@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
@@ -127,10 +127,11 @@ class Model:
         return self.blocks[-1]
 
     def affine(
-        self, parts: Sequence[tuple[Floats, Block]], offset: Any = 0.0, unit: float | None = None
+        self, parts: Iterable[tuple[Floats, Block]], offset: Any = 0.0, unit: float | None = None
     ) -> Quantity:
         """Σ matrix @ block + offset, with the units folded into the data."""
         unit = self.units.new("row") if unit is None else unit
+        parts = list(parts)
         first, *rest = [(A * (unit / block.unit)) @ block.expression for A, block in parts]
         total = sum(rest, first)
         total = Quantity(total + unit * offset if np.any(offset) else total, unit)

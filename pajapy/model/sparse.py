@@ -114,6 +114,14 @@ def product(A: sp.csr_array, B: sp.csr_array) -> sp.csr_array:
     return C
 
 
+def added(A: sp.csr_array, B: sp.csr_array) -> sp.csr_array:
+    """A + B, without the entries that are only the rounding error of a cancellation."""
+    C = A + B
+    if C.nnz and np.abs(C.data).min() < 1e-14 * np.abs(A.data).max(initial=0.0):
+        return kept_entries(C, np.abs(C.data) > 1e-14 * np.abs(A[row_numbers(C), C.indices]))
+    return C
+
+
 def shifted(b: Floats, A: sp.csr_array, x: Floats) -> Floats:
     """b + A x, exactly zero where only rounding error is left."""
     rows, terms = row_numbers(A), A.data * x[A.indices]

@@ -113,10 +113,14 @@ def is_wide(model: Model) -> bool:
     numbers = [M.data * model.sizes[M.indices] for M in matrices]
     costs = np.abs(model.c[model.integer])
     numbers.append(costs / costs[costs > 0].min(initial=np.inf) / _MINOR)
-    costs = np.abs(model.c * model.sizes)
-    numbers.append(model.objective_unit / _MINOR / costs[costs >= NEAR_ZERO])
     numbers += [model.sizes, model.c / model.objective_unit, *(block.h for block in model.blocks)]
     return bool(np.abs(np.concatenate(numbers)).max(initial=0.0) > _WIDEST)
+
+
+def hides_costs(model: Model) -> bool:
+    """Whether a cost that is no near-zero is too far below the objective's unit for an engine."""
+    costs = np.abs(model.c * model.sizes)
+    return bool(((costs >= NEAR_ZERO) & (costs * _MINOR * _WIDEST < model.objective_unit)).any())
 
 
 def is_loose(model: Model) -> Bools:
@@ -195,10 +199,12 @@ class _Fit:
         pair = (model.row_lower == 0) & (model.row_upper == 0) & (lengths(A) == 2)
         weight[: A.nnz][pair[row_numbers(A)]] = _KNOWN
         steepest = np.maximum(row_maxima(M, np.abs(M.data) * ~model.integer[M.indices]), 1)
+        in_column = np.zeros(model.n)
+        np.maximum.at(in_column, M.indices, np.abs(M.data))
         keep = _sample(M) & ~suspects(model)
         M, loose, weight = kept_entries(M, keep), loose[keep], weight[keep]
         size = np.abs(M.data)
-        doubtful = size < NEAR_ZERO * steepest[row_numbers(M)]
+        doubtful = size < NEAR_ZERO * np.minimum(steepest[row_numbers(M)], in_column[M.indices])
         self._observe(row_numbers(M), M.indices, np.log2(size), weight, loose, doubtful)
 
         # A side that x = 0 violates is a demand, and any other is a capacity.

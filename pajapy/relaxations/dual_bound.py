@@ -22,17 +22,15 @@ def least_terms(
     terms: Floats,
     x: Floats | float,
     box: tuple[Floats, Floats] | Floats,
-    integer: Bools | None = None,
+    firm: Bools | bool = True,
 ) -> tuple[Floats, Floats]:
     """The least of each rⱼ xⱼ, which may be −∞, and the reduced costs that a bound has paid for.
 
-    `terms` holds the summed sizes of the terms of r, and x is the relaxation's solution. A loose
-    bound may be passed over, but not that of an `integer`, whose coefficients are exact.
+    `terms` holds the summed sizes of the terms of r, and x is the relaxation's solution. A bound
+    that is not `firm` may be passed over, as an interior-point method needs where it is loose.
     """
     paid = np.where(r == 0, 0.0, r * np.where(r > 0, box[0], box[1]))
-    cancelled = np.abs(r) <= RESIDUAL * terms
-    if integer is not None:
-        cancelled &= ~integer | np.isinf(paid)
+    cancelled = (np.abs(r) <= RESIDUAL * terms) & (np.isinf(paid) | np.logical_not(firm))
     at_x = r * x
     near = np.where(cancelled, at_x - np.abs(at_x), -np.inf)
     return np.maximum(paid, near), np.where(paid >= near, r, 0.0)

@@ -19,10 +19,9 @@ _NEARLY_FREE = 1e-6  # the weight of x beside the rows' misses, in the search fo
 class PricedRows:
     """lower ≤ A x ≤ upper, with A dense. A multiplier is positive at the upper side."""
 
-    def __init__(self, A: Floats, lower: Floats, upper: Floats, integers: int = 0) -> None:
-        """The first columns are those of the `integers`."""
+    def __init__(self, A: Floats, lower: Floats, upper: Floats) -> None:
         self.A, self.lower, self.upper = A, lower, upper
-        self.sizes, self._integer = np.abs(A), np.arange(A.shape[1]) < integers
+        self.sizes = np.abs(A)
         self._signs = np.where(np.isinf(lower), 0, -np.inf), np.where(np.isinf(upper), 0, np.inf)
         self._sides = np.nan_to_num([lower, upper], posinf=0, neginf=0)
 
@@ -49,7 +48,7 @@ class PricedRows:
         if math.isfinite(least := r @ np.where(r > 0, box[0], box[1])):
             return value + least - gradient @ x - self.price(y), r
         terms = slope_terms() + np.abs(y) @ self.sizes
-        paid, r = least_terms(r, terms, x, box, self._integer)
+        paid, r = least_terms(r, terms, x, box)
         return value + paid.sum() - gradient @ x - self.price(y), r
 
     def are_infeasible(self, box: Floats) -> bool:
@@ -63,7 +62,7 @@ class PricedRows:
         if answer is None:
             return False
         y = self.signed(answer[1][n + m :])
-        paid = least_terms(y @ self.A, np.abs(y) @ self.sizes, 0.0, box, self._integer)[0]
+        paid = least_terms(y @ self.A, np.abs(y) @ self.sizes, 0.0, box)[0]
         return holds_clearly(paid, self.price(y))
 
 

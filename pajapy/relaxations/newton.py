@@ -106,7 +106,7 @@ class NewtonRelaxation:
         self._bounds = self._box = self._implied = np.array([problem.lower, problem.upper])
         many = problem.A.shape[0] > _LONE_ROWS or np.isinf(self._bounds).any()
         self._propagation = Sides(problem.A, problem.row_lower, problem.row_upper) if many else None
-        self._rows = PricedRows(problem.A.toarray(), problem.row_lower, problem.row_upper, self._k)
+        self._rows = PricedRows(problem.A.toarray(), problem.row_lower, problem.row_upper)
         self._sides = np.array([problem.row_lower, problem.row_upper])
         self._units = problem.sizes**-2.0
         self._root = math.inf  # the least bound so far

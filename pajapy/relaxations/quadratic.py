@@ -56,7 +56,7 @@ class QuadraticRelaxation:
         self._c, self._offset = problem.c + shift / 2, problem.offset
         H -= np.diag(shift)
         self._box = np.array([problem.lower, problem.upper])
-        self._rows = PricedRows(problem.A.toarray(), problem.row_lower, problem.row_upper, self._k)
+        self._rows = PricedRows(problem.A.toarray(), problem.row_lower, problem.row_upper)
         self._sizes = np.abs(G)
         self._inverse = np.linalg.inv(H) if _is_definite(H) else None
         self._scale = 1 / np.abs(H.diagonal() * problem.sizes**2).mean()

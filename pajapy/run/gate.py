@@ -68,7 +68,7 @@ class Gate:
             return None
         missing = max(value - compiled, 0.0)
         x = None if missing > TOLERANCE * inexact else x
-        reach = self.standard.largest_cost * self.checker.magnitude(original) ** 2
+        reach = self.standard.largest_cost * float(np.square(self.checker.magnitude(original)))
         return Point(x, original, value, terms + missing, inexact + missing, found, reach)
 
     def integers_of(self, original: Floats) -> Floats:

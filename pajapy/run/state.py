@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pajapy.model.units import is_positive, is_wide, resolution
+from pajapy.model.units import hides_costs, is_positive, is_wide, resolution
 from pajapy.options import Options
 from pajapy.presolve.step import Presolved
 from pajapy.problem import Bools, Floats
@@ -85,7 +85,9 @@ class State:
         """From now on, points come from this gate's model."""
         self.gate, self.model = gate, gate.presolved.model
         self._unit = min(self._unit, resolution(self.model))
-        self.trusts_milp = not (self._milp_refuted or is_wide(self.model))
+        self.trusts_milp = not (
+            self._milp_refuted or is_wide(self.model) or hides_costs(self.model)
+        )
         if self.best is not None:
             self.best = replace(self.best, x=None)
 

@@ -28,9 +28,9 @@ def is_small(problem: Problem) -> bool:
     m, n = problem.A.shape
     if not len(problem.integers) or n > _MOST_COLUMNS or m * n > _MOST_ENTRIES:
         return False
-    numbers = np.concatenate([problem.A.data, problem.b, problem.lower, problem.upper])
-    if is_near_zero(numbers).any():  # only the units can tell what it is
-        return False
+    numbers = np.concatenate([problem.b, problem.lower, problem.upper])
+    if is_near_zero(numbers).any() or np.abs(problem.A.data).min(initial=1.0) < NOISE:
+        return False  # only the units can tell what such a number is
     curved = [cone.kind for cone in problem.cones if cone.kind not in _LINEAR]
     return not curved or (curved == [ConeKind.SECOND_ORDER] and problem.P is None)
 

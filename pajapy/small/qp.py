@@ -33,7 +33,6 @@ class CertifiedQp:
 
     def __init__(self, P: Floats, G: Floats, equal: Bools, bounded: Bools, k: int) -> None:
         n, self._P, self._k = len(P), P, k
-        self._integer = np.arange(n) < k
         self._pivot_rows, self._basic = rows, basic = _pivots(G, equal, k)
         free, others = np.ones(n, dtype=bool), np.ones(len(G), dtype=bool)
         free[basic] = others[rows] = False
@@ -107,7 +106,7 @@ class CertifiedQp:
         prices *= np.abs(prices) > noise
         r += prices @ self._E
         size = np.abs(c) + np.abs(np.concatenate((at, y, prices))) @ self._magnitudes
-        least, rates = least_terms(r, _ACCURACY * size, x, self._box, self._integer)
+        least, rates = least_terms(r, _ACCURACY * size, x, self._box, np.abs(r) > _ROUNDING * size)
         paid = np.concatenate((y * side, prices * self._e))
         where = np.where(rates == 0, x, np.where(r > 0, *self._box))
         terms = size @ np.abs(where) + np.abs(paid).sum()

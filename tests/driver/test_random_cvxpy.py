@@ -42,11 +42,26 @@ def test_structures_and_near_misses_are_right_in_any_units(seed):
     check(STRUCTURES, seed)
 
 
-def check(suite, seed):
+@pytest.mark.parametrize("suite", [GENERAL, STRUCTURES], ids=["general", "structures"])
+@pytest.mark.parametrize("seed", range(40))
+def test_near_zeros_move_no_answer(suite, seed):
+    check(suite, seed, (Form.RESIDUES, Form.DUST, Form.SCALED_DUST))
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_absurd_units_give_no_wrong_answer(seed):
+    natural = natural_model(seed)
+    if (reference := enumerate_optimum(natural)) is None:
+        pytest.skip("no trustworthy reference")
+    answer = solve(GENERAL.restate(natural, Form.MISJUDGED), time_limit=1)
+    assert judge(natural, reference, answer).kind not in ("wrong", "crashed")
+
+
+def check(suite, seed, forms=(Form.PLAIN, Form.SCALED)):
     natural = suite.natural_model(seed)
     if (reference := suite.optimum(natural)) is None:
         pytest.skip("no trustworthy reference")
-    for form in (Form.PLAIN, Form.SCALED):
+    for form in forms:
         verdict = judge(natural, reference, solve(suite.restate(natural, form)))
         assert not verdict.failed, f"{form} {verdict.label} {verdict.figures} {natural.tags}"
 

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from pajapy.model.model import Block, Model
 from pajapy.model.rotation import rotated_block
-from pajapy.model.sparse import lengths
+from pajapy.model.sparse import added, lengths
 from pajapy.presolve.cones.dense import tail, with_tails
 from pajapy.presolve.step import Step
 from pajapy.presolve.switches.detection import switches
@@ -123,7 +123,9 @@ def extract_diagonals(
         tails[cone] = matrix, columns
         if linear.any():
             entry = np.full(k, family.p[cone])
-            G = block.G - sp.csr_array((linear[:-1] / block.h[q], (entry, columns)), block.G.shape)
+            G = added(
+                block.G, sp.csr_array((-linear[:-1] / block.h[q], (entry, columns)), block.G.shape)
+            )
             h = block.h.copy()
             h[family.p[cone]] -= linear[-1] / block.h[q]
             old, block = block, Block(family, G, h)

@@ -17,7 +17,15 @@ from pajapy.cones.rotated import Rotated
 from pajapy.model.model import Block, Model, merged
 from pajapy.model.propagation import activity_range, implied_bounds
 from pajapy.model.rotation import rotated_block
-from pajapy.model.sparse import cancelled, scaled_rows, single_entries, stacked, take_rows, widened
+from pajapy.model.sparse import (
+    added,
+    cancelled,
+    scaled_rows,
+    single_entries,
+    stacked,
+    take_rows,
+    widened,
+)
 from pajapy.presolve.step import Step, Truncate
 from pajapy.presolve.switches.detection import literal_rows, row_switches, switches
 from pajapy.presolve.switches.resting import Constraints, Resting, resting_point
@@ -40,7 +48,10 @@ def without_entries(block: Block, entries: Ints, terms: sp.csr_array, constants:
     to_p = sp.csr_array(
         (np.ones(len(each)), (family.starts[owner], each)), (family.size, len(each))
     )
-    G, h = widened(block.G, terms.shape[1]) - to_p @ terms, cancelled(block.h, -(to_p @ constants))
+    G, h = (
+        added(widened(block.G, terms.shape[1]), -(to_p @ terms)),
+        cancelled(block.h, -(to_p @ constants)),
+    )
     keep = np.delete(np.arange(family.size), entries)
     sizes = family.sizes - np.bincount(owner, minlength=family.count)
     return Block(Rotated(sizes), take_rows(G, keep), h[keep])
@@ -66,7 +77,7 @@ def quadratic_perspectives(model: Model) -> Step | None:
     unit = np.median([np.abs(X.data[X.indptr[:-1]]), np.sqrt(q), reach], axis=0)
     model = model.with_blocks(block).with_columns(count, lower=0.0)
     Z, z0 = literal_rows(literal[entries], model.n)
-    X = scaled_rows(widened(X, model.n) + scaled_rows(Z, h), 1 / unit)
+    X = scaled_rows(added(widened(X, model.n), scaled_rows(Z, h)), 1 / unit)
     squares = switched_squares(X, h * z0 / unit, n, Z, z0)
     terms = single_entries(n + np.arange(count), unit**2 / q, model.n) - scaled_rows(Z, h**2 / q)
     rest = without_entries(block, entries, terms, h**2 * (1 - z0) / q)
@@ -99,7 +110,7 @@ def conic_perspectives(model: Model) -> Step | None:
             # The point at x = 0 lies on the cone's boundary; (1 − z) times it is taken off.
             Z, z0 = literal_rows(np.repeat(np.maximum(chosen, 0), 3), model.n)
             point = (at_zero * (chosen >= 0)[:, None]).ravel()
-            G, h = block.G + scaled_rows(Z, point), cancelled(block.h, -point * (1 - z0))
+            G, h = added(block.G, scaled_rows(Z, point)), cancelled(block.h, -point * (1 - z0))
             block, count = Block(family, G, h), count + int((chosen >= 0).sum())
         blocks.append(block)
     return (

@@ -13,7 +13,7 @@ import numpy as np
 from pajapy.model.model import Model
 from pajapy.model.probing import Probing
 from pajapy.model.propagation import Infeasible, Sides, implied_bounds, rounded_inward
-from pajapy.model.sparse import cancelled, row_counts, scaled_rows, take_rows
+from pajapy.model.sparse import added, cancelled, row_counts, scaled_rows, take_rows
 from pajapy.presolve.step import Step
 from pajapy.presolve.switches.detection import literal_rows
 from pajapy.problem import Bools, Floats, Ints
@@ -47,7 +47,7 @@ def probe_binaries(model: Model) -> Step | None:
         model,
         lower=lower,
         upper=upper,
-        A=A + scaled_rows(Z, lift),
+        A=added(A, scaled_rows(Z, lift)),
         row_lower=cancelled(model.row_lower, -lift * z0),
         row_upper=cancelled(model.row_upper, -lift * z0),
     )

@@ -11,7 +11,7 @@ import numpy as np
 
 from pajapy.model.model import Block, Model
 from pajapy.model.rotation import rotated_block
-from pajapy.model.sparse import row_numbers, scaled_rows
+from pajapy.model.sparse import added, row_numbers, scaled_rows
 from pajapy.presolve.step import Step
 from pajapy.presolve.switches.detection import literal_rows, switches
 from pajapy.problem import Bools, Floats, Ints
@@ -47,5 +47,5 @@ def shared_perspectives(model: Model) -> Step | None:
         return None
     Z, z0 = literal_rows(np.maximum(most, 0)[family.owner], model.n)
     moved = h * chosen[family.owner]
-    new = Block(family, G + scaled_rows(Z, moved), h - moved * (1 - z0))
+    new = Block(family, added(G, scaled_rows(Z, moved)), h - moved * (1 - z0))
     return Step(model.with_blocks(block, new), "perspectives taken", int(chosen.sum()))

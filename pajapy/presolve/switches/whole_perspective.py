@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from pajapy.model.model import Block, Model
 from pajapy.model.propagation import Sides
-from pajapy.model.sparse import cancelled, row_counts, scaled_rows, shifted, single_entries
+from pajapy.model.sparse import added, cancelled, row_counts, scaled_rows, shifted, single_entries
 from pajapy.presolve.step import Step
 from pajapy.presolve.switches.detection import literal_rows, switches
 from pajapy.presolve.switches.resting import Constraints, resting_point
@@ -52,7 +52,7 @@ def whole_perspectives(model: Model) -> Step | None:
 def _less_the_point(G: sp.csr_array, literal: Ints, P: Floats) -> tuple[sp.csr_array, Floats]:
     """G x − (1 − z) P, as a matrix and a constant to take off."""
     Z, z0 = literal_rows(literal, G.shape[1])
-    return G + scaled_rows(Z, P), P * (1 - z0)
+    return added(G, scaled_rows(Z, P)), P * (1 - z0)
 
 
 def switched_bounds(model: Model) -> Step | None:
