@@ -117,8 +117,8 @@ def product(A: sp.csr_array, B: sp.csr_array) -> sp.csr_array:
 def added(A: sp.csr_array, B: sp.csr_array) -> sp.csr_array:
     """A + B, without the entries that are only the rounding error of a cancellation."""
     C = A + B
-    if C.nnz and np.abs(C.data).min() < 1e-14 * np.abs(A.data).max(initial=0.0):
-        return kept_entries(C, np.abs(C.data) > 1e-14 * np.abs(A[row_numbers(C), C.indices]))
+    if C.nnz and np.abs(C.data).min() < 1e-12 * np.abs(A.data).max(initial=0.0):
+        return kept_entries(C, np.abs(C.data) > 1e-12 * np.abs(A[row_numbers(C), C.indices]))
     return C
 
 

@@ -137,6 +137,16 @@ def test_separation_cuts_off_the_points_outside_and_no_others(name, seed):
     assert not cut[inside(family, v, 0.0)].any()
 
 
+@every_family
+@seeded()
+def test_any_vector_is_put_into_the_dual_cone(name, seed):
+    family, rng = drawn(name, seed)
+    constant, inner = rng.random(family.size) < 0.3, dual_point(family, rng)
+    y = family.into_dual_cone(anywhere(family, rng), constant)
+    assert_valid(sp.csr_array((y, (family.owner, np.arange(family.size)))), points(family, rng))
+    assert family.into_dual_cone(inner, constant) == pytest.approx(inner, rel=1e-9, abs=1e-12)
+
+
 def dual_point(family, rng):
     """From a point of the cone, by the inverse of `dual_as_primal`."""
     M = np.column_stack([family.dual_as_primal(unit) for unit in np.eye(family.size)])

@@ -114,7 +114,7 @@ def test_a_guard_switches_nothing_on(guard, as_bound):
 
 
 def test_a_slack_that_a_root_magnifies_is_kept():
-    """With z = 0, x = 1e-8 is worth 1e-2 under a fourth root, and z = 1 costs more than it gains."""
+    """With z = 0, x = 1e-8 is worth 1e-2 under a fourth root; z = 1 costs more than it gains."""
     x, z = cp.Variable(), cp.Variable(boolean=True)
     assert_optimum(solved(2 * z - cp.power(x, 0.25), [x <= z + 1e-8]), -1e-2)
 
