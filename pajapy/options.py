@@ -63,7 +63,9 @@ class Options:
     )
     iteration_limit: int | None = _option(None, int, "most outer-approximation rounds", least=0)
     node_limit: int | None = _option(None, int, "most branch-and-bound nodes", least=0)
-    algorithm: str = _choice("how to search", "auto", "single_tree", "iterative", "conic_tree")
+    algorithm: str = _choice(
+        "how to search", "auto", "single_tree", "iterative", "conic_tree", "branch_and_cut"
+    )
     mip_solver: str = _choice("the MILP engine", "auto", "highs", "scip")
     conic_solver: str = _choice("the conic engine tried first", "clarabel", "scs", "ecos")
     threads: int | None = _option(None, int, "cores to use (default: all available)", least=1)

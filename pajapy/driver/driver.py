@@ -40,6 +40,7 @@ from pajapy.run.log import Log, relative_gap
 from pajapy.run.pool import PoolState, Wanted
 from pajapy.run.state import Contradiction, State
 from pajapy.search.choice import Choice, among_trees, choose, has_flows, is_linear
+from pajapy.search.method import CONIC_TREE
 from pajapy.search.pace import probe
 from pajapy.search.plan import follow
 from pajapy.search.subsearch import explore
@@ -210,7 +211,11 @@ class Driver:
 
     def _guess(self) -> None:
         state, options, space = self.state, self._options, self._space
-        wanted = options.heuristics and 0 not in (options.node_limit, options.iteration_limit)
+        wanted = (
+            options.algorithm != "branch_and_cut"
+            and options.heuristics
+            and 0 not in (options.node_limit, options.iteration_limit)
+        )
         if wanted and state.best is None and state.model.blocks and space.greedy.is_ready():
             state.algorithm = state.algorithm or "conic_tree"
             space.heuristics.at_root(space.greedy, Bounded(-math.inf, state.model.box))
@@ -243,7 +248,12 @@ class Driver:
             state.algorithm = options.algorithm
         idle = 0 in (options.node_limit, options.iteration_limit)
         plunges = options.algorithm in ("auto", "conic_tree") and state.model.is_tiny
-        if is_linear(state.model, options) or idle or plunges:
+        if (
+            is_linear(state.model, options)
+            or idle
+            or plunges
+            or options.algorithm == "branch_and_cut"
+        ):
             return
         turns, cutoff = self._habits.turns["dive"], state.cutoff
         if state.best is None or turns.is_due():
@@ -301,7 +311,7 @@ class Driver:
         self._log.say("Probing with conic_tree")
         self.state.algorithm = "conic_tree"
         try:
-            probe(self.state, self._space.tree)
+            probe(self.state, self._space.tree(CONIC_TREE))
         except Contradiction as trouble:
             self._log.say(f"Trouble in the probe: {trouble}")
         turns.note(paid=self.state.closed)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.cones.family import Family
 from pajapy.cones.psd import Semidefinite
 from pajapy.cones.rotated import Rotated
 from pajapy.cones.rows import Rows
@@ -20,37 +19,24 @@ from pajapy.model.model import Block, Model
 from pajapy.model.propagation import Infeasible, activity_range, implied_bounds
 from pajapy.model.sparse import (
     lengths,
-    single_entries,
     stacked,
     take_rows,
-    widened,
 )
 from pajapy.options import Options
 from pajapy.outer.cuts import Cuts, joined
-from pajapy.problem import Floats, Ints
+from pajapy.outer.extended import Extended, Part
+from pajapy.problem import Floats
 
-_LONG_ENTRY = 3  # terms, beyond which a cone entry gets a variable of its own
 _MOST_EMPHASIS = 100.0  # beyond this, a cut asks the LP solver for digits that it does not have
-
-
-@dataclass(frozen=True, eq=False)
-class _Part:
-    """A block of the model as the MILP sees it."""
-
-    family: Family
-    V: sp.csr_array
-    v0: Floats
-    duals: Ints | slice  # where the entries' multipliers are in the block's
 
 
 class Outer:
     def __init__(self, model: Model, options: Options) -> None:
         self._options = options
-        self._lifts: list[Callable[[Floats], Floats]] = []
-        self._extended = replace(model, blocks=())
-        parts = [self._extend(block) for block in model.blocks]
+        extended = Extended(model, options.extended_formulation)
+        self._extended, self.lifted = extended.linear, extended.lifted
+        self._parts = parts = extended.parts
         self.width = self._extended.n
-        self._parts = [replace(part, V=widened(part.V, self.width)) for part in parts]
         self._V = stacked([sp.csr_array((0, self.width)), *(part.V for part in self._parts)])
         self._v0 = np.concatenate([[], *(part.v0 for part in parts)])
         self._firsts = np.cumsum([0, *(part.family.size for part in parts)]).tolist()
@@ -67,35 +53,6 @@ class Outer:
         ]
         self.in_cones = np.unique(np.concatenate([[], *(p.V.indices for p in parts)])).astype(int)
         self.emphasis = 1.0  # the largest coefficient of each new cut
-
-    def _extend(self, block: Block) -> _Part:
-        family, V, v0 = block.family, widened(block.G, self._extended.n), block.h
-        long = np.flatnonzero(lengths(V) > _LONG_ENTRY)
-        if family.sparse_cuts and len(long):
-            first, G, h = self._extended.n, take_rows(V, long), v0[long]
-            self._extended = model = self._extended.with_columns(len(long))
-            own = single_entries(first + np.arange(len(long)), 1.0, model.n)
-            self._extended = model.with_rows(own - widened(G, model.n), h, h)
-            self._lifts.append(lambda x: G @ x + h)
-            source = np.arange(family.size)
-            source[long] = family.size + np.arange(len(long))
-            V, v0 = take_rows(stacked([V, own]), source), np.append(v0, 0 * h)[source]
-        split = family.split() if self._options.extended_formulation else None
-        if split is None:
-            return _Part(family, V, v0, slice(None))
-        first, count = self._extended.n, split.rows.shape[1] - family.size
-        self._extended = model = self._extended.with_columns(count, lower=0.0)
-        W = stacked([V, single_entries(first + np.arange(count), 1.0, model.n)])
-        w0 = np.append(v0, np.zeros(count))
-        self._extended = model.with_rows(split.rows @ W, -(split.rows @ w0), np.inf)
-        self._lifts.append(lambda x: split.lift(V @ x + v0))
-        return _Part(split.atoms, take_rows(W, split.entries), w0[split.entries], split.duals)
-
-    def lifted(self, x: Floats) -> Floats:
-        """A point of the model in the MILP's columns."""
-        for lift in self._lifts:
-            x = np.concatenate([x, lift(x)])
-        return x
 
     def milp(
         self, scale: float, floor: float = -math.inf, integers: tuple[Floats, Floats] | None = None
@@ -126,7 +83,7 @@ class Outer:
         except Infeasible:  # any box holds an empty set
             return np.zeros(self.width), np.zeros(self.width)
 
-    def _mapped(self, part: _Part, W: sp.csr_array) -> Cuts:
+    def _mapped(self, part: Part, W: sp.csr_array) -> Cuts:
         return Cuts.mapped(Rows.of(W), part.V, part.v0)
 
     def _finished(self, batches: Sequence[Cuts]) -> Cuts:
@@ -155,7 +112,7 @@ class Outer:
         """
         batches = []
         for part, span, y in zip(self._parts, self._ranges, duals):
-            family, y = part.family, np.nan_to_num(y[part.duals], nan=0, posinf=0, neginf=0)
+            family, y = part.family, part.multipliers(y)
             batches.append(self._mapped(part, family.dual_cuts(y)))
             if mirror and isinstance(family, Rotated):
                 batches.append(self._mapped(part, family.dual_cuts(family.mirrored(y, *span))))
@@ -186,7 +143,7 @@ class Outer:
         if batches:
             yield Cuts.mapped(Rows.stacked(batches), self._V, self._v0)
 
-    def _cone_cuts(self, part: _Part, v: Floats, depth: float) -> Rows:
+    def _cone_cuts(self, part: Part, v: Floats, depth: float) -> Rows:
         family, style = part.family, self._options.psd_cuts
         if style == "dense" or not isinstance(family, Semidefinite):
             return family.separate(v, depth)

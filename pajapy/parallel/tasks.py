@@ -11,7 +11,7 @@ from pajapy.problem import Floats
 from pajapy.relaxations.protocol import Box
 from pajapy.run.gate import Gate
 from pajapy.search.method import Method
-from pajapy.search.tree.nodes import Subtree
+from pajapy.search.subtrees import Subtree
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from pajapy.model.model import Model
 from pajapy.model.sparse import lengths, row_counts, row_numbers
 from pajapy.options import Options
 from pajapy.presolve.switches.detection import switches
-from pajapy.search.method import Method
+from pajapy.search.method import BRANCH_AND_CUT, Method
 
 _FEW_ROWS = 2  # over the integers alone, which a MILP engine would get nothing from
 _SHORT_ROW = 20  # entries
@@ -35,7 +35,7 @@ class Choice:
 
 def is_linear(model: Model, options: Options) -> bool:
     """Whether the model goes straight to a MILP engine."""
-    return not model.blocks and options.algorithm != "conic_tree"
+    return not model.blocks and options.algorithm not in ("conic_tree", "branch_and_cut")
 
 
 def choose(
@@ -56,7 +56,12 @@ def choose(
     endless = np.isinf(model.upper - model.lower)[model.integers].any()
 
     if options.algorithm != "auto":
-        asked = {"single_tree": (tree, second_tree), "iterative": (loop,), "conic_tree": (_CONIC,)}
+        asked = {
+            "single_tree": (tree, second_tree),
+            "iterative": (loop,),
+            "conic_tree": (_CONIC,),
+            "branch_and_cut": (BRANCH_AND_CUT,),
+        }
         return Choice(asked[options.algorithm], "as asked")
     if special:
         methods = _CONIC, loop if options.mip_solver == "highs" else tree

@@ -22,7 +22,7 @@ from pajapy.run.state import State
 from pajapy.search.method import Ending, Method
 from pajapy.search.pace import Pace
 from pajapy.search.root_cuts import RootCuts
-from pajapy.search.tree.nodes import Node as Top
+from pajapy.search.subtrees import Node as Top
 from pajapy.subproblems.solver import Subproblems
 
 _MOST_NODE_ROUNDS = 5  # of separation, at a fractional node below the root

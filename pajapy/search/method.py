@@ -17,11 +17,19 @@ class Method:
     paced: bool = False  # whether it gives up when it is slow
     on_trial: bool = False  # whether it gives up unless its cuts gain much at the root
 
+    @property
+    def is_certified(self) -> bool:
+        """Whether it runs on our own tree, whose bounds rest on no MILP engine's word."""
+        return self.algorithm in ("conic_tree", "branch_and_cut")
+
     def __str__(self) -> str:
-        if self.algorithm == "conic_tree":
+        if self.is_certified:
             return self.algorithm
         how = self.style.value if self.algorithm == "single_tree" else f"on {self.engine}"
         return f"{self.algorithm} {'with cautious settings' if self.cautious else how}"
+
+
+CONIC_TREE, BRANCH_AND_CUT = Method("conic_tree"), Method("branch_and_cut")
 
 
 class Ending(Enum):

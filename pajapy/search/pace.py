@@ -10,7 +10,7 @@ import math
 
 from pajapy.run.state import State
 from pajapy.search.method import Ending
-from pajapy.search.tree.branch_and_bound import BranchAndBound
+from pajapy.search.tree import Tree
 
 _FIRST_LOOK = 1.0
 _PATIENCE = 8.0  # before which only a tree that is tailing off is given up
@@ -42,7 +42,7 @@ class Pace:
         return effort >= _PATIENCE and (gap > _STAGNANT * (value - bound) or gap == math.inf)
 
 
-def run_unless_stuck(state: State, tree: BranchAndBound) -> Ending:
+def run_unless_stuck(state: State, tree: Tree) -> Ending:
     """Branching can follow an unbounded strip for ever, and then the bound never moves."""
     nodes, bound = tree.nodes, state.bound
     while tree.nodes < nodes + _STUCK_NODES:
@@ -53,7 +53,7 @@ def run_unless_stuck(state: State, tree: BranchAndBound) -> Ending:
     return Ending.SLOW
 
 
-def probe(state: State, tree: BranchAndBound) -> None:
+def probe(state: State, tree: Tree) -> None:
     """Run the tree briefly, and for as long as it seems about to finish.
 
     It has no set-up cost, so it wins on small models and on tight relaxations.

@@ -43,7 +43,7 @@ def follow(
         if state.is_over():
             return
         waiting = [*_successors(method, ending, if_slow), *rest]
-        waiting = [m for m in waiting if state.trusts_milp or m.algorithm == "conic_tree"]
+        waiting = [m for m in waiting if state.trusts_milp or m.is_certified]
         waiting = [m for m in waiting if state.distinct is None or m.algorithm != "iterative"]
         _report(state, method, ending, waiting)
 

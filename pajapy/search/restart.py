@@ -13,9 +13,8 @@ from pajapy.presolve.chain import probed, shrunk, tightened
 from pajapy.presolve.step import Step
 from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver
-from pajapy.relaxations.protocol import Bounded
+from pajapy.relaxations.protocol import Bounded, Box
 from pajapy.run.state import State
-from pajapy.search.tree.branching import priced_out
 
 _FROM_WORK = 0.3  # a search that ends sooner needs none
 _LEAST_INTEGERS = 30
@@ -53,7 +52,9 @@ class Restart:
             state.value - self._conic.root.bound,
             state.value + _MARGIN * state.precision(state.value),
         )
-        lower, upper = model.within(*priced_out(self._conic.solve(model.box, None, math.inf), cap))
+        lower, upper = model.within(
+            *_fixed_by_reduced_costs(self._conic.solve(model.box, None, math.inf), cap)
+        )
         size = np.abs(model.c).max(initial=1e-300)
         capped = replace(model, lower=lower, upper=upper).with_rows(
             sp.csr_array(model.c[None] / size), -np.inf, (cap - model.offset) / size
@@ -69,3 +70,15 @@ class Restart:
                     state.restart = probed(presolved, state.options, clock.must_stop)
         except Infeasible:  # by rounding, since the incumbent is inside
             return
+
+
+def _fixed_by_reduced_costs(at: Bounded, cutoff: float) -> Box:
+    """The box, less the values at which the bound would exceed the cutoff."""
+    (lower, upper), room = at.box, cutoff - at.bound
+    if at.rates is None or not math.isfinite(room):
+        return at.box
+    steps = np.floor(room / np.abs(at.rates) + 1e-6)
+    return (
+        np.where(at.rates < 0, np.fmax(lower, upper - steps), lower),
+        np.where(at.rates > 0, np.fmin(upper, lower + steps), upper),
+    )

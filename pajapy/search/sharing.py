@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from pajapy.relaxations.protocol import Box
 from pajapy.search.method import Ending, Method
-from pajapy.search.tree.nodes import Subtree
+from pajapy.search.subtrees import Subtree
 
 
 class Splittable(Protocol):

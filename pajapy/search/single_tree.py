@@ -18,7 +18,7 @@ from pajapy.relaxations.protocol import Box
 from pajapy.search.guide import Guide, Leave, Parts
 from pajapy.search.method import Ending, Method
 from pajapy.search.sharing import Crew
-from pajapy.search.tree.nodes import Node, NodeQueue, Subtree, narrowed
+from pajapy.search.subtrees import Node, NodeQueue, Subtree
 
 _FEWEST_OPEN = 12  # nodes, from which a tree is worth splitting
 _MOST_PIECES = 16  # of a whole tree that is given up: each needs a new root
@@ -34,7 +34,9 @@ class SingleTree:
         self.method, self._floor, self._parts, self._crew = method, floor, parts, crew
         self._state = state = parts.state
         self.box = state.model.box
-        self._waiting = NodeQueue(self.box, Node(-math.inf, self.box) if whole else None)
+        self._waiting = NodeQueue(self.box)
+        if whole:
+            self._waiting.push(Node(-math.inf, self.box))
         self._open: tuple[Node, ScipTree, Guide] | None = None
         self._nodes, self._next_split = 0, 0
 
@@ -150,7 +152,7 @@ class SingleTree:
         for k, upper, value in path:
             box[upper][k] = (np.minimum if upper else np.maximum)(box[upper][k], value)
         bound = max(node.bound, bound / guide.scale)
-        self._waiting.push(Node(bound, box, narrowed(None, self.box, box), node.depth + 1))
+        self._waiting.push(Node(bound, box, node.depth + 1))
 
     def take(self, subtrees: list[Subtree], closed: float) -> None:
         self._waiting.add(subtrees)

@@ -19,7 +19,8 @@ from pajapy.run.clock import Errand
 from pajapy.run.log import Log
 from pajapy.run.state import Contradiction, State
 from pajapy.search.choice import choose
-from pajapy.search.tree.branch_and_bound import BranchAndBound
+from pajapy.search.method import CONIC_TREE
+from pajapy.search.tree import Tree
 from pajapy.search.workspace import Workspace
 from pajapy.subproblems.solver import Subproblems
 
@@ -40,7 +41,9 @@ def explore(space: Workspace, neighbourhood: Neighbourhood, work: float) -> bool
     with contextlib.suppress(EngineFailure, Contradiction):
         if in_place:
             subproblems = Subproblems(inner, space.solver, space.special)
-            BranchAndBound(inner, space.relaxation, subproblems, Heuristics(inner, None, ())).run()
+            Tree(
+                CONIC_TREE, inner, space.relaxation, subproblems, Heuristics(inner, None, ())
+            ).run()
         else:
             _search(Workspace(inner, space.engines))
     if state.faults != faults:
@@ -89,5 +92,5 @@ def _search(space: Workspace) -> None:
     # The iterative algorithm cannot be stopped by work.
     method = next((m for m in choice.methods if m.algorithm != "iterative"), None)
     if not state.is_over():
-        space.tree.run() if method is None else space.run(method)
+        space.run(method or CONIC_TREE)
     return None

@@ -45,7 +45,7 @@ from pajapy.search.pace import run_unless_stuck
 from pajapy.search.restart import Restart
 from pajapy.search.sharing import Crew, Splittable
 from pajapy.search.single_tree import SingleTree
-from pajapy.search.tree.branch_and_bound import BranchAndBound
+from pajapy.search.tree import Tree
 from pajapy.subproblems.solver import Subproblems
 
 _NEIGHBOURHOODS = Rens, Rins, Vicinity, LocalBranching
@@ -79,7 +79,7 @@ class Workspace:
         self.guesses = Guesses(self.complete)
         self._plain_heuristics = Heuristics(state, None, [self._rounding])
         self.heuristics = self._heuristics(explorer if state.options.heuristics else None)
-        self._tree: BranchAndBound | None = None
+        self._trees: dict[str, Tree] = {}
         self._faults, self.crew = 0, Crew()
 
     def _heuristics(self, explorer: Explorer | None) -> Heuristics:
@@ -137,18 +137,24 @@ class Workspace:
         logic = isinstance(self.relaxation, Logic)
         return self.special is not None or (logic and has_curved_objective(self.state.model))
 
-    @property
-    def tree(self) -> BranchAndBound:
+    def tree(self, method: Method) -> Tree:
         """The same tree is taken up again, unless a fault has cast doubt on its bounds."""
         state = self.state
-        if self._tree is None or self._faults != state.faults:
-            self._tree = BranchAndBound(
-                state, self.relaxation, self.subproblems, self.heuristics, self.crew
-            )
-            self._faults = state.faults
+        if self._faults != state.faults:
+            self._trees, self._faults = {}, state.faults
+        if method.algorithm not in self._trees:
+            tree = self._trees[method.algorithm] = self._new_tree(method, self.heuristics, True)
             if self._experience is not None:
-                self._tree.learn(self._experience.pseudocosts(state.model))
-        return self._tree
+                tree.learn(self._experience.pseudocosts(state.model))
+        return self._trees[method.algorithm]
+
+    def _new_tree(self, method: Method, heuristics: Heuristics, whole: bool) -> Tree:
+        state, method = self.state, Method(method.algorithm)
+        relaxation = self.relaxation if method.algorithm == "conic_tree" else self.conic
+        tree = Tree(method, state, relaxation, self.subproblems, heuristics, self.crew, whole)
+        if state.options.relaxation_cuts and "root" in vars(self.conic):
+            tree.host.send_cuts(self.conic.root)
+        return tree
 
     @cached_property
     def _approximation(self) -> Approximation:
@@ -161,19 +167,20 @@ class Workspace:
     def pass_on_experience(self) -> None:
         if (experience := self._experience) is None:
             return
-        if self._tree is not None:
-            experience.keep_pseudocosts(self.state.model, self._tree.knowledge())
+        if self._trees:
+            largest = max(self._trees.values(), key=lambda tree: tree.nodes)
+            experience.keep_pseudocosts(self.state.model, largest.knowledge())
         if "_approximation" in vars(self):
             lowest = [self.subproblems.best, *self.subproblems.take_lowest()][:_KEPT_SUBPROBLEMS]
             experience.keep_duals(self.state.model, [s.duals() for s in lowest if s and s.duals])
 
     def bare_tree(self, method: Method, box: Box) -> Splittable:
         """One that searches only the subtrees that it is given, and only rounds for points."""
-        state, plain = self.state, self._plain_heuristics
+        plain = self._plain_heuristics
         if method.algorithm == "single_tree":
             parts = replace(self._parts, heuristics=plain)
             return SingleTree(method, -math.inf, parts, self.crew, whole=False)
-        return BranchAndBound(state, self.relaxation, self.subproblems, plain, self.crew, box)
+        return self._new_tree(method, plain, whole=False)
 
     def start_from(self, knowledge: Any) -> None:
         """That of a single tree."""
@@ -197,8 +204,9 @@ class Workspace:
     def run(self, method: Method, work: float = math.inf) -> Ending:
         """An unbounded MILP is tried again with the known bound as a row."""
         state = self.state
-        if method.algorithm == "conic_tree":
-            return run_unless_stuck(state, self.tree) if method.paced else self.tree.run(work)
+        if method.is_certified:
+            tree = self.tree(method)
+            return run_unless_stuck(state, tree) if method.paced else tree.run(work)
         ending = self._approximate(method, -math.inf, work)
         if ending is Ending.UNBOUNDED and state.bound > -math.inf:
             return self._approximate(method, state.bound, work)

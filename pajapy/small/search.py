@@ -22,12 +22,11 @@ from pajapy.relaxations.protocol import Bounded, Box
 from pajapy.run.clock import Clock
 from pajapy.run.gate import Judge, Point
 from pajapy.run.state import cutoff_below
-from pajapy.search.tree.branching import priced_out
-from pajapy.search.tree.nodes import Branch
-from pajapy.search.tree.pseudocosts import Pseudocosts
+from pajapy.search.restart import _fixed_by_reduced_costs as priced_out
 from pajapy.small.exact import exact_point
 from pajapy.small.form import Form, Unsuitable, matrices_of
 from pajapy.small.logic import Logic, is_logic
+from pajapy.small.pseudocosts import Pseudocosts
 from pajapy.small.relaxed import Found, Relaxed
 
 _NODE_WORK = 1.2e-4  # beside the engine's
@@ -40,6 +39,7 @@ _RESOLUTION = 1e-11  # in the objective's unit; whether less matters is for the 
 _BEATEN = 1e-9  # relative: a point so far below the bound shows that one of them is wrong
 
 # The bound, the order of arrival negated, the box, the branch that made it, and the parent's warm.
+Branch = tuple[int, int, float, float]
 _Node = tuple[float, int, Box, Branch | None, Any]
 
 

@@ -1,0 +1,114 @@
+"""The compiled branch and cut. Values are those of its own objective, which is minimised."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+_Ints = NDArray[np.int32]
+
+class _Host(Protocol):
+    """Its methods are called with the interpreter lock. Vectors are over the integers."""
+
+    def must_stop(self) -> bool:
+        """Asked about every 10 ms."""
+
+    def check(self, integers: _Floats, point: _Floats | None) -> float:
+        """A bound on the points with these integers. `point` has all the core's columns."""
+
+    def relax(
+        self, lower: _Floats, upper: _Floats, warm: Any, cutoff: float, is_trial: bool
+    ) -> Any:
+        """A node's result, with the fields of `Bounded`."""
+
+    def is_exhausted(self, lower: _Floats, upper: _Floats, bound: float) -> bool:
+        """In a search that enumerates, whether the node can hold no new solution."""
+
+class Model:
+    """Minimise offset + Σ (cost · x + ½ curvature · x²). Bad arrays raise `ValueError`.
+
+    The CSR matrix has the rows and then the cones' entries. `lower` and `upper` have the columns'
+    bounds and then the rows' sides. `constants` and `peaks` are for the entries, and the last three
+    for the cones. The kinds are rotated, exponential, power, PSD and norm of binaries, from 0.
+    """
+
+    def __init__(
+        self,
+        cost: _Floats,
+        curvature: _Floats,
+        offset: float,
+        is_integer: NDArray[np.uint8],
+        starts: _Ints,
+        columns: _Ints,
+        values: _Floats,
+        lower: _Floats,
+        upper: _Floats,
+        constants: _Floats,
+        peaks: _Floats,
+        kinds: _Ints,
+        sizes: _Ints,
+        exponents: _Floats,
+    ) -> None: ...
+
+class Settings:
+    """`context.hpp` gives the meaning and the default of each."""
+
+    seed: int
+    memory: int
+    reliability: int
+    lookahead: int
+    free_trials: float
+    plunging_share: float
+    dives: bool
+    sub_searches: bool
+    enumerates: bool
+
+class Search:
+    """It starts without a node. Without its own relaxation, the host bounds every node."""
+
+    def __init__(
+        self, model: Model, settings: Settings, priorities: _Ints, has_own_relaxation: bool
+    ) -> None: ...
+    def run(self, host: _Host, work: float, nodes: int) -> None:
+        """For about so many seconds' work, or so many nodes. It releases the interpreter lock."""
+
+    def set_incumbent(
+        self, value: float, cutoff: float, tolerance: float, integers: _Floats | None
+    ) -> None: ...
+    def add_cuts(self, starts: _Ints, entries: _Ints, weights: _Floats) -> None:
+        """A CSR matrix on the cones' entries. Each row must lie in one cone's dual."""
+
+    def add_node(self, bound: float, depth: int, changes: _Floats, warm: Any) -> None:
+        """The changes are triples of an integer, whether its upper bound changes, and a value."""
+
+    def split_off(self, count: int, every: int) -> list[tuple[float, int, _Floats, Any]]:
+        """Open nodes, each the best of `every`, as the arguments of `add_node`."""
+
+    def close(self, bound: float) -> None:
+        """Counts a part that was settled elsewhere with this bound."""
+
+    def pseudocosts(self) -> _Floats:
+        """The counts and then the sums, each down and then up."""
+
+    def add_pseudocosts(self, pseudocosts: _Floats) -> None: ...
+    @property
+    def bound(self) -> float: ...
+    @property
+    def open(self) -> int: ...
+    @property
+    def nodes(self) -> int: ...
+    @property
+    def pivots(self) -> int: ...
+    @property
+    def failures(self) -> int:
+        """The nodes that were left without a bound."""
+
+    @property
+    def fallbacks(self) -> int:
+        """The nodes that its own relaxation handed to the host."""
+
+    @property
+    def work(self) -> float: ...
+    @property
+    def heuristic_work(self) -> float: ...

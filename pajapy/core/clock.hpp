@@ -1,0 +1,42 @@
+// The work done, and the way in which a search is stopped from outside.
+//
+// Decisions count work, in operations, so that a search repeats. Only stopping looks at the time.
+#pragma once
+
+#include <chrono>
+#include <exception>
+#include <functional>
+
+namespace pajapy {
+
+constexpr double kSecondsPerOperation = 1e-9;
+
+struct Interrupted : std::exception {};
+
+class Clock {
+ public:
+  double work() const { return work_; }
+  void charge(double operations) { work_ += operations; }
+  void ask(std::function<bool()> must_stop) { must_stop_ = std::move(must_stop); }
+
+  // Throws Interrupted if the caller wants the search to stop.
+  void check() {
+    if (work_ < next_look_) return;
+    next_look_ = work_ + kOperationsPerLook;
+    const auto now = std::chrono::steady_clock::now();
+    if (now < next_question_ || !must_stop_) return;
+    next_question_ = now + kBetweenQuestions;
+    if (must_stop_()) throw Interrupted{};
+  }
+
+ private:
+  static constexpr double kOperationsPerLook = 2e5;
+  static constexpr std::chrono::milliseconds kBetweenQuestions{10};
+
+  double work_ = 0;
+  double next_look_ = 0;
+  std::chrono::steady_clock::time_point next_question_;
+  std::function<bool()> must_stop_;
+};
+
+}  // namespace pajapy

@@ -1,0 +1,103 @@
+// What the core knows of each kind of cone: its tangents, and the ranges that it implies.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <memory>
+
+#include "model.hpp"
+
+namespace pajapy {
+
+using Triple = std::array<double, 3>;
+
+// wᵀv ≥ side, for the entries v of one cone. A tangent has w in the dual cone and a side of zero.
+struct Cut {
+  int cone = 0;
+  int first = 0;  // The activity of the cone's first entry.
+  Triple triple{};
+  double side = 0;
+  std::shared_ptr<const Reals> many;  // It holds w if the cone has not three entries.
+  std::uint64_t serial = 0;
+
+  int size() const { return many ? length(*many) : 3; }
+  const double* weights() const { return many ? many->data() : triple.data(); }
+  double at(const double* activity) const {
+    const double* v = activity + first;
+    if (!many) return (triple[0] * v[0]) + (triple[1] * v[1]) + (triple[2] * v[2]);
+    const double* w = many->data();
+    std::array<double, 4> sums{};
+    int i = 0;
+    for (const int end = size() - 3; i < end; i += 4) {
+      for (int k = 0; k < 4; ++k) sums[k] += w[i + k] * v[i + k];
+    }
+    for (; i < size(); ++i) sums[0] += w[i] * v[i];
+    return sums[0] + sums[1] + sums[2] + sums[3];
+  }
+};
+
+// Keeps the deepest of the cuts that are offered for a point of three entries.
+struct Deepest {
+  const double* point;
+  double depth = 0;
+  Triple weights{};
+  double side = 0;
+
+  void offer(double a, double b, double c, double least = 0) {
+    const double scale = 1 / std::sqrt((a * a) + (b * b) + (c * c));
+    const double miss = scale * (least - (a * point[0]) - (b * point[1]) - (c * point[2]));
+    if (!(miss > depth) || !std::isfinite(miss)) return;
+    depth = miss;
+    weights = {a * scale, b * scale, c * scale};
+    side = least * scale;
+  }
+};
+
+// `separate` offers tangents. `limit` gives the least value of a rising entry, or the greatest of a
+// falling one, at the other two; it is not finite where the cone has no such point. `narrow`
+// tightens the ranges of the entries.
+namespace rotated {
+void separate(Deepest& cut);
+double limit(int entry, const Triple& v);
+void narrow(Triple& lower, Triple& upper);
+}  // namespace rotated
+
+namespace exponential {
+void separate(Deepest& cut);
+double limit(int entry, const Triple& v);
+void narrow(Triple& lower, Triple& upper);
+}  // namespace exponential
+
+namespace power {
+void separate(double exponent, Deepest& cut);
+double limit(double exponent, int entry, const Triple& v);
+void narrow(double exponent, Triple& lower, Triple& upper);
+}  // namespace power
+
+struct DenseCut {
+  double depth;
+  Reals weights;
+};
+
+inline int matrix_order(int triangle) { return static_cast<int>(std::sqrt(2.0 * triangle)); }
+
+namespace semidefinite {
+// Gives a cut for each eigenvalue below −tolerance, and returns the operations spent.
+double separate(const double* v, int size, double tolerance, std::vector<DenseCut>& cuts);
+}  // namespace semidefinite
+
+namespace binary_norm {
+DenseCut separate(const double* v, const double* peak, int size);
+}  // namespace binary_norm
+
+// A cone that bounds one entry by a convex function of one integer.
+struct Secant {
+  int entry = -1;  // The entry that is bounded; −1 if the cone is not of this kind.
+  int carrier = 0;  // An entry that moves with the integer.
+  Triple slope{}, constant{};
+
+  static Secant of(const Model& model, const Cone& cone);
+  void separate(const Cone& cone, Deepest& cut) const;
+};
+
+}  // namespace pajapy

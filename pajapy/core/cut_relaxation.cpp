@@ -1,0 +1,243 @@
+#include "cut_relaxation.hpp"
+
+namespace pajapy {
+namespace {
+
+constexpr double kPerturbation = 2e-7;     // It is the most that one column's may cost.
+constexpr double kPerturbedShare = 0.05;   // Of the gap tolerance, it is the most that all may cost.
+constexpr double kWidestPerturbed = 1e3;
+constexpr double kLargestBorrowed = 1e5;
+constexpr int kCutAge = 10;  // A slack cut is dropped after so many nodes.
+constexpr int kProbePivots = 15;
+constexpr int kRootRounds = 150, kNodeRounds = 8, kPointRounds = 60;
+constexpr double kLeastShare = 0.1;  // Of the distance to the cutoff, it is what cuts must promise.
+constexpr double kLeastDepth = 0.05;
+
+struct BasisStart final : WarmStart {
+  BasisSnapshot snapshot;
+};
+
+}  // namespace
+
+CutRelaxation::CutRelaxation(const Model& model, const Domain& root, Clock& clock,
+                             std::uint64_t seed)
+    : model_(model),
+      basis_(model, clock),
+      solver_(model.curved.empty() ? make_dual_simplex(basis_) : make_active_set(basis_)),
+      separator_(basis_),
+      dual_bound_(basis_),
+      perturbation_(model.columns) {
+  borrow_bounds(root);
+  std::mt19937_64 random(seed);
+  for (int j = 0; j < model.columns; ++j) {
+    const double width = root.upper()[j] - root.lower()[j];
+    if (!(width > 0 && basis_.range(j) < kWidestPerturbed) || model.curvature[j] > 0) continue;
+    const double share = static_cast<double>(1000 + (random() % 1000)) / 2000;
+    perturbation_[j] = (model.cost[j] < 0 ? -share : share) / std::max(width, 1.0);
+    ++perturbed_;
+  }
+}
+
+// Implied bounds stand in for missing ones. They are loosened, so as to add no degeneracy.
+void CutRelaxation::borrow_bounds(const Domain& root) {
+  for (int j = 0; j < model_.columns; ++j) {
+    const double lower = root.lower()[j];
+    const double upper = root.upper()[j];
+    if (std::isinf(basis_.lower[j]) && std::abs(lower) < kLargestBorrowed) {
+      basis_.lower[j] = lower - 1e-3 - std::abs(lower);
+    }
+    if (std::isinf(basis_.upper[j]) && std::abs(upper) < kLargestBorrowed) {
+      basis_.upper[j] = upper + 1e-3 + std::abs(upper);
+    }
+  }
+}
+
+void CutRelaxation::perturb() {
+  const double wanted = std::min(kPerturbation, kPerturbedShare * tolerance_ / (perturbed_ + 1));
+  if (wanted >= amplitude_ / 2 && wanted <= 8 * amplitude_) return;
+  amplitude_ = wanted;
+  for (int j = 0; j < model_.columns; ++j) {
+    basis_.cost[j] = model_.cost[j] + (amplitude_ * perturbation_[j]);
+  }
+  is_fresh_ = false;
+}
+
+void CutRelaxation::start_from(const Warm& warm) {
+  const bool is_own = dynamic_cast<const BasisStart*>(warm.get()) != nullptr;
+  start_ = is_own ? warm : nullptr;
+  // Any basis suits the simplex method, but the active-set method needs one of a wider domain.
+  has_basis_ = is_own || (has_basis_ && model_.curved.empty());
+  is_fresh_ = false;
+}
+
+Warm CutRelaxation::warm_start() {
+  if (!has_basis_ || start_) return start_;
+  auto warm = std::make_shared<BasisStart>();
+  const BasisSnapshot& snapshot = warm->snapshot = basis_.snapshot();
+  warm->bytes = sizeof(BasisStart) + snapshot.sides.capacity() +
+                (sizeof(double) * snapshot.rhs.capacity()) + (sizeof(Cut) * snapshot.cuts.capacity());
+  // A dense cut is shared with a node's relatives, so only a part of it is counted.
+  for (const Cut& cut : snapshot.cuts) warm->bytes += cut.many ? 2 * cut.many->size() : 0;
+  return warm;
+}
+
+void CutRelaxation::copy_bounds(const Domain& domain) {
+  for (const int j : model_.integers) {
+    basis_.lower[j] = domain.lower()[j];
+    basis_.upper[j] = domain.upper()[j];
+  }
+  basis_.clock.charge(2.0 * length(model_.integers));
+}
+
+bool CutRelaxation::restart() {
+  basis_.choose_bounds();
+  has_basis_ = true;
+  return solver_->refresh();
+}
+
+bool CutRelaxation::prepare(const Domain& domain) {
+  copy_bounds(domain);
+  perturb();
+  if (start_) basis_.restore(static_cast<const BasisStart&>(*start_).snapshot);
+  start_ = nullptr;
+  basis_.age_cuts(kCutAge);
+  for (Cut& cut : std::exchange(offered_, {})) separator_.add(std::move(cut));
+  if (std::exchange(is_fresh_, false)) {
+    solver_->follow_bounds();
+    return true;
+  }
+  return (has_basis_ && solver_->refresh()) || restart();
+}
+
+bool CutRelaxation::is_integral() const {
+  return std::ranges::all_of(model_.integers, [&](int j) {
+    return std::abs(basis_.at.activity[j] - std::rint(basis_.at.activity[j])) <= 1e-6;
+  });
+}
+
+double CutRelaxation::certify(const Domain& domain) {
+  return dual_bound_.bound(basis_.multipliers(), domain);
+}
+
+// Solves with the cuts at hand. Only a certificate prunes, and one that falls short is not the end.
+CutRelaxation::Verdict CutRelaxation::optimise(const Domain& domain, double cutoff,
+                                               NodeResult& result) {
+  const int most_pivots = 2000 + (10 * std::min(basis_.size(), 1'000'000));
+  double aim = cutoff + (amplitude_ * perturbed_);
+  for (bool doubted = false;;) {
+    const Outcome outcome = solver_->solve(aim, most_pivots);
+    result.value = basis_.at.value;
+    if (outcome == Outcome::kOptimal) return Verdict::kOpen;
+    if (outcome == Outcome::kCutOff) {
+      result.bound = certify(domain);
+      if (result.bound >= cutoff) return Verdict::kPruned;
+      aim = kInfinity;
+    } else if (outcome == Outcome::kInfeasible) {
+      if (dual_bound_.is_farkas_proof(solver_->ray(), domain)) {
+        result.bound = result.value = kInfinity;
+        return Verdict::kPruned;
+      }
+      if (std::exchange(doubted, true) || !solver_->refresh()) return Verdict::kFailed;
+    } else {
+      return Verdict::kFailed;
+    }
+  }
+}
+
+// `rise` is that of the last round, and `room` the distance to the cutoff.
+bool CutRelaxation::wants_more_cuts(int round, double rise, double room, Effort effort) {
+  if (model_.cones.empty()) return false;
+  if (is_integral()) {
+    if (round >= kPointRounds + (effort == Effort::kRoot ? kRootRounds : 0)) return false;
+    const bool is_early = round <= 5 && separator_.separate(1e-3 * room, 0).added > 0;
+    return is_early || separator_.separate(0, 0).added > 0;
+  }
+  if (effort == Effort::kRoot) return round < kRootRounds && separator_.separate(1e-4 * room, 0).added > 0;
+  const Separator::Round cuts = separator_.separate(kLeastShare * room, kLeastDepth);
+  if (cuts.added == 0 || round == 0) return cuts.added > 0;
+  return effort == Effort::kNode && round <= kNodeRounds && 2 * std::max(cuts.promise, rise) >= room;
+}
+
+CutRelaxation::Verdict CutRelaxation::cut_and_solve(const Domain& domain, double cutoff,
+                                                    Effort effort, NodeResult& result) {
+  for (int round = 0;; ++round) {
+    const double before = basis_.at.value;
+    if (const Verdict verdict = optimise(domain, cutoff, result); verdict != Verdict::kOpen) {
+      return verdict;
+    }
+    const double value = basis_.at.value;
+    const double room = std::min(std::max(cutoff - value, 0.0), (0.1 * std::abs(value)) + 1e-3);
+    if (!wants_more_cuts(round, value - before, room, effort)) break;
+    if (effort == Effort::kRoot && round % 2 == 1) basis_.age_cuts(kCutAge);
+  }
+  if (effort == Effort::kDive) return Verdict::kOpen;
+  const auto falls_short = [&] {
+    const double loss = (2 * amplitude_ * perturbed_) + (1e-7 * (1 + std::abs(result.value)));
+    return !(result.bound >= result.value - loss) && result.bound < cutoff;
+  };
+  result.bound = certify(domain);
+  if (falls_short() && solver_->refresh()) {
+    if (solver_->restore_dual_feasibility() && !solver_->refresh()) return Verdict::kFailed;
+    if (const Verdict verdict = optimise(domain, cutoff, result); verdict != Verdict::kOpen) {
+      return verdict;
+    }
+    result.bound = certify(domain);
+  }
+  // A bound far below the value shows multipliers that would mislead the node's children too.
+  const bool is_sound = result.bound >= result.value - (1e-3 * (1 + std::abs(result.value)));
+  return is_sound || result.bound >= cutoff ? Verdict::kOpen : Verdict::kFailed;
+}
+
+void CutRelaxation::solve(const Domain& domain, double cutoff, Effort effort, NodeResult& result) {
+  is_saved_ = false;
+  result.bound = -kInfinity;
+  result.x.clear();
+  result.reduced_costs.clear();
+  Verdict verdict = prepare(domain) ? cut_and_solve(domain, cutoff, effort, result) : Verdict::kFailed;
+  if (verdict == Verdict::kFailed && effort != Effort::kDive && restart()) {
+    verdict = cut_and_solve(domain, cutoff, effort, result);
+  }
+  if (verdict == Verdict::kFailed) {
+    has_basis_ = false;
+    result.bound = result.value = -kInfinity;
+  }
+  if (verdict != Verdict::kOpen) return;
+  is_fresh_ = true;
+  result.is_point = true;
+  result.x.assign(basis_.at.activity.begin(), basis_.at.activity.begin() + model_.columns);
+  if (effort != Effort::kDive) result.reduced_costs = dual_bound_.reduced_costs();
+}
+
+Probe CutRelaxation::probe(const Domain& child, double cutoff) {
+  Probe found{-kInfinity, -kInfinity, nullptr};
+  if (!std::exchange(is_fresh_, false)) return found;
+  if (!is_saved_) {
+    // The cuts that the node's solve ended with are not yet met, and would be met in every probe.
+    if (basis_.factor.updates() > 30 && !solver_->refresh()) return found;
+    if (solver_->solve(kInfinity, 4 * kProbePivots) != Outcome::kOptimal) return found;
+    saved_ = basis_.at;
+    is_saved_ = true;
+  }
+  const int updates = basis_.factor.updates();
+  const int cuts = length(basis_.cuts);
+  const double aim = cutoff + (amplitude_ * perturbed_);
+  copy_bounds(child);
+  solver_->follow_bounds();
+  Outcome outcome = solver_->solve(aim, kProbePivots, false);
+  if (outcome == Outcome::kOptimal && separator_.separate(0, kLeastDepth).added > 0) {
+    outcome = solver_->solve(aim, kProbePivots, false);
+  }
+  if (outcome != Outcome::kFailed) found.value = basis_.at.value;
+  if (outcome == Outcome::kCutOff) found.bound = certify(child);
+  if (outcome == Outcome::kInfeasible && dual_bound_.is_farkas_proof(solver_->ray(), child)) {
+    found.bound = found.value = kInfinity;
+  }
+  basis_.truncate_cuts(cuts);
+  basis_.at = saved_;
+  basis_.factor.undo_updates(updates);
+  basis_.clock.charge((2.0 * basis_.size()) + (0.2 * length(saved_.inverse_hessian)));
+  is_fresh_ = true;
+  return found;
+}
+
+}  // namespace pajapy

@@ -1,0 +1,62 @@
+// The core's own relaxation: an LP or a QP, in which cuts stand for the cones.
+#pragma once
+
+#include <cstdint>
+#include <random>
+
+#include "dual_bound.hpp"
+#include "node_solver.hpp"
+#include "relaxation.hpp"
+#include "separator.hpp"
+
+namespace pajapy {
+
+class CutRelaxation final : public Relaxation {
+ public:
+  CutRelaxation(const Model& model, const Domain& root, Clock& clock, std::uint64_t seed);
+
+  void start_from(const Warm& warm) override;
+  Warm warm_start() override;
+  void solve(const Domain& domain, double cutoff, Effort effort, NodeResult& result) override;
+  Probe probe(const Domain& child, double cutoff) override;
+
+  // The cut joins the next solve.
+  void offer(Cut cut) { offered_.push_back(std::move(cut)); }
+  // The perturbation of the costs may lower a bound by no more than a small share of this.
+  void set_gap_tolerance(double tolerance) { tolerance_ = tolerance; }
+  std::int64_t pivots() const { return solver_->pivots(); }
+
+ private:
+  enum class Verdict : std::uint8_t { kOpen, kPruned, kFailed };
+
+  void borrow_bounds(const Domain& root);
+  void perturb();
+  void copy_bounds(const Domain& domain);
+  bool prepare(const Domain& domain);
+  bool restart();
+  bool is_integral() const;
+  Verdict optimise(const Domain& domain, double cutoff, NodeResult& result);
+  Verdict cut_and_solve(const Domain& domain, double cutoff, Effort effort, NodeResult& result);
+  bool wants_more_cuts(int round, double rise, double room, Effort effort);
+  double certify(const Domain& domain);
+
+  const Model& model_;
+  Basis basis_;
+  std::unique_ptr<NodeSolver> solver_;
+  Separator separator_;
+  DualBound dual_bound_;
+
+  Warm start_;
+  bool has_basis_ = false;
+  bool is_fresh_ = false;  // Whether the factor, the point and the multipliers are those of the basis.
+  std::vector<Cut> offered_;
+  Reals perturbation_;
+  double tolerance_ = kInfinity;
+  double amplitude_ = 0;
+  int perturbed_ = 0;
+
+  bool is_saved_ = false;
+  Iterate saved_;
+};
+
+}  // namespace pajapy

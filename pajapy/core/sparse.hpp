@@ -1,0 +1,71 @@
+// Numbers, vectors and sparse matrices.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <utility>
+#include <vector>
+
+namespace pajapy {
+
+using Reals = std::vector<double>;
+using Ints = std::vector<int>;
+
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
+template <class Container>
+int length(const Container& items) {
+  return static_cast<int>(items.size());
+}
+
+// A list of sparse vectors: the rows of a matrix, or its columns.
+struct Sparse {
+  Ints start{0};
+  Ints index;
+  Reals value;
+
+  int size() const { return length(start) - 1; }
+  int nonzeros() const { return length(index); }
+  int count(int k) const { return start[k + 1] - start[k]; }
+
+  void push(int i, double v) {
+    index.push_back(i);
+    value.push_back(v);
+  }
+  void end_vector() { start.push_back(nonzeros()); }
+  void truncate(int vectors) {
+    start.resize(vectors + 1);
+    index.resize(start[vectors]);
+    value.resize(start[vectors]);
+  }
+
+  void add_to(int k, double factor, double* __restrict y) const {
+    const int* __restrict places = index.data();
+    const double* __restrict values = value.data();
+    for (int p = start[k], end = start[k + 1]; p < end; ++p) y[places[p]] += factor * values[p];
+  }
+  double dot(int k, const double* y) const {
+    double sum = 0;
+    for (int p = start[k], end = start[k + 1]; p < end; ++p) sum += value[p] * y[index[p]];
+    return sum;
+  }
+
+  void transpose(int width, Sparse& result) const {
+    result.start.assign(width + 2, 0);
+    result.index.resize(index.size());
+    result.value.resize(index.size());
+    for (const int i : index) ++result.start[i + 2];
+    for (int i = 0; i < width; ++i) result.start[i + 2] += result.start[i + 1];
+    for (int k = 0; k < size(); ++k) {
+      for (int p = start[k]; p < start[k + 1]; ++p) {
+        const int q = result.start[index[p] + 1]++;
+        result.index[q] = k;
+        result.value[q] = value[p];
+      }
+    }
+    result.start.pop_back();
+  }
+};
+
+}  // namespace pajapy

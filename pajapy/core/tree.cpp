@@ -1,0 +1,242 @@
+#include "tree.hpp"
+
+namespace pajapy {
+namespace {
+
+constexpr double kUpFrom = 0.3;  // Rounding up decides more, so it goes first from below a half.
+constexpr int kMostBacktracks = 3, kMostBlindBacktracks = 20;  // The second is without a solution.
+constexpr int kMostChecks = 2;
+// A strip has no end, so a plunge goes only so deep for each integer, and so much more.
+constexpr int kDepthEach = 10, kDepthMore = 50;
+
+}  // namespace
+
+Tree::Tree(Context& context, Domain domain, double margin)
+    : context_(context), domain_(std::move(domain)), branching_(context, domain_), margin_(margin) {
+  domain_.commit();
+}
+
+double Tree::bound() const {
+  double least = std::min(least_closed_, queue_.bound());
+  for (const Waiting& waiting : stack_) least = std::min(least, waiting.node.bound);
+  return least;
+}
+
+Domain Tree::global_domain() const {
+  Domain domain = domain_;
+  domain.backtrack(0);
+  return domain;
+}
+
+bool Tree::is_worth_a_plunge(const Node& node) const {
+  if (queue_.bytes() > context_.settings.memory) return true;
+  if (node.depth > (kDepthEach * length(context_.model.integers)) + kDepthMore) return false;
+  if (cutoff() == kInfinity) return backtracks_ <= kMostBlindBacktracks;
+  const double least = std::min(queue_.bound(), stack_.front().node.bound);
+  return backtracks_ <= kMostBacktracks &&
+         !(node.bound > least + (context_.settings.plunging_share * (cutoff() - least)));
+}
+
+void Tree::end_plunge() {
+  for (; !stack_.empty(); stack_.pop_back()) queue_.push(stack_.back().node);
+  domain_.backtrack(0);
+  is_warm_ = false;
+  backtracks_ = 0;
+}
+
+// Each better solution lets the root's reduced costs and the objective rule out more, at every node.
+void Tree::use_cutoff() {
+  if (!(cutoff() < used_cutoff_)) return;
+  used_cutoff_ = cutoff();
+  fix_by_reduced_costs(context_.model, root_, cutoff(), domain_);
+  domain_.limit_objective(cutoff());
+  domain_.commit();
+  close(cutoff());
+  if (queue_.bytes() > context_.settings.memory / 2) close(queue_.prune(cutoff()));
+}
+
+void Tree::follow_path(const Node& node) {
+  for (const Path* path = node.path.get(); path != nullptr; path = path->parent.get()) {
+    for (const BoundChange& change : path->changes) domain_.assume(change);
+    context_.clock.charge(20 + (5.0 * length(path->changes)));
+  }
+}
+
+// Leaves the domain at the node's parent.
+Node Tree::take_next() {
+  backtracks_ += static_cast<int>(!is_warm_);
+  if (!stack_.empty() && is_worth_a_plunge(stack_.back().node)) {
+    Waiting next = std::move(stack_.back());
+    stack_.pop_back();
+    domain_.backtrack(next.mark);
+    return std::move(next.node);
+  }
+  end_plunge();
+  use_cutoff();
+  if (queue_.bound() >= cutoff()) return {.bound = queue_.prune(cutoff())};
+  Node node = queue_.pop();
+  follow_path(node);
+  return node;
+}
+
+void Tree::run(double until_work, std::int64_t until_nodes, const Observer& observer) {
+  while (open() > 0 && context_.clock.work() < until_work && nodes_ < until_nodes) {
+    Node node = take_next();
+    const auto waiting = static_cast<std::ptrdiff_t>(stack_.size());
+    try {
+      visit(node, observer);
+    } catch (...) {
+      stack_.erase(stack_.begin() + waiting, stack_.end());
+      end_plunge();
+      queue_.push(std::move(node));
+      throw;
+    }
+    context_.clock.check();
+  }
+}
+
+void Tree::solve(const Node& node) {
+  const Effort effort = node.warm || node.depth > 0 ? Effort::kNode : Effort::kRoot;
+  context_.relaxation->solve(domain_, cutoff(), effort, result_);
+  fell_back_ = result_.bound == -kInfinity && context_.fallback != nullptr;
+  if (fell_back_) {
+    ++context_.fallbacks;
+    result_ = {};
+    context_.fallback->solve(domain_, cutoff(), effort, result_);
+  }
+  failures_ += static_cast<int>(result_.bound == -kInfinity);
+  for (const BoundChange& change : result_.implied) domain_.tighten(change);
+}
+
+void Tree::learn_from(const Node& node, bool is_pruned) {
+  if (!node.branch) return;
+  const auto& [change, distance, parent_value] = *node.branch;
+  const double value = domain_.is_empty() ? kInfinity : result_.value;
+  context_.pseudocosts.prunings.add(change.column, !change.is_upper, static_cast<double>(is_pruned));
+  context_.pseudocosts.record(change.column, !change.is_upper, distance,
+                              std::min(value, context_.incumbent.value) - parent_value);
+}
+
+bool Tree::is_closed(Node& node) {
+  if (node.bound < cutoff()) return domain_.is_empty();
+  close(node.bound);
+  return true;
+}
+
+bool Tree::is_leaf() const {
+  return std::ranges::all_of(context_.model.integers, [&](int j) { return domain_.is_fixed(j); });
+}
+
+// A leaf that its subproblem does not close keeps the tree's bound down.
+void Tree::close_leaf(const Node& node) {
+  result_ = {};
+  result_.x = domain_.lower();
+  const double bound = context_.host->check(result_);
+  failures_ += static_cast<int>(bound < cutoff());
+  close(std::max(node.bound, bound));
+}
+
+void Tree::visit(Node& node, const Observer& observer) {
+  const Model& model = context_.model;
+  const bool was_warm = std::exchange(is_warm_, false);
+  if (is_closed(node)) return;
+  ++nodes_;
+  const int mark = domain_.mark();
+  if (node.branch) {
+    const BoundChange& change = node.branch->change;
+    domain_.tighten(change);
+    domain_.propagate();
+    context_.pseudocosts.deductions.add(change.column, !change.is_upper, domain_.mark() - mark - 1);
+  } else if (node.depth > 0) {
+    domain_.propagate_everything();
+  }
+  if (!was_warm) context_.relaxation->start_from(node.warm);
+
+  for (int solves = 0, checks = 0;; ++solves) {
+    if (domain_.propagate()) {
+      // Only the core's own relaxation is cheaper than a leaf's subproblem.
+      if (context_.fallback == nullptr && is_leaf()) return close_leaf(node);
+      solve(node);
+      node.bound = std::max(node.bound, result_.bound);
+    }
+    const bool is_pruned = is_closed(node);
+    if (solves == 0) learn_from(node, is_pruned);
+    if (is_pruned) return;
+    if (is_integral(model, result_) && checks++ < kMostChecks) {
+      const double bound = context_.host->check(result_);
+      if (is_closed(node)) return;
+      // The subproblem's cuts may close the node, or move its solution.
+      if (result_.is_point && !model.cones.empty() && bound > result_.bound && !is_leaf()) continue;
+    }
+    if (context_.settings.enumerates && context_.host->is_exhausted(domain_, node.bound)) return;
+    if (node.depth == 0) root_ = result_;
+    if (fix_by_reduced_costs(model, result_, cutoff(), domain_)) close(cutoff());
+    if (!domain_.propagate()) return;
+    if (is_leaf() && (solves > 0 || result_.bound == -kInfinity || is_integral(model, result_))) {
+      return close_leaf(node);
+    }
+    const auto is_outside = [&](int j) {
+      return result_.x[j] < domain_.lower()[j] - 0.01 || result_.x[j] > domain_.upper()[j] + 0.01;
+    };
+    const bool has_moved = result_.is_point && std::ranges::any_of(model.integers, is_outside);
+    if (is_leaf() || (has_moved && solves < 3)) continue;
+
+    Children children = branching_.choose(result_, cutoff(), !fell_back_ && !result_.x.empty());
+    const auto dead = std::ranges::find_if(children, [&](auto& c) { return c.bound >= cutoff(); });
+    if (dead == children.end()) return branch(node, children, mark, observer);
+    close(dead->bound);
+    domain_.tighten(children[static_cast<int>(dead == children.begin())].change);
+  }
+}
+
+void Tree::branch(const Node& node, Children& children, int mark, const Observer& observer) {
+  Warm warm = fell_back_ ? nullptr : context_.relaxation->warm_start();
+  if (!warm) warm = node.warm;
+  std::shared_ptr<Path> path;
+  if (node.depth == 0) {
+    domain_.commit();
+    root_start_ = warm;
+  } else {
+    path = std::make_shared<Path>(node.path, domain_.changes_since(mark));
+  }
+  const bool is_disturbed = (observer && observer(domain_, result_, warm)) || fell_back_;
+
+  const bool is_blind = context_.incumbent.value == kInfinity || children[0].rise == children[1].rise;
+  const bool up_first = is_blind || context_.fallback == nullptr ? children[0].distance > kUpFrom
+                                                                 : children[1].rise < children[0].rise;
+  for (const bool up : {!up_first, up_first}) {
+    Child& child = children[static_cast<int>(up)];
+    is_warm_ = !is_disturbed && !child.warm;
+    Node next{std::max(node.bound, child.bound), node.depth + 1, path,
+              Branch{child.change, child.distance, result_.value},
+              child.warm ? std::move(child.warm) : warm};
+    stack_.push_back({std::move(next), domain_.mark()});
+  }
+  context_.clock.charge(1000);
+}
+
+std::vector<Node> Tree::split_off(int count, int every) {
+  end_plunge();
+  std::vector<Node> given;
+  std::vector<Node> kept;
+  for (int k = 0; length(given) < count && queue_.size() > 0; ++k) {
+    (k % every == 0 ? given : kept).push_back(queue_.pop());
+  }
+  for (Node& node : kept) queue_.push(std::move(node));
+  const Model& model = context_.model;
+  for (Node& node : given) {
+    follow_path(node);
+    if (node.branch) domain_.assume(node.branch->change);
+    std::vector<BoundChange> changes;
+    for (const int j : model.integers) {
+      if (domain_.lower()[j] > model.lower[j]) changes.push_back({j, false, domain_.lower()[j]});
+      if (domain_.upper()[j] < model.upper[j]) changes.push_back({j, true, domain_.upper()[j]});
+    }
+    domain_.backtrack(0);
+    node.path = std::make_shared<Path>(nullptr, std::move(changes));
+    node.branch.reset();
+  }
+  return given;
+}
+
+}  // namespace pajapy

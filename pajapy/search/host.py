@@ -1,0 +1,144 @@
+"""What the compiled tree asks of Python: solutions checked, nodes bounded, and when to stop.
+
+Values cross this boundary in the core's objective, and vectors are over the integers.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pajapy.core import _native
+from pajapy.heuristics.budget import Heuristics
+from pajapy.outer.core_model import CoreModel
+from pajapy.problem import Floats
+from pajapy.relaxations.conic.solver import Solution
+from pajapy.relaxations.protocol import Bounded, Box, Relaxation
+from pajapy.run.state import State
+from pajapy.subproblems.solver import Subproblems
+
+_NEARLY_WHOLE = 1e-3  # near enough for the subproblem at the rounded point to be worth solving
+_UNMOVED = 1e-6
+
+
+class Host:
+    def __init__(
+        self,
+        state: State,
+        core: CoreModel,
+        search: _native.Search,
+        relaxation: Relaxation,
+        subproblems: Subproblems,
+        heuristics: Heuristics,
+        compiled: bool,
+    ) -> None:
+        self._state, self._core, self._search, self._compiled = state, core, search, compiled
+        self._relaxation, self._subproblems, self._heuristics = relaxation, subproblems, heuristics
+        self._coarse = state.model.sizes[state.model.integers] == 1
+        self._last: Bounded | None = None
+        self._sent: tuple[float, float] | None = None
+        self._nodes, self._work = 0, 0.0
+
+    def account(self) -> None:
+        """Adds the core's nodes and work since the last call to the state's."""
+        state, search = self._state, self._search
+        state.nodes += search.nodes - self._nodes
+        state.clock.work += (search.work - self._work) * self._compiled
+        self._nodes, self._work = search.nodes, search.work
+
+    def send_incumbent(self) -> None:
+        state, inward = self._state, self._core.inward
+        known = state.value, state.cutoff
+        if state.value == math.inf or known == self._sent:
+            return
+        self._sent, integers = known, None
+        if self._compiled and state.best is not None:
+            integers = np.nan_to_num(state.gate.integers_of(state.best.original))
+        value, cutoff = map(inward, known)
+        self._search.set_incumbent(value, cutoff, max(value - cutoff, 0.0), integers)
+
+    def send_cuts(self, solution: Solution | None) -> None:
+        if self._core.has_cones and solution is not None and solution.duals is not None:
+            W = self._core.tangents(solution.duals())
+            self._search.add_cuts(W.indptr.astype(np.int32), W.indices.astype(np.int32), W.data)
+
+    def must_stop(self) -> bool:
+        self.account()
+        return self._state.clock.must_stop() or self._state.misfit is not None
+
+    def check(self, integers: Floats, point: Floats | None) -> float:
+        """A bound on the points with these integers. The best of them is offered as a solution."""
+        self.account()
+        x = None if point is None else self._core.point(point)
+        if x is not None and not self._core.has_cones and self._takes_as_it_is(x):
+            bound = -math.inf
+        else:
+            outcome = self._subproblems.solve(integers, x)
+            bound = outcome.bound
+            if self._state.options.subproblem_cuts:
+                self.send_cuts(outcome.solution)
+        self.send_incumbent()
+        return self._core.inward(bound)
+
+    def _takes_as_it_is(self, x: Floats) -> bool:
+        """The exact solution of an LP or a QP needs no subproblem."""
+        state = self._state
+        point = state.gate.admit(x)
+        if point is None or state.is_faint(point):
+            return False
+        if is_accurate := state.is_accurate(point, state.likely_error(point)):
+            state.take(point)
+        return is_accurate
+
+    def is_exhausted(self, lower: Floats, upper: Floats, bound: float) -> bool:
+        return self._state.has_no_news((lower, upper), self._core.outward(bound))
+
+    def relax(
+        self, lower: Floats, upper: Floats, warm: Any, cutoff: float, is_trial: bool
+    ) -> Bounded:
+        state, core, box = self._state, self._core, (lower, upper)
+        self.account()
+        cutoff = core.outward(cutoff)
+        at = self._still_optimal(box) or self._relaxation.solve(box, warm, cutoff)
+        self._last = at if state.distinct is not None else None
+        if at.bound > state.value and state.refutes(at.bound) and self._holds_incumbent(box):
+            at = Bounded(-math.inf, box, at.values, None, at.hint)
+        if at.bound < cutoff and not is_trial:
+            self._look_for_points(at)
+            self.send_incumbent()
+        if not self._compiled:
+            return at
+        rates = (
+            at.rates * core.scale if at.rates is not None and core.is_linear_in_objective else None
+        )
+        return replace(at, bound=core.inward(at.bound), rates=rates)
+
+    def _still_optimal(self, box: Box) -> Bounded | None:
+        """A search for several points branches on whole values, so one child keeps the optimum."""
+        if (last := self._last) is None or last.values is None:
+            return None
+        within = (last.box[0] <= box[0]) & (box[1] <= last.box[1])
+        holds = (box[0] - _UNMOVED <= last.values) & (last.values <= box[1] + _UNMOVED)
+        return replace(last, box=box) if (within & holds).all() else None
+
+    def _holds_incumbent(self, box: Box) -> bool:
+        if (best := self._state.best) is None:
+            return False
+        if all(map(np.array_equal, box, self._state.model.box)):
+            return True
+        values = self._state.gate.integers_of(best.original)
+        return best.x is not None and bool(((box[0] <= values) & (values <= box[1])).all())
+
+    def _look_for_points(self, at: Bounded) -> None:
+        if at.values is None:
+            return
+        missed, coarse = np.abs(at.values - np.rint(at.values)), self._coarse
+        if missed.max(initial=0.0) < _NEARLY_WHOLE:
+            self._subproblems.solve(at.values, at.hint)
+        elif coarse.any() and missed[coarse].max() < _NEARLY_WHOLE:
+            self._heuristics.round(at)
+        elif not self._state.model.is_tiny:
+            self._heuristics.at_node(at)

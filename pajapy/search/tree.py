@@ -1,0 +1,139 @@
+"""The compiled tree, as one of the search's methods. It can be run for a while, and taken up again.
+
+As `branch_and_cut` it bounds its nodes itself, and hands only those on which it fails to a Python
+relaxation. As `conic_tree` it hands over all of them.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pajapy.core import _native
+from pajapy.heuristics.budget import Heuristics
+from pajapy.outer.core_model import CoreModel
+from pajapy.problem import Floats
+from pajapy.relaxations.protocol import Box, Relaxation
+from pajapy.run.state import State
+from pajapy.search.host import Host
+from pajapy.search.method import Ending, Method
+from pajapy.search.sharing import Crew
+from pajapy.search.subtrees import Subtree, changes_between
+from pajapy.subproblems.solver import Subproblems
+
+# The tree gives up once this many nodes, and this share of all, were left without a bound.
+_MOST_FAILURES, _MOST_FAILING = 50, 0.2
+_SLICE = 0.01  # work between two looks at the workers and the limits
+_NODE_WORK = 2e-5  # of a node that Python bounds, beside the relaxation's
+_MOST_GIVEN = 200  # open nodes in one task, about as many as it can visit
+_NO_LIMIT = 2**60
+
+
+class Tree:
+    """Unless it is to search the `whole` model, it starts empty, and takes subtrees."""
+
+    def __init__(
+        self,
+        method: Method,
+        state: State,
+        relaxation: Relaxation,
+        subproblems: Subproblems,
+        heuristics: Heuristics,
+        crew: Crew | None = None,
+        whole: bool = True,
+    ) -> None:
+        self.method, self._state, self._crew = method, state, crew or Crew()
+        self._is_compiled = compiled = method.algorithm == "branch_and_cut"
+        self._core = core = CoreModel(state.model, rows_only=not compiled)
+        settings, priorities = _settings(state, compiled, relaxation.cheap), _priorities(state)
+        self._search = search = _native.Search(core.native, settings, priorities, compiled)
+        self.host = Host(state, core, search, relaxation, subproblems, heuristics, compiled)
+        self.box: Box = state.model.box
+        if whole:
+            search.add_node(-math.inf, 0, np.empty(0), None)
+
+    @property
+    def nodes(self) -> int:
+        return self._search.nodes
+
+    @property
+    def bound(self) -> float:
+        return self._core.outward(self._search.bound)
+
+    def run(self, work: float = math.inf) -> Ending:
+        """Until the clock's work has grown by this much."""
+        state, search = self._state, self._search
+        end = state.clock.work + work
+        while True:
+            state.raise_bound(min(self._crew.serve(self), self.bound))
+            if state.is_over():
+                return Ending.OVER
+            if not search.open and self._crew.wait(self):
+                continue
+            failing = search.failures > max(_MOST_FAILURES, _MOST_FAILING * search.nodes)
+            if failing or not search.open:
+                return Ending.STALLED
+            if state.clock.work >= end:
+                return Ending.PAUSED
+            if (left := state.nodes_left()) == 0:
+                return Ending.OVER
+            self._advance(min(_SLICE, end - state.clock.work), left or _NO_LIMIT)
+
+    def _advance(self, work: float, nodes: int) -> None:
+        state, search, host = self._state, self._search, self.host
+        host.send_incumbent()
+        if not self._is_compiled:
+            state.clock.work += _NODE_WORK
+            try:
+                return search.run(host, math.inf, 1)
+            finally:
+                host.account()
+        try:
+            with state.clock.charging("mip"):
+                return search.run(host, work, nodes)
+        finally:
+            host.account()
+
+    def give(self, share: float) -> list[Subtree]:
+        """Every other one of the best, so that both trees work where the bound is."""
+        count, every = self._search.open, 1
+        if share < 1:
+            count, every = min(round(share * (count - 1)), _MOST_GIVEN), 2
+        given = self._search.split_off(count, every) if count > 0 else []
+        return [Subtree(self._core.outward(bound), *rest) for bound, *rest in given]
+
+    def take(self, subtrees: list[Subtree], closed: float) -> None:
+        for bound, depth, changes, warm in subtrees:
+            self._search.add_node(self._core.inward(bound), depth, changes, warm)
+        self._search.close(self._core.inward(closed))
+
+    def take_box(self, box: Box) -> None:
+        self.take([Subtree(-math.inf, 1, changes_between(self.box, box), None)], math.inf)
+
+    def knowledge(self) -> Floats:
+        """The pseudocosts: counts and then sums, each down and up."""
+        return self._search.pseudocosts().reshape(2, 2, -1) / [[[1]], [[self._core.scale]]]
+
+    def learn(self, knowledge: Any, since: Any = None) -> None:
+        if knowledge is not None:
+            news = knowledge if since is None or not len(since) else knowledge - since
+            self._search.add_pseudocosts((news * [[[1]], [[self._core.scale]]]).ravel())
+
+
+def _settings(state: State, compiled: bool, cheap: bool) -> _native.Settings:
+    settings, options = _native.Settings(), state.options
+    settings.seed, settings.enumerates = options.seed, state.distinct is not None
+    settings.dives = compiled
+    settings.sub_searches = compiled and options.heuristics and state.distinct is None
+    if not compiled:
+        settings.reliability, settings.lookahead = int(cheap), 4
+        settings.plunging_share, settings.free_trials = 0.3, 1.2e7
+    return settings
+
+
+def _priorities(state: State) -> np.ndarray:
+    """An integer in the hundreds is nearly continuous, so it is branched on last."""
+    coarse = state.model.sizes[state.model.integers] == 1
+    return (coarse if state.distinct is None else state.distinct).astype(np.int32)
