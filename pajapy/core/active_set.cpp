@@ -1,9 +1,10 @@
 // The dual active-set method of Goldfarb and Idnani (1983), on a diagonal, singular Hessian H.
 //
-// The superbasic places span the directions Z in which the point may move, and P = (ZᵀHZ)⁻¹ is kept
-// dense. For an entering constraint a = K α, the point moves along d = Z P α and the multipliers
-// along K⁻¹ H d − α. A multiplier that reaches zero makes its place superbasic. If that adds a
-// direction without curvature, the step ends as a simplex pivot.
+// The superbasic places span the directions Z in which the point may move. A dense J, whose rows are
+// H-orthonormal combinations of these, gives P = (ZᵀHZ)⁻¹ = JᵀJ. For an entering constraint a = K α,
+// the point moves along d = Z P α and the multipliers along K⁻¹ H d − α. A multiplier that reaches
+// zero makes its place superbasic. If that adds a direction without curvature, the step ends as a
+// simplex pivot.
 //
 // A place keeps the right-hand side that it came in with, so tighter bounds leave the multipliers
 // feasible, and are simply violated constraints.
@@ -12,7 +13,9 @@
 namespace pajapy {
 namespace {
 
-constexpr double kFlat = 1e-9;  // Of a direction's own curvature, what is left of it in a flat one.
+constexpr double kFlat = 1e-12;  // Of a direction's own curvature, what is left of it in a flat one.
+constexpr double kCancelled = 1e-3;
+constexpr double kNoise = 1e-6;  // Of the two terms of a multiplier's change, it is the error.
 constexpr int kRefinements = 2;
 
 class ActiveSet final : public NodeSolver {
@@ -22,10 +25,11 @@ class ActiveSet final : public NodeSolver {
         stride_(length(basis.model.curved) + 1),
         pull_(basis.model.columns),
         w_(stride_),
-        flat_(stride_) {}
+        t_(stride_),
+        gathered_(stride_) {}
 
   bool refresh() override {
-    if (!basis_.factorise() || !invert_hessian()) return false;
+    if (!basis_.factorise() || !factorise_hessian()) return false;
     Iterate& at = basis_.at;
     const Model& model = basis_.model;
     basis_.by_place = at.rhs;
@@ -59,20 +63,24 @@ class ActiveSet final : public NodeSolver {
 
   int count() const { return length(basis_.at.superbasic); }
   double* row(int k) {
-    return basis_.at.inverse_hessian.data() + (static_cast<std::size_t>(k) * stride_);
+    return basis_.at.conjugate.data() + (static_cast<std::size_t>(k) * stride_);
   }
-  void resize(int rows) { basis_.at.inverse_hessian.resize(static_cast<std::size_t>(rows) * stride_); }
+  void resize(int rows) { basis_.at.conjugate.resize(static_cast<std::size_t>(rows) * stride_); }
 
-  // Sets w = sign P v, for the superbasic places of v.
+  // Sets t = sign J v, for the superbasic places of v.
+  void project(const Reals& v, double sign, int rows) {
+    const int size = count();
+    for (int k = 0; k < size; ++k) gathered_[k] = sign * v[basis_.at.superbasic[k]];
+    for (int i = 0; i < rows; ++i) t_[i] = dot(row(i), gathered_.data(), size);
+    basis_.clock.charge(0.4 * size * size);
+  }
+
+  // Sets w = sign P v, and t as above.
   void times_inverse(const Reals& v, double sign) {
     const int size = count();
-    double* __restrict w = w_.data();
-    std::fill_n(w, size, 0.0);
-    for (int k = 0; k < size; ++k) {
-      const double x = sign * v[basis_.at.superbasic[k]];
-      const double* __restrict own = row(k);
-      for (int i = 0; i < size && x != 0; ++i) w[i] += x * own[i];
-    }
+    project(v, sign, size);
+    std::fill_n(w_.begin(), size, 0.0);
+    for (int i = 0; i < size; ++i) add_multiple(t_[i], row(i), w_.data(), size);
     basis_.clock.charge(0.4 * size * size);
   }
 
@@ -82,16 +90,19 @@ class ActiveSet final : public NodeSolver {
     return sum;
   }
 
-  // Adds factor u vᵀ to P.
-  void add_outer(const Reals& u, const Reals& v, double factor) {
+  // Adds factor t wᵀ to J, but for its last row, which is about to go.
+  void add_outer(double factor) {
     const int size = count();
-    const double* __restrict right = v.data();
-    for (int i = 0; i < size; ++i) {
-      const double x = factor * u[i];
-      double* __restrict own = row(i);
-      for (int j = 0; j < size && x != 0; ++j) own[j] += x * right[j];
-    }
+    for (int i = 0; i + 1 < size; ++i) add_multiple(factor * t_[i], w_.data(), row(i), size);
     basis_.clock.charge(0.4 * size * size);
+  }
+
+  // A Householder reflection leaves only the last row of J felt by the entering constraint.
+  void reflect(double rate) {
+    const int last = count() - 1;
+    const double shift = std::copysign(std::sqrt(rate), t_[last]);
+    add_multiple(shift, row(last), w_.data(), last + 1);
+    add_outer(-1 / (rate + (shift * t_[last])));
   }
 
   // Sets `direction` to Z w, and returns w.
@@ -121,8 +132,8 @@ class ActiveSet final : public NodeSolver {
     for (int k = 0; k < count(); ++k) at.rhs[at.superbasic[k]] += step * w[k];
   }
 
-  // By Gauss–Jordan elimination, which needs no pivoting on a definite matrix.
-  bool invert_hessian() {
+  // J is the inverse of the Cholesky factor, which is built a row at a time.
+  bool factorise_hessian() {
     Iterate& at = basis_.at;
     at.superbasic.clear();
     for (int p = 0; p < basis_.model.columns; ++p) {
@@ -133,22 +144,20 @@ class ActiveSet final : public NodeSolver {
     resize(size);
     for (int k = 0; k < size; ++k) {
       find_pull_of_edge(at.superbasic[k]);
-      for (int i = 0; i < size; ++i) row(k)[i] = pull_[at.superbasic[i]];
-      basis_.clock.check();
-    }
-    for (int k = 0; k < size; ++k) {
-      double* __restrict own = row(k);
-      if (!(own[k] > 1e-14)) return false;
-      const double inverse = 1 / own[k];
+      for (int i = 0; i <= k; ++i) gathered_[i] = pull_[at.superbasic[i]];
+      double* own = row(k);
+      std::fill_n(own, size, 0.0);
       own[k] = 1;
-      for (int j = 0; j < size; ++j) own[j] *= inverse;
-      for (int i = 0; i < size; ++i) {
-        if (i == k || row(i)[k] == 0) continue;
-        double* __restrict other = row(i);
-        const double x = std::exchange(other[k], 0.0);
-        for (int j = 0; j < size; ++j) other[j] -= x * own[j];
-        basis_.clock.charge(0.4 * size);
+      double curvature = gathered_[k];
+      for (int i = 0; i < k; ++i) {
+        const double t = dot(row(i), gathered_.data(), i + 1);
+        add_multiple(-t, row(i), own, i + 1);
+        curvature -= t * t;
       }
+      if (!(curvature > 1e-15 * gathered_[k])) return false;
+      const double scale = 1 / std::sqrt(curvature);
+      for (int i = 0; i <= k; ++i) own[i] *= scale;
+      basis_.clock.charge(k * (8 + (0.4 * k)));
       basis_.clock.check();
     }
     return true;
@@ -163,7 +172,8 @@ class ActiveSet final : public NodeSolver {
     double reach = full;
     for (int p = 0; p < basis_.model.columns; ++p) {
       const double fall = (side * basis_.alpha[p]) - pull_[p];
-      if (std::abs(fall) <= kLeastPivot || at.side[p] == kSuperbasic) continue;
+      if (std::abs(fall) <= kLeastPivot + (kNoise * std::abs(pull_[p]))) continue;
+      if (at.side[p] == kSuperbasic) continue;
       const double size = at.side[p] == kHeld ? std::abs(fall) : fall * at.side[p];
       const int id = at.id[p];
       if (size < 0 || (basis_.range(id) == 0 && at.rhs[p] == basis_.lower[id])) continue;
@@ -189,7 +199,7 @@ class ActiveSet final : public NodeSolver {
     double rate = 0;
     if (largest > 0.1 * kLeastPivot) {
       times_inverse(basis_.alpha, side);
-      rate = side * w_dot(basis_.alpha);
+      rate = dot(t_.data(), t_.data(), count());
     }
     if (!(rate > 1e-14)) {
       std::ranges::fill(pull_, 0.0);
@@ -200,12 +210,22 @@ class ActiveSet final : public NodeSolver {
     return rate;
   }
 
+  // That of Z w, as a sum of squares. An error in P enters it only to second order.
+  double measured_curvature() {
+    find_direction();
+    double sum = 0;
+    for (const int j : basis_.model.curved) {
+      sum += basis_.model.curvature[j] * basis_.direction[j] * basis_.direction[j];
+    }
+    return sum;
+  }
+
   // Makes the place superbasic, and returns whether its direction, which is left in w, is curved.
   bool release(int p) {
     Iterate& at = basis_.at;
     find_pull_of_edge(p);
     times_inverse(pull_, -1);
-    const double curvature = pull_[p] + w_dot(pull_);
+    double curvature = pull_[p] - dot(t_.data(), t_.data(), count());
     const int last = count();
     w_[last] = 1;
     at.superbasic.push_back(p);
@@ -213,22 +233,19 @@ class ActiveSet final : public NodeSolver {
     at.y[p] = 0;
     resize(last + 1);
     for (int i = 0; i <= last; ++i) row(i)[last] = row(last)[i] = 0;
-    if (!(curvature > (kFlat * pull_[p]) + 1e-12) || last + 1 == stride_) return false;
-    add_outer(w_, w_, 1 / curvature);
+    if (curvature < kCancelled * pull_[p]) curvature = measured_curvature();
+    if (!(curvature > (kFlat * pull_[p]) + 1e-14) || last + 1 == stride_) return false;
+    add_multiple(1 / std::sqrt(curvature), w_.data(), row(last), last + 1);
     return true;
   }
 
-  // Meets the entering constraint along the flat direction u, and projects P along u onto it.
+  // Meets the entering constraint along the flat direction, and projects J along that onto it.
   bool pivot_flat(Side side, double miss) {
     const double along = w_dot(basis_.alpha);
     if (!(std::abs(along) > 0.1 * kLeastPivot)) return false;
     move(side * miss / along, find_direction());
-    flat_ = w_;
-    times_inverse(basis_.alpha, 1);
-    const double square = w_dot(basis_.alpha);
-    for (int k = 0; k < count(); ++k) w_[k] -= square / (2 * along) * flat_[k];
-    add_outer(flat_, w_, -1 / along);
-    add_outer(w_, flat_, -1 / along);
+    project(basis_.alpha, 1, count() - 1);
+    add_outer(-1 / along);
     return true;
   }
 
@@ -246,7 +263,7 @@ class ActiveSet final : public NodeSolver {
       multiplier += block.step;
       miss -= block.step * rate;
       if (block.place < 0) {
-        add_outer(w_, w_, -1 / rate);
+        reflect(rate);
         break;
       }
       if (release(block.place)) continue;
@@ -267,7 +284,6 @@ class ActiveSet final : public NodeSolver {
     const int k = static_cast<int>(std::ranges::max_element(places, {}, size) - places.begin());
     const int last = count() - 1;
     const int p = places[k];
-    if (k < last) std::copy_n(row(last), last + 1, row(k));
     for (int i = 0; i < last; ++i) row(i)[k] = row(i)[last];
     places[k] = places[last];
     places.pop_back();
@@ -276,7 +292,7 @@ class ActiveSet final : public NodeSolver {
   }
 
   int stride_;
-  Reals pull_, w_, flat_;
+  Reals pull_, w_, t_, gathered_;
   std::vector<Breakpoint> breakpoints_;
 };
 

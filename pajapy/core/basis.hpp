@@ -35,9 +35,9 @@ struct Iterate {
   // These are indexed by the activities, which go on with the cuts.
   Reals activity, weight;
   Ints place;
-  // The inverse of the Hessian on the superbasic places.
+  // The rows of `conjugate` combine the superbasic places into H-orthonormal directions.
   Ints superbasic;
-  Reals inverse_hessian;
+  Reals conjugate;
   double value = 0;
 };
 

@@ -235,7 +235,7 @@ Probe CutRelaxation::probe(const Domain& child, double cutoff) {
   basis_.truncate_cuts(cuts);
   basis_.at = saved_;
   basis_.factor.undo_updates(updates);
-  basis_.clock.charge((2.0 * basis_.size()) + (0.2 * length(saved_.inverse_hessian)));
+  basis_.clock.charge((2.0 * basis_.size()) + (0.2 * length(saved_.conjugate)));
   is_fresh_ = true;
   return found;
 }

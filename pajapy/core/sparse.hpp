@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 #include <utility>
@@ -17,6 +18,21 @@ constexpr double kInfinity = std::numeric_limits<double>::infinity();
 template <class Container>
 int length(const Container& items) {
   return static_cast<int>(items.size());
+}
+
+// Four partial sums let the compiler use vector instructions.
+inline double dot(const double* a, const double* b, int size) {
+  std::array<double, 4> sums{};
+  int i = 0;
+  for (; i + 3 < size; i += 4) {
+    for (int k = 0; k < 4; ++k) sums[k] += a[i + k] * b[i + k];
+  }
+  for (; i < size; ++i) sums[0] += a[i] * b[i];
+  return (sums[0] + sums[2]) + (sums[1] + sums[3]);
+}
+
+inline void add_multiple(double factor, const double* __restrict x, double* __restrict y, int size) {
+  for (int i = 0; i < size; ++i) y[i] += factor * x[i];
 }
 
 // A list of sparse vectors: the rows of a matrix, or its columns.

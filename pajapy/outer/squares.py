@@ -29,7 +29,7 @@ from pajapy.relaxations.objective.composite import Link
 
 @dataclass(frozen=True, eq=False)
 class Squares:
-    """The objective of `model` has ½ Σ curvature · x² added. Its first columns are the original's."""
+    """`model` begins with the original's columns, and its objective gains ½ Σ curvature · x²."""
 
     model: Model
     curvature: Floats
@@ -60,9 +60,11 @@ def keep_squares(model: Model, most: int) -> Squares | None:
     X, h = take_rows(G, entries), block.h[entries]
     column, a = first_entries(X)
     single, long = lengths(X) == 1, lengths(X) > 1
-    # The secants of a general integer's square are tighter than the square itself.
+    # The secants of a general integer's square are tighter than the square itself, unless
+    # equations tie such integers together.
     general = single & (model.integer & ~model.binary & (model.sizes == 1))[column]
-    if not 0 < len(entries) <= most or 2 * general.sum() > len(entries):
+    untied = general.sum() - (model.row_lower == model.row_upper).sum()
+    if not 0 < len(entries) <= most or 2 * untied > len(entries):
         return None
 
     own, c, offset = G.indices[epigraph[chosen]], np.zeros(model.n), 0.0

@@ -25,14 +25,7 @@ struct Cut {
   double at(const double* activity) const {
     const double* v = activity + first;
     if (!many) return (triple[0] * v[0]) + (triple[1] * v[1]) + (triple[2] * v[2]);
-    const double* w = many->data();
-    std::array<double, 4> sums{};
-    int i = 0;
-    for (const int end = size() - 3; i < end; i += 4) {
-      for (int k = 0; k < 4; ++k) sums[k] += w[i + k] * v[i + k];
-    }
-    for (; i < size(); ++i) sums[0] += w[i] * v[i];
-    return sums[0] + sums[1] + sums[2] + sums[3];
+    return dot(many->data(), v, size());
   }
 };
 
