@@ -1,26 +1,62 @@
 # Each target sets up what it needs in .venv, and again whenever pyproject.toml changes.
+# The core is rebuilt whenever one of its sources changes.
 PYTHON ?= python3
 VENV ?= .venv
 FLOORS ?= .venv-floors
-PYTEST_ARGS ?= -n 2
+JOBS ?= 2
 BIN := $(VENV)/bin
+SANITIZED := build/sanitize
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test test-floors lint
+SOURCES := $(wildcard pajapy/core/*.[ch]pp pajapy/core/*/*.[ch]pp)
+# A folder's time tells of a deleted file.
+CORE := $(SOURCES) $(sort $(dir $(SOURCES))) CMakeLists.txt $(wildcard tools/*.py)
+# The core is compiled in a step of its own, which keeps its object files.
+EDITABLE := --config-settings=wheel.cmake=false --editable
+BUILD_REQUIRES := import tomllib; \
+	print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")
+INCLUDES := import nanobind, sysconfig; \
+	print("-isystem", nanobind.include_dir(), "-isystem", sysconfig.get_path("include"))
 
-demo: $(VENV)/.installed
+.PHONY: core demo test test-floors test-no-compiler sanitize lint lint-core format
+
+core: $(VENV)/.built
+
+demo: $(VENV)/.installed core
 	$(BIN)/python examples/cardinality_portfolio.py
 
-test: $(VENV)/.installed-dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(PYTEST_ARGS)
+test test-floors: PYTEST_ARGS ?= -n 2
+sanitize test-no-compiler: PYTEST_ARGS ?= -n 2 tests/core
+
+test: $(VENV)/.installed-dev core
+	$(ONE_THREAD) $(BIN)/python -m pytest $(PYTEST_ARGS)
 
 # The same tests, with every requirement of pyproject.toml at its lowest version.
-test-floors: $(FLOORS)/.installed
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(FLOORS)/bin/python -m pytest $(PYTEST_ARGS)
+test-floors: $(FLOORS)/.installed $(FLOORS)/.built
+	$(ONE_THREAD) $(FLOORS)/bin/python -m pytest $(PYTEST_ARGS)
 
-lint: $(VENV)/.installed-dev
+test-no-compiler:
+	$(ONE_THREAD) tools/test-no-compiler $(PYTHON) $(PYTEST_ARGS)
+
+# Any command can take the tests' place: make sanitize RUN="python -m bench.fuzz 0 1000"
+sanitize: RUN ?= python -m pytest $(PYTEST_ARGS)
+sanitize: $(VENV)/.installed-dev $(SANITIZED)/.built
+	$(ONE_THREAD) PATH="$(abspath $(BIN)):$$PATH" tools/sanitize/run $(SANITIZED) $(RUN)
+
+lint: $(VENV)/.installed-dev lint-core
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+lint-core: $(VENV)/.installed-dev $(VENV)/.build-tools
+	$(BIN)/clang-format --dry-run --Werror $(SOURCES)
+	ls -S $(filter %.cpp,$(SOURCES)) | xargs -P $(JOBS) -I {} $(BIN)/clang-tidy --quiet {} -- \
+		-std=c++20 -Wall -Wextra -Wno-missing-field-initializers -Ipajapy/core \
+		$$($(BIN)/python -c '$(INCLUDES)')
+
+format: $(VENV)/.installed-dev
+	$(BIN)/ruff format .
+	$(BIN)/clang-format -i $(SOURCES)
 
 $(BIN)/pip $(FLOORS)/bin/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
@@ -28,14 +64,31 @@ $(BIN)/pip $(FLOORS)/bin/pip:
 	$(PYTHON) -m venv $(@:/bin/pip=)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet $(EDITABLE) .
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet $(EDITABLE) ".[dev]"
 	@touch $@ $(VENV)/.installed
 
-$(FLOORS)/.installed: pyproject.toml | $(FLOORS)/bin/pip
-	grep -oE '"[A-Za-z0-9_.-]+>=[0-9.]+"' $< | tr -d '"' | sed 's/>=/==/' > $(FLOORS)/floors.txt
-	$(FLOORS)/bin/python -m pip install --quiet --constraint $(FLOORS)/floors.txt --editable ".[dev]"
+$(FLOORS)/floors.txt: pyproject.toml | $(FLOORS)/bin/pip
+	grep -oE '"[A-Za-z0-9_.-]+>=[0-9.]+"' $< | tr -d '"' | sed 's/>=/==/' > $@
+
+$(FLOORS)/.installed: $(FLOORS)/floors.txt
+	$(FLOORS)/bin/python -m pip install --quiet --constraint $< $(EDITABLE) ".[dev]"
+	@touch $@
+
+$(FLOORS)/.build-tools: $(FLOORS)/floors.txt
+$(FLOORS)/.build-tools: CONSTRAINT := --constraint $(FLOORS)/floors.txt
+$(VENV)/.build-tools $(FLOORS)/.build-tools: %/.build-tools: pyproject.toml | %/bin/pip
+	@$*/bin/python -c '$(BUILD_REQUIRES)' > $*/build-tools.txt
+	$*/bin/python -m pip install --quiet $(CONSTRAINT) --requirement $*/build-tools.txt
+	@touch $@
+
+$(VENV)/.built $(FLOORS)/.built: %/.built: $(CORE) %/.build-tools
+	$*/bin/python tools/backend.py $*/core
+	@touch $@
+
+$(SANITIZED)/.built: $(CORE) $(VENV)/.build-tools
+	$(BIN)/python tools/backend.py --sanitize $(SANITIZED)
 	@touch $@
