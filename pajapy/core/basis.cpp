@@ -59,6 +59,12 @@ void Basis::truncate_cuts(int count) {
   for (const Cut& cut : cuts) cut_entries_ += cut.size();
 }
 
+void Basis::drop_cuts_after(std::uint64_t serial) {
+  for (int k = 0; k < length(cuts); ++k) {
+    if (cuts[k].serial > serial) last_used[k] = std::numeric_limits<int>::min();
+  }
+}
+
 void Basis::age_cuts(int most) {
   ++age;
   int kept = 0;
@@ -166,8 +172,9 @@ void Basis::scatter(int id, double* to) const {
     to[id] += 1;
   } else if (!is_cut(id)) {
     model.by_row.add_to(id - model.columns, 1, to);
+  } else if (const Cut& cut = cut_of(id); cut.is_linear()) {
+    for (int k = 0; k < cut.size(); ++k) to[cut.many->index[k]] += cut.many->value[k];
   } else {
-    const Cut& cut = cut_of(id);
     for (int i = 0; i < cut.size(); ++i) {
       model.by_row.add_to(cut.first + i - model.columns, cut.weights()[i], to);
     }
@@ -185,9 +192,10 @@ bool Basis::factorise() {
       for (int p = model.row_start(id); p < model.row_end(id); ++p) {
         matrix_.push(rows.index[p], rows.value[p]);
       }
+    } else if (const Cut& cut = cut_of(id); cut.is_linear()) {
+      for (int k = 0; k < cut.size(); ++k) matrix_.push(cut.many->index[k], cut.many->value[k]);
     } else {
       scatter(id, by_column.data());
-      const Cut& cut = cut_of(id);
       for (int p = model.row_start(cut.first); p < model.row_end(cut.first + cut.size() - 1); ++p) {
         double& value = by_column[rows.index[p]];
         if (std::abs(value) > kNoise) matrix_.push(rows.index[p], value);
@@ -223,7 +231,7 @@ void Basis::spread(Reals& vector) {
     entries += 4 + model.by_column.count(j);
   }
   for (int k = 0; k < length(cuts); ++k) v[model.activities + k] = cuts[k].at(v);
-  clock.charge(entries + model.activities + (0.5 * cut_entries_) + length(cuts));
+  clock.charge(entries + model.activities + (0.8 * cut_entries_) + length(cuts));
 }
 
 void Basis::complete_point() {

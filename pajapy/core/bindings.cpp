@@ -139,7 +139,7 @@ class Search {
       if (cone->size == 3) {
         std::ranges::copy(dense, cut.triple.begin());
       } else {
-        cut.many = std::make_shared<const Reals>(std::move(dense));
+        cut.many = std::make_shared<const Terms>(Terms{{}, std::move(dense)});
       }
       cuts_->offer(std::move(cut));
     }
@@ -247,6 +247,7 @@ NB_MODULE(_native, module) {
       .def_rw("lookahead", &Settings::lookahead)
       .def_rw("free_trials", &Settings::free_trials)
       .def_rw("plunging_share", &Settings::plunging_share)
+      .def_rw("linear_cuts", &Settings::linear_cuts)
       .def_rw("dives", &Settings::dives)
       .def_rw("sub_searches", &Settings::sub_searches)
       .def_rw("enumerates", &Settings::enumerates);

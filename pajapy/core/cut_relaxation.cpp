@@ -12,6 +12,10 @@ constexpr int kProbePivots = 15;
 constexpr int kRootRounds = 150, kNodeRounds = 8, kPointRounds = 60;
 constexpr double kLeastShare = 0.1;  // Of the distance to the cutoff, it is what cuts must promise.
 constexpr double kLeastDepth = 0.05;
+constexpr int kLinearRounds = 60, kStallingRounds = 3;
+// These are shares of the gap: what a round of linear cuts must close, and what all of them must.
+constexpr double kRoundGain = 0.004, kTotalGain = 0.06;
+constexpr double kPoolShare = 0.04, kNodeCutShare = 0.05;  // Of all work.
 
 struct BasisStart final : WarmStart {
   BasisSnapshot snapshot;
@@ -25,6 +29,7 @@ CutRelaxation::CutRelaxation(const Model& model, const Domain& root, Clock& cloc
       basis_(model, clock),
       solver_(model.curved.empty() ? make_dual_simplex(basis_) : make_active_set(basis_)),
       separator_(basis_),
+      linear_cuts_(basis_),
       dual_bound_(basis_),
       perturbation_(model.columns) {
   borrow_bounds(root);
@@ -77,7 +82,7 @@ Warm CutRelaxation::warm_start() {
   warm->bytes = sizeof(BasisStart) + snapshot.sides.capacity() +
                 (sizeof(double) * snapshot.rhs.capacity()) + (sizeof(Cut) * snapshot.cuts.capacity());
   // A dense cut is shared with a node's relatives, so only a part of it is counted.
-  for (const Cut& cut : snapshot.cuts) warm->bytes += cut.many ? 2 * cut.many->size() : 0;
+  for (const Cut& cut : snapshot.cuts) warm->bytes += cut.many ? 2 * cut.size() : 0;
   return warm;
 }
 
@@ -144,6 +149,52 @@ CutRelaxation::Verdict CutRelaxation::optimise(const Domain& domain, double cuto
   }
 }
 
+bool CutRelaxation::adds_linear_cuts() {
+  if (!cuts_pay_) return false;
+  const double began = basis_.clock.work();
+  int added = 0;
+  if (pool_work_ < kPoolShare * began) {
+    added = linear_cuts_.separate_pool();
+    pool_work_ += basis_.clock.work() - began;
+  }
+  if (added == 0 && cut_work_ < kNodeCutShare * began) {
+    added = linear_cuts_.separate(100.0 * model_.by_row.nonzeros());
+    cut_work_ += basis_.clock.work() - began;
+  }
+  return added > 0;
+}
+
+// Rounds of linear cuts, which are taken back if they close too little of the gap.
+void CutRelaxation::strengthen(Domain& root, double cutoff, NodeResult& result) {
+  const double size = 2000.0 + model_.by_row.nonzeros();
+  const double began = basis_.clock.work();
+  linear_cuts_.prepare(root, began + (2000 * size));
+  if (root.is_empty()) return;
+  solve(root, cutoff, Effort::kNode, result);
+  const Warm plain = warm_start();
+  const std::uint64_t first_serial = basis_.next_serial();
+  const double first = result.value;
+  const double gap = std::min(cutoff - first, (0.5 * std::abs(first)) + 1);
+  for (int round = 0, stalling = 0; round < kLinearRounds && stalling < kStallingRounds; ++round) {
+    if (result.x.empty() || is_integral()) break;
+    const double before = result.value;
+    if (linear_cuts_.separate_pool() + linear_cuts_.separate(600 * size) == 0) break;
+    basis_.age_cuts(2);
+    solve(root, cutoff, Effort::kNode, result);
+    const double left = std::min(gap, cutoff - before);
+    stalling = result.value - before > kRoundGain * left ? 0 : stalling + 1;
+  }
+  cut_work_ = (basis_.clock.work() - began) / 4;
+  cuts_pay_ = result.bound > -kInfinity && (result.value - first > kTotalGain * gap || is_integral());
+  if (!cuts_pay_ && result.bound < cutoff && plain) {
+    linear_cuts_.forget();
+    basis_.restore(static_cast<const BasisStart&>(*plain).snapshot);
+    basis_.drop_cuts_after(first_serial);
+    start_from(plain);
+    solve(root, cutoff, Effort::kNode, result);
+  }
+}
+
 // `rise` is that of the last round, and `room` the distance to the cutoff.
 bool CutRelaxation::wants_more_cuts(int round, double rise, double room, Effort effort) {
   if (model_.cones.empty()) return false;
@@ -167,7 +218,8 @@ CutRelaxation::Verdict CutRelaxation::cut_and_solve(const Domain& domain, double
     }
     const double value = basis_.at.value;
     const double room = std::min(std::max(cutoff - value, 0.0), (0.1 * std::abs(value)) + 1e-3);
-    if (!wants_more_cuts(round, value - before, room, effort)) break;
+    const bool has_new = round == 0 && effort == Effort::kNode && adds_linear_cuts();
+    if (!wants_more_cuts(round, value - before, room, effort) && !has_new) break;
     if (effort == Effort::kRoot && round % 2 == 1) basis_.age_cuts(kCutAge);
   }
   if (effort == Effort::kDive) return Verdict::kOpen;

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <random>
 
+#include "cuts/linear_cuts.hpp"
 #include "dual_bound.hpp"
 #include "node_solver.hpp"
 #include "relaxation.hpp"
@@ -18,6 +19,7 @@ class CutRelaxation final : public Relaxation {
   void start_from(const Warm& warm) override;
   Warm warm_start() override;
   void solve(const Domain& domain, double cutoff, Effort effort, NodeResult& result) override;
+  void strengthen(Domain& root, double cutoff, NodeResult& result) override;
   Probe probe(const Domain& child, double cutoff) override;
 
   // The cut joins the next solve.
@@ -38,13 +40,17 @@ class CutRelaxation final : public Relaxation {
   Verdict optimise(const Domain& domain, double cutoff, NodeResult& result);
   Verdict cut_and_solve(const Domain& domain, double cutoff, Effort effort, NodeResult& result);
   bool wants_more_cuts(int round, double rise, double room, Effort effort);
+  bool adds_linear_cuts();
   double certify(const Domain& domain);
 
   const Model& model_;
   Basis basis_;
   std::unique_ptr<NodeSolver> solver_;
   Separator separator_;
+  LinearCuts linear_cuts_;
   DualBound dual_bound_;
+  bool cuts_pay_ = false;
+  double pool_work_ = 0, cut_work_ = 0;
 
   Warm start_;
   bool has_basis_ = false;

@@ -65,12 +65,19 @@ void DualBound::price_constraints(const Multipliers& multipliers, double noise, 
       continue;
     }
     const Cut& cut = basis_.cut_of(id);
+    basis_.clock.charge(10 + cut.size());
+    if (cut.is_linear()) {
+      for (int k = 0; k < cut.size(); ++k) {
+        reduced_[cut.many->index[k]] -= y * cut.many->value[k];
+        terms_[cut.many->index[k]] += y * std::abs(cut.many->value[k]);
+      }
+      continue;
+    }
     if (!std::exchange(is_priced_[cut.cone], 1)) priced_cones_.push_back(cut.cone);
     for (int i = 0; i < cut.size(); ++i) {
       entry_price_[cut.first + i] += y * cut.weights()[i];
       entry_size_[cut.first + i] += y * std::abs(cut.weights()[i]);
     }
-    basis_.clock.charge(10 + cut.size());
   }
   for (const int k : priced_cones_) {
     const Cone& cone = model_.cones[k];

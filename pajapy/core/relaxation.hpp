@@ -56,6 +56,8 @@ class Relaxation {
   virtual Warm warm_start() = 0;
   // A bound from the cutoff up need not be the best one.
   virtual void solve(const Domain& domain, double cutoff, Effort effort, NodeResult& result) = 0;
+  // Tightens the root, whose result this is, and its domain.
+  virtual void strengthen(Domain& /*root*/, double /*cutoff*/, NodeResult& /*result*/) {}
   // Strong branching: tries a child of the node that was last solved, and leaves no trace.
   virtual Probe probe(const Domain& child, double cutoff) = 0;
 };

@@ -20,14 +20,14 @@ void Separator::add(Cut cut) {
   const double scale = kLength / std::sqrt(squares);
   if (!(scale > 0 && scale < kInfinity)) return;
   if (cut.many) {
-    Reals scaled = *cut.many;
-    for (double& w : scaled) w *= scale;
-    cut.many = std::make_shared<const Reals>(std::move(scaled));
+    Terms scaled = *cut.many;
+    for (double& w : scaled.value) w *= scale;
+    cut.many = std::make_shared<const Terms>(std::move(scaled));
   }
   for (double& w : cut.triple) w *= scale;
   cut.side *= scale;
   cut.first = basis_.model.cones[cut.cone].first;
-  cut.serial = ++serial_;
+  cut.serial = basis_.next_serial();
   basis_.add_cut(cut);
 }
 
@@ -39,7 +39,7 @@ void Separator::keep_dense(int k, DenseCut& dense, double spread) {
   if (!(depth > kShallowest)) return;
   Cut cut;
   cut.cone = k;
-  cut.many = std::make_shared<const Reals>(std::move(dense.weights));
+  cut.many = std::make_shared<const Terms>(Terms{{}, std::move(dense.weights)});
   found_.push_back({depth, depth * multiplier_[k] / spread, std::move(cut)});
 }
 
@@ -83,7 +83,7 @@ Separator::Round Separator::separate(double least_rise, double least_depth) {
   std::ranges::fill(multiplier_, 0.0);
   for (int k = 0; k < length(basis_.cuts); ++k) {
     const int p = basis_.at.place[basis_.model.activities + k];
-    if (p >= 0) multiplier_[basis_.cuts[k].cone] += kLength * basis_.at.y[p];
+    if (p >= 0 && !basis_.cuts[k].is_linear()) multiplier_[basis_.cuts[k].cone] += kLength * basis_.at.y[p];
   }
   found_.clear();
   for (int k = 0; k < length(multiplier_); ++k) separate_cone(k);

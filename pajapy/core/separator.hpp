@@ -7,6 +7,7 @@
 #include <cstdint>
 
 #include "basis.hpp"
+#include "cones/cones.hpp"
 
 namespace pajapy {
 
@@ -39,7 +40,6 @@ class Separator {
   std::vector<Secant> secants_;
   Reals multiplier_;
   std::vector<Found> found_;
-  std::uint64_t serial_ = 0;
 };
 
 }  // namespace pajapy

@@ -35,6 +35,22 @@ inline void add_multiple(double factor, const double* __restrict x, double* __re
   for (int i = 0; i < size; ++i) y[i] += factor * x[i];
 }
 
+// One sparse vector.
+struct Terms {
+  Ints index;
+  Reals value;
+
+  void push(int i, double v) {
+    index.push_back(i);
+    value.push_back(v);
+  }
+  double dot(const double* x) const {
+    double sum = 0;
+    for (int k = 0, end = length(index); k < end; ++k) sum += value[k] * x[index[k]];
+    return sum;
+  }
+};
+
 // A list of sparse vectors: the rows of a matrix, or its columns.
 struct Sparse {
   Ints start{0};

@@ -96,7 +96,7 @@ void Tree::run(double until_work, std::int64_t until_nodes, const Observer& obse
 }
 
 void Tree::solve(const Node& node) {
-  const Effort effort = node.warm || node.depth > 0 ? Effort::kNode : Effort::kRoot;
+  const Effort effort = node.warm || node.depth > 0 || is_strong_ ? Effort::kNode : Effort::kRoot;
   context_.relaxation->solve(domain_, cutoff(), effort, result_);
   fell_back_ = result_.bound == -kInfinity && context_.fallback != nullptr;
   if (fell_back_) {
@@ -136,6 +136,22 @@ void Tree::close_leaf(const Node& node) {
   close(std::max(node.bound, bound));
 }
 
+// A first solution tells what the cuts are worth. Returns whether the root must be solved again.
+bool Tree::strengthen_root(Node& node, const Observer& observer) {
+  if (!result_.is_point || !context_.settings.linear_cuts || std::exchange(is_strong_, true)) {
+    return false;
+  }
+  Relaxation& relaxation = *context_.relaxation;
+  const Warm warm = relaxation.warm_start();
+  if (observer(domain_, result_, warm)) relaxation.start_from(warm);
+  if (node.bound >= cutoff()) return true;
+  close(cutoff());
+  fix_by_reduced_costs(context_.model, result_, cutoff(), domain_);
+  if (domain_.limit_objective(cutoff())) relaxation.strengthen(domain_, cutoff(), result_);
+  node.bound = std::max(node.bound, result_.bound);
+  return true;
+}
+
 void Tree::visit(Node& node, const Observer& observer) {
   const Model& model = context_.model;
   const bool was_warm = std::exchange(is_warm_, false);
@@ -153,7 +169,7 @@ void Tree::visit(Node& node, const Observer& observer) {
   if (!was_warm) context_.relaxation->start_from(node.warm);
 
   for (int solves = 0, checks = 0;; ++solves) {
-    if (domain_.propagate()) {
+    if (node.bound < cutoff() && domain_.propagate()) {
       // Only the core's own relaxation is cheaper than a leaf's subproblem.
       if (context_.fallback == nullptr && is_leaf()) return close_leaf(node);
       solve(node);
@@ -169,6 +185,7 @@ void Tree::visit(Node& node, const Observer& observer) {
       if (result_.is_point && !model.cones.empty() && bound > result_.bound && !is_leaf()) continue;
     }
     if (context_.settings.enumerates && context_.host->is_exhausted(domain_, node.bound)) return;
+    if (node.depth == 0 && observer && strengthen_root(node, observer)) continue;
     if (node.depth == 0) root_ = result_;
     if (fix_by_reduced_costs(model, result_, cutoff(), domain_)) close(cutoff());
     if (!domain_.propagate()) return;

@@ -49,6 +49,7 @@ class Tree {
   void use_cutoff();
   void follow_path(const Node& node);
   Node take_next();
+  bool strengthen_root(Node& node, const Observer& observer);
   void visit(Node& node, const Observer& observer);
   void solve(const Node& node);
   void learn_from(const Node& node, bool is_pruned);
@@ -67,6 +68,7 @@ class Tree {
   int backtracks_ = 0;
   NodeResult result_, root_;
   Warm root_start_;
+  bool is_strong_ = false;  // Whether the root has had its linear cuts.
   bool fell_back_ = false;
   double used_cutoff_ = kInfinity;
   double least_closed_ = kInfinity;

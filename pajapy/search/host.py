@@ -17,6 +17,7 @@ from pajapy.outer.core_model import CoreModel
 from pajapy.problem import Floats
 from pajapy.relaxations.conic.solver import Solution
 from pajapy.relaxations.protocol import Bounded, Box, Relaxation
+from pajapy.run.gate import Point
 from pajapy.run.state import State
 from pajapy.subproblems.solver import Subproblems
 
@@ -40,6 +41,7 @@ class Host:
         self._coarse = state.model.sizes[state.model.integers] == 1
         self._last: Bounded | None = None
         self._sent: tuple[float, float] | None = None
+        self._unpolished: Point | None = None
         self._nodes, self._work = 0, 0.0
 
     def account(self) -> None:
@@ -73,7 +75,7 @@ class Host:
         """A bound on the points with these integers. The best of them is offered as a solution."""
         self.account()
         x = None if point is None else self._core.point(point)
-        if x is not None and not self._core.has_cones and self._takes_as_it_is(x):
+        if x is not None and self._takes_as_it_is(x):
             bound = -math.inf
         else:
             outcome = self._subproblems.solve(integers, x)
@@ -84,14 +86,22 @@ class Host:
         return self._core.inward(bound)
 
     def _takes_as_it_is(self, x: Floats) -> bool:
-        """The exact solution of an LP or a QP needs no subproblem."""
+        """A point that passes the check, with an error lost in the gap, needs no subproblem yet."""
         state = self._state
         point = state.gate.admit(x)
         if point is None or state.is_faint(point):
             return False
         if is_accurate := state.is_accurate(point, state.likely_error(point)):
             state.take(point)
+            self._unpolished = point if self._core.has_cones else None
         return is_accurate
+
+    def polish(self) -> None:
+        """Tangents find the value to many digits, but the point only to half as many."""
+        state, point = self._state, self._unpolished
+        self._unpolished = None
+        if point is not None and point is state.best and point.x is not None:
+            self._subproblems.solve(point.x[state.model.integers], point.x)
 
     def is_exhausted(self, lower: Floats, upper: Floats, bound: float) -> bool:
         return self._state.has_no_news((lower, upper), self._core.outward(bound))

@@ -69,6 +69,7 @@ class Tree:
         while True:
             state.raise_bound(min(self._crew.serve(self), self.bound))
             if state.is_over():
+                self.host.polish()
                 return Ending.OVER
             if not search.open and self._crew.wait(self):
                 continue

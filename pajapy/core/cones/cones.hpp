@@ -1,33 +1,10 @@
 // What the core knows of each kind of cone: its tangents, and the ranges that it implies.
 #pragma once
 
-#include <array>
-#include <cstdint>
-#include <memory>
-
+#include "cut.hpp"
 #include "model.hpp"
 
 namespace pajapy {
-
-using Triple = std::array<double, 3>;
-
-// wᵀv ≥ side, for the entries v of one cone. A tangent has w in the dual cone and a side of zero.
-struct Cut {
-  int cone = 0;
-  int first = 0;  // The activity of the cone's first entry.
-  Triple triple{};
-  double side = 0;
-  std::shared_ptr<const Reals> many;  // It holds w if the cone has not three entries.
-  std::uint64_t serial = 0;
-
-  int size() const { return many ? length(*many) : 3; }
-  const double* weights() const { return many ? many->data() : triple.data(); }
-  double at(const double* activity) const {
-    const double* v = activity + first;
-    if (!many) return (triple[0] * v[0]) + (triple[1] * v[1]) + (triple[2] * v[2]);
-    return dot(many->data(), v, size());
-  }
-};
 
 // Keeps the deepest of the cuts that are offered for a point of three entries.
 struct Deepest {

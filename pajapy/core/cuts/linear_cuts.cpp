@@ -1,0 +1,112 @@
+#include "cuts/linear_cuts.hpp"
+
+#include "cuts/aggregation.hpp"
+
+namespace pajapy {
+namespace {
+
+constexpr double kSmallest = 1e-5;  // Of a cut's largest coefficient.
+constexpr double kLeastDepth = 1e-4, kLeastPooledDepth = 1e-2;
+constexpr double kMostParallel = 0.8;
+constexpr int kMostCuts = 300, kMostPooledCuts = 20;
+constexpr int kLongCut = 40;  // A cut may have so many terms, and a tenth of the columns.
+constexpr int kMostIdle = 300;
+
+}  // namespace
+
+LinearCuts::LinearCuts(Basis& basis) : basis_(basis), dense_(basis.model.columns) {}
+
+void LinearCuts::prepare(Domain& global, double until_work) {
+  global_.reset();
+  implications_.emplace(basis_.model, basis_.clock).probe(global, until_work);
+  global_.emplace(global);
+}
+
+// The result has unit length.
+std::optional<LinearCuts::Candidate> LinearCuts::cleaned(const Inequality& raw) {
+  if (!global_) return {};
+  const auto& [index, value] = raw.terms;
+  double largest = 0;
+  for (const double a : value) largest = std::max(largest, std::abs(a));
+  Terms terms;
+  double side = raw.side;
+  for (int k = 0; k < length(index); ++k) {
+    const int j = index[k];
+    if (std::abs(value[k]) >= kSmallest * largest && !global_->is_fixed(j)) {
+      terms.push(j, value[k]);
+    } else if (value[k] != 0) {
+      side -= value[k] * (value[k] > 0 ? global_->upper() : global_->lower())[j];
+    }
+  }
+  basis_.clock.charge(100 + (10.0 * length(index)));
+  const int size = length(terms.index);
+  const double scale = 1 / std::sqrt(dot(terms.value.data(), terms.value.data(), size));
+  const double depth = scale * (side - terms.dot(basis_.at.activity.data()));
+  if (!(depth > kLeastDepth && depth < kInfinity) || size > kLongCut + (basis_.model.columns / 10)) {
+    return {};
+  }
+  for (double& a : terms.value) a *= scale;
+  Cut cut;
+  cut.side = (scale * side) - (1e-14 * std::abs(scale * side));
+  cut.many = std::make_shared<const Terms>(std::move(terms));
+  return Candidate{depth / (1 + (0.02 * size)), std::move(cut)};
+}
+
+std::vector<Cut> LinearCuts::select(std::vector<Candidate>& candidates, int most) {
+  std::ranges::stable_sort(candidates, std::greater{}, &Candidate::score);
+  std::vector<Cut> chosen;
+  double entries = 0;
+  for (Candidate& candidate : candidates) {
+    const Terms& terms = *candidate.cut.many;
+    for (int k = 0; k < length(terms.index); ++k) dense_[terms.index[k]] = terms.value[k];
+    const bool is_new = std::ranges::none_of(
+        chosen, [&](const Cut& other) { return other.at(dense_.data()) > kMostParallel; });
+    for (const int j : terms.index) dense_[j] = 0;
+    basis_.clock.charge(entries);
+    if (!is_new) continue;
+    entries += 4 + length(terms.index);
+    chosen.push_back(std::move(candidate.cut));
+    if (length(chosen) >= most) break;
+  }
+  return chosen;
+}
+
+int LinearCuts::separate(double most_work) {
+  if (!global_ || !implications_) return 0;
+  Clock& clock = basis_.clock;
+  const Rows rows(basis_, *global_);
+  Rounding rounding(rows, *implications_, clock);
+  std::vector<Inequality> found;
+  implications_->separate(rows.x.data(), found);
+  rounds_ = (rounds_ + 1) % 1000;
+  separate_paths(rows, rounding, clock, 7919 * rounds_, clock.work() + (most_work / 2), found);
+  separate_tableau(basis_, rows, rounding, clock.work() + (most_work / 2), found);
+  std::vector<Candidate> candidates;
+  for (const Inequality& raw : found) {
+    if (auto candidate = cleaned(raw)) candidates.push_back(std::move(*candidate));
+  }
+  std::vector<Cut> chosen = select(candidates, std::min(kMostCuts, 10 + (basis_.model.columns / 4)));
+  for (Cut& cut : chosen) {
+    cut.serial = basis_.next_serial();
+    basis_.add_cut(cut);
+    pool_.push_back({std::move(cut)});
+  }
+  return length(chosen);
+}
+
+// The point is optimal, so a violated cut of the pool is not in the relaxation.
+int LinearCuts::separate_pool() {
+  std::vector<Candidate> candidates;
+  for (Pooled& pooled : pool_) {
+    const double depth = pooled.cut.side - pooled.cut.at(basis_.at.activity.data());
+    pooled.idle = depth > -kFeasible ? 0 : pooled.idle + 1;
+    if (depth > kLeastPooledDepth) candidates.push_back({depth, pooled.cut});
+    basis_.clock.charge(6 + pooled.cut.size());
+  }
+  std::erase_if(pool_, [](const Pooled& pooled) { return pooled.idle > kMostIdle; });
+  const std::vector<Cut> chosen = select(candidates, kMostPooledCuts);
+  for (const Cut& cut : chosen) basis_.add_cut(cut);
+  return length(chosen);
+}
+
+}  // namespace pajapy
