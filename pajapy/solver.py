@@ -15,7 +15,7 @@ from pajapy.driver.driver import Driver
 from pajapy.driver.memory import Memory
 from pajapy.driver.prices import with_integers_fixed
 from pajapy.driver.ranking import best_points
-from pajapy.driver.small import proved, search_densely
+from pajapy.driver.small import is_small
 from pajapy.engines.process_wide import one_blas_thread
 from pajapy.engines.raw_options import check_raw_options
 from pajapy.options import OptionError, Options, parse_options
@@ -26,7 +26,6 @@ from pajapy.run.clock import Clock
 from pajapy.run.gate import Judge, Point
 from pajapy.run.log import Log
 from pajapy.run.pool import Wanted
-from pajapy.small.attempts import Attempts
 
 
 def solve(
@@ -85,17 +84,11 @@ def solve_judged(
     parsed, starts = parse_options(options), _starts(start, len(problem.c))
     if not isinstance(duals, bool | np.bool_):
         raise OptionError(f"duals must be True or False, not {duals!r}")
-    attempts, log = Attempts() if memory is None else memory.small, Log(parsed.verbose)
+    log = Log(parsed.verbose)
     with _solving(parsed) as clock:
         log.say("Pajapy")
-        begun = search_densely(
-            attempts, problem, parsed, clock, starts, guesses, judge, on_incumbent
-        )
-        if begun is not None and begun.closed:
-            result = proved(begun, problem, clock)
-        else:
-            driver = Driver(problem, parsed, clock, on_incumbent, judge, executor, None, memory)
-            result = driver.solve(starts, guesses, begun)
+        driver = Driver(problem, parsed, clock, on_incumbent, judge, executor, None, memory)
+        result = driver.solve(starts, guesses)
         log.summary(result)
     if memory is not None and result.x is not None:
         memory.keep_point(problem, result.x)
@@ -114,14 +107,11 @@ def root_bound(problem: Problem, options: Options, memory: Memory) -> float:
     """From one relaxation, in the problem's own sense."""
     none, options = np.empty((0, len(problem.c))), replace(options, threads=1, verbose=False)
     with _solving(options) as clock:
-        root = memory.small.make(
-            problem, replace(options, node_limit=1), clock, none, (), None, None
-        )
-        if root is not None and root.bound > -np.inf:
-            bound = -root.bound if problem.maximize else root.bound
+        if is_small(problem, options):
+            options = replace(options, node_limit=1, heuristics=False)
         else:
             options = replace(options, node_limit=0, algorithm="conic_tree")
-            bound = Driver(problem, options, clock, memory=memory).solve(none).bound
+        bound = Driver(problem, options, clock, memory=memory).solve(none).bound
     if clock.reason is Status.INTERRUPTED:
         raise KeyboardInterrupt
     return bound

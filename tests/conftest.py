@@ -29,8 +29,8 @@ def shared():
 
 
 @pytest.fixture(autouse=True)
-def _past_the_dense_search(request, monkeypatch):
+def _past_the_search_of_small_models(request, monkeypatch):
     """The tests of these parts use small models, which would otherwise never reach them."""
     parts = {"bench", "engines", "heuristics", "parallel", "presolve", "relaxations", "search"}
     if request.path.parent.name in parts:
-        monkeypatch.setattr("pajapy.small.attempts.is_small", lambda _: False)
+        monkeypatch.setattr("pajapy.driver.driver.is_small", lambda *_: False)

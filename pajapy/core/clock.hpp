@@ -6,6 +6,7 @@
 #include <chrono>
 #include <exception>
 #include <functional>
+#include <limits>
 
 namespace pajapy {
 
@@ -19,8 +20,11 @@ class Clock {
   void charge(double operations) { work_ += operations; }
   void ask(std::function<bool()> must_stop) { must_stop_ = std::move(must_stop); }
 
-  // Throws Interrupted if the caller wants the search to stop.
+  void pause_at(double work) { pause_at_ = work; }
+
+  // Throws Interrupted at a pause, or if the caller wants the search to stop.
   void check() {
+    if (work_ > pause_at_) throw Interrupted{};
     if (work_ < next_look_) return;
     next_look_ = work_ + kOperationsPerLook;
     const auto now = std::chrono::steady_clock::now();
@@ -34,6 +38,7 @@ class Clock {
   static constexpr std::chrono::milliseconds kBetweenQuestions{10};
 
   double work_ = 0;
+  double pause_at_ = std::numeric_limits<double>::infinity();
   double next_look_ = 0;
   std::chrono::steady_clock::time_point next_question_;
   std::function<bool()> must_stop_;

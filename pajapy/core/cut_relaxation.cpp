@@ -71,7 +71,7 @@ void CutRelaxation::start_from(const Warm& warm) {
   const bool is_own = dynamic_cast<const BasisStart*>(warm.get()) != nullptr;
   start_ = is_own ? warm : nullptr;
   // Any basis suits the simplex method, but the active-set method needs one of a wider domain.
-  has_basis_ = is_own || (has_basis_ && model_.curved.empty());
+  has_basis_ = is_own || (has_basis_ && (model_.curved.empty() || is_at_root_));
   is_fresh_ = false;
 }
 
@@ -203,7 +203,7 @@ bool CutRelaxation::wants_more_cuts(int round, double rise, double room, Effort 
     const bool is_early = round <= 5 && separator_.separate(1e-3 * room, 0).added > 0;
     return is_early || separator_.separate(0, 0).added > 0;
   }
-  if (effort == Effort::kRoot) return round < kRootRounds && separator_.separate(1e-4 * room, 0).added > 0;
+  if (effort == Effort::kRoot) return ++root_rounds_ < kRootRounds && separator_.separate(1e-4 * room, 0).added > 0;
   const Separator::Round cuts = separator_.separate(kLeastShare * room, kLeastDepth);
   if (cuts.added == 0 || round == 0) return cuts.added > 0;
   return effort == Effort::kNode && round <= kNodeRounds && 2 * std::max(cuts.promise, rise) >= room;
@@ -242,6 +242,7 @@ CutRelaxation::Verdict CutRelaxation::cut_and_solve(const Domain& domain, double
 
 void CutRelaxation::solve(const Domain& domain, double cutoff, Effort effort, NodeResult& result) {
   is_saved_ = false;
+  is_at_root_ = effort == Effort::kRoot;
   result.bound = -kInfinity;
   result.x.clear();
   result.reduced_costs.clear();
@@ -249,6 +250,7 @@ void CutRelaxation::solve(const Domain& domain, double cutoff, Effort effort, No
   if (verdict == Verdict::kFailed && effort != Effort::kDive && restart()) {
     verdict = cut_and_solve(domain, cutoff, effort, result);
   }
+  is_at_root_ = false;
   if (verdict == Verdict::kFailed) {
     has_basis_ = false;
     result.bound = result.value = -kInfinity;

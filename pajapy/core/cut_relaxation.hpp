@@ -53,6 +53,8 @@ class CutRelaxation final : public Relaxation {
   double pool_work_ = 0, cut_work_ = 0;
 
   Warm start_;
+  bool is_at_root_ = false;  // Whether the root's first solve has begun and not ended.
+  int root_rounds_ = 0;
   bool has_basis_ = false;
   bool is_fresh_ = false;  // Whether the factor, the point and the multipliers are those of the basis.
   std::vector<Cut> offered_;

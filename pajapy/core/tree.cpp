@@ -6,6 +6,7 @@ namespace {
 constexpr double kUpFrom = 0.3;  // Rounding up decides more, so it goes first from below a half.
 constexpr int kMostBacktracks = 3, kMostBlindBacktracks = 20;  // The second is without a solution.
 constexpr int kMostChecks = 2;
+constexpr double kPauseShare = 0.5;
 // A strip has no end, so a plunge goes only so deep for each integer, and so much more.
 constexpr int kDepthEach = 10, kDepthMore = 50;
 
@@ -83,9 +84,14 @@ void Tree::run(double until_work, std::int64_t until_nodes, const Observer& obse
   while (open() > 0 && context_.clock.work() < until_work && nodes_ < until_nodes) {
     Node node = take_next();
     const auto waiting = static_cast<std::ptrdiff_t>(stack_.size());
+    const std::int64_t nodes = nodes_;
+    // A long first solve is paused too, but not so soon that taking it up again costs much.
+    pause_at_ = until_work + (kPauseShare * context_.clock.work());
     try {
       visit(node, observer);
     } catch (...) {
+      context_.clock.pause_at(kInfinity);
+      nodes_ = nodes;
       stack_.erase(stack_.begin() + waiting, stack_.end());
       end_plunge();
       queue_.push(std::move(node));
@@ -97,7 +103,9 @@ void Tree::run(double until_work, std::int64_t until_nodes, const Observer& obse
 
 void Tree::solve(const Node& node) {
   const Effort effort = node.warm || node.depth > 0 || is_strong_ ? Effort::kNode : Effort::kRoot;
+  if (effort == Effort::kRoot) context_.clock.pause_at(pause_at_);
   context_.relaxation->solve(domain_, cutoff(), effort, result_);
+  context_.clock.pause_at(kInfinity);
   fell_back_ = result_.bound == -kInfinity && context_.fallback != nullptr;
   if (fell_back_) {
     ++context_.fallbacks;
@@ -166,7 +174,7 @@ void Tree::visit(Node& node, const Observer& observer) {
   } else if (node.depth > 0) {
     domain_.propagate_everything();
   }
-  if (!was_warm) context_.relaxation->start_from(node.warm);
+  if (!was_warm) context_.relaxation->start_from(node.warm ? node.warm : root_start_);
 
   for (int solves = 0, checks = 0;; ++solves) {
     if (node.bound < cutoff() && domain_.propagate()) {

@@ -70,6 +70,7 @@ class Tree {
   Warm root_start_;
   bool is_strong_ = false;  // Whether the root has had its linear cuts.
   bool fell_back_ = false;
+  double pause_at_ = kInfinity;
   double used_cutoff_ = kInfinity;
   double least_closed_ = kInfinity;
   std::int64_t nodes_ = 0, failures_ = 0;

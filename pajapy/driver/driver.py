@@ -14,6 +14,7 @@ import numpy as np
 from pajapy.driver.continuous import Duals, solve_directly
 from pajapy.driver.memory import Habits, Memory
 from pajapy.driver.rays import settle_unbounded
+from pajapy.driver.small import is_small, search_as_it_stands
 from pajapy.driver.units import Rescaling
 from pajapy.heuristics.starts import take_if_exact
 from pajapy.model.check import Checker
@@ -39,13 +40,16 @@ from pajapy.run.gate import Gate, Judge
 from pajapy.run.log import Log, relative_gap
 from pajapy.run.pool import PoolState, Wanted
 from pajapy.run.state import Contradiction, State
-from pajapy.search.choice import Choice, among_trees, choose, has_flows, is_linear
-from pajapy.search.method import CONIC_TREE
+from pajapy.search.choice import Choice, among_trees, choose, is_linear
+from pajapy.search.experience import Experience
+from pajapy.search.method import BRANCH_AND_CUT, Ending, Method
 from pajapy.search.pace import probe
 from pajapy.search.plan import follow
+from pajapy.search.race import Entrant
 from pajapy.search.subsearch import explore
 from pajapy.search.workspace import Workspace
-from pajapy.small.search import Outcome
+
+_FIRST_TURN = 0.01  # work
 
 
 class Driver:
@@ -73,19 +77,17 @@ class Driver:
         parts = gate, options, clock, self._log
         self.state = State(*parts, on_incumbent) if wanted is None else PoolState(*parts, wanted)
         self._units = Rescaling(self.state, model)
+        self._related: Workspace | None = None
         self._duals: Duals | None = None
 
-    def solve(
-        self, starts: Floats, guesses: Sequence[Floats] = (), begun: Outcome | None = None
-    ) -> Result:
-        """All `starts` are tried, and `guesses` as they pay. `begun` is the dense search's."""
+    def solve(self, starts: Floats, guesses: Sequence[Floats] = ()) -> Result:
+        """All `starts` are tried, and `guesses` as they pay."""
         sense = "Maximise" if self._problem.maximize else "Minimise"
         self._log.say(f"{sense} over {self.state.model.summary()}")
         self._starts, self._guesses = starts, list(guesses)
         try:
-            if begun is not None:
-                self._go_on_from(begun)
             self._solve_directly()
+            self._take(self._take_exact_starts, self._search_small_model)
             self._search()
             while self._drops_habits() or self._units.starts_again():
                 self._search()
@@ -113,27 +115,25 @@ class Driver:
             if hasattr(self, "_space"):
                 self._space.pass_on_experience()
 
-    def _go_on_from(self, begun: Outcome) -> None:
-        state = self.state
-        state.nodes, state.algorithm = begun.nodes, "conic_tree" if begun.nodes else ""
-        if begun.best is not None:
-            self._starts = np.vstack([begun.best.original, self._starts])
-            state.inherit(begun.progress, state.gate.admit_original(begun.best.original))
-        if state.best is not None or begun.best is None:
-            state.raise_bound(begun.bound)
+    def _search_small_model(self) -> None:
+        state, memory = self.state, self._memory
+        if not is_small(self._problem, self._options) or state.distinct is not None:
+            return
+        if memory is None or memory.small_turns.is_due():
+            known = Experience() if memory is None else memory.experience
+            starts = [*self._starts, *self._guesses]
+            search_as_it_stands(state, self._units.first, self._engines, starts, known)
+            if memory is not None and not self._clock.reason:
+                memory.small_turns.note(paid=state.closed)
 
     def _search(self) -> None:
         self._take(
-            self._take_exact_starts,
             self._presolve,
             self._complete_starts,
-            self._guess,
-            self._solve_root,
-            self._find_first_point,
             self._run_methods,
         )
         while self._restarts():
-            self._take(self._complete_starts, self._solve_root, self._run_methods)
+            self._take(self._complete_starts, self._run_methods)
 
     def _restarts(self) -> bool:
         state = self.state
@@ -211,11 +211,7 @@ class Driver:
 
     def _guess(self) -> None:
         state, options, space = self.state, self._options, self._space
-        wanted = (
-            options.algorithm != "branch_and_cut"
-            and options.heuristics
-            and 0 not in (options.node_limit, options.iteration_limit)
-        )
+        wanted = options.heuristics and 0 not in (options.node_limit, options.iteration_limit)
         if wanted and state.best is None and state.model.blocks and space.greedy.is_ready():
             state.algorithm = state.algorithm or "conic_tree"
             space.heuristics.at_root(space.greedy, Bounded(-math.inf, state.model.box))
@@ -248,47 +244,66 @@ class Driver:
             state.algorithm = options.algorithm
         idle = 0 in (options.node_limit, options.iteration_limit)
         plunges = options.algorithm in ("auto", "conic_tree") and state.model.is_tiny
-        if (
-            is_linear(state.model, options)
-            or idle
-            or plunges
-            or options.algorithm == "branch_and_cut"
-        ):
+        if is_linear(state.model, options) or idle or plunges:
             return
         turns, cutoff = self._habits.turns["dive"], state.cutoff
-        if state.best is None or turns.is_due():
+        if state.best is None or (turns.is_due() and not state.nodes):
             root = space.relaxation.solve(state.model.box, None, math.inf)
             space.heuristics.at_root(space.diving, root)
             turns.note(paid=state.value < cutoff)
 
+    def _begin_from_the_relaxation(self) -> None:
+        """The core needs none of this, so it waits until another method does."""
+        if self._related is not self._space:
+            self._related = self._space
+            self._take(self._guess, self._solve_root, self._find_first_point)
+
     def _run_methods(self) -> None:
-        state, options, space = self.state, self._options, self._space
-        choice = choose(
-            state.model,
-            options,
-            state.trusts_milp,
-            space.solver.mean_iterations,
-            space.has_cheap_nodes,
-        )
-        if state.distinct is not None:
-            choice = among_trees(choice, state.trusts_milp)
-        first = choice.methods[0]
-        challenger = choice.challenger
-        if challenger and not (space.has_plain_nodes or has_flows(state.model)):
-            challenger = None  # a working set's dense cones would make the trial dear
-        with self._crew(choice):
-            rival = first.algorithm != "conic_tree" or challenger is not None
-            if options.algorithm == "auto" and rival and state.model.blocks:
-                self._probe()
-            if not state.is_over():
-                challenger = challenger if self._habits.turns["challenger"].is_due() else None
-                self._log.say(f"Algorithm: {first} ({choice.why})")
-                follow(state, space.run, first, choice.if_slow, challenger)
-                if challenger is not None:
-                    self._habits.turns["challenger"].note(state.algorithm == challenger.algorithm)
+        state, options = self.state, self._options
+        entrants = self._space.entrants() if options.iteration_limit is None else []
+        first = entrants[0].method if entrants else Method(options.algorithm)
+        if first != BRANCH_AND_CUT or options.node_limit == 0:
+            self._begin_from_the_relaxation()
+        if state.is_over():
+            return
+        with self._crew():
+            if first == BRANCH_AND_CUT:
+                self._take(self._start_the_core)
+            if entrants:
+                self._take(partial(self._race, entrants))
+            if options.algorithm == "auto":
+                self._take(self._begin_from_the_relaxation)
+            self._take(self._follow_the_plan)
+
+    def _start_the_core(self) -> None:
+        """A root without a bound may be unbounded, which only the relaxation's steps can show."""
+        state = self.state
+        state.algorithm, tree = BRANCH_AND_CUT.algorithm, self._space.tree(BRANCH_AND_CUT)
+        state.log.say(f"Algorithm: {BRANCH_AND_CUT}")
+        if tree.run(_FIRST_TURN, patient=False) is Ending.STALLED:
+            self._begin_from_the_relaxation()
+
+    def _race(self, entrants: list[Entrant]) -> None:
+        """A linear model goes to a MILP engine unless the core settles it soon."""
+        state, space = self.state, self._space
+        if state.model.blocks or not state.trusts_milp or state.distinct is not None:
+            space.race(entrants, self._begin_from_the_relaxation)
+        else:
+            probe(state, space.tree(BRANCH_AND_CUT))
+
+    def _choice(self) -> Choice:
+        state, space = self.state, self._space
+        steps, special = space.solver.mean_iterations, space.special is not None
+        choice = choose(state.model, self._options, state.trusts_milp, steps, special)
+        return choice if state.distinct is None else among_trees(choice, state.trusts_milp)
+
+    def _follow_the_plan(self) -> None:
+        choice = self._choice()
+        self._log.say(f"Algorithm: {choice.methods[0]} ({choice.why})")
+        follow(self.state, self._space.run, choice.methods[0], choice.if_slow)
 
     @contextlib.contextmanager
-    def _crew(self, choice: Choice) -> Iterator[None]:
+    def _crew(self) -> Iterator[None]:
         """An iteration limit counts the steps of one search, so it keeps to one core."""
         options, space = self._options, self._space
         if options.iteration_limit is not None or (self._executor is None and options.threads == 1):
@@ -298,23 +313,13 @@ class Driver:
         def lanes() -> Lanes:
             return open_lanes(self._executor, options.threads, cores(options))
 
-        rivals = choice.methods[1:2] if self.state.trusts_milp and space.special is None else ()
+        choice, racing = self._choice(), bool(space.entrants() and self.state.model.blocks)
+        rivals = choice.methods[1:2] if self.state.trusts_milp and not racing else ()
         space.crew = scheduler = Scheduler(
             self.state, space.special is not None, rivals, choice.if_slow, lanes
         )
         with contextlib.closing(scheduler):
             yield
-
-    def _probe(self) -> None:
-        if not (turns := self._habits.turns["probe"]).is_due():
-            return
-        self._log.say("Probing with conic_tree")
-        self.state.algorithm = "conic_tree"
-        try:
-            probe(self.state, self._space.tree(CONIC_TREE))
-        except Contradiction as trouble:
-            self._log.say(f"Trouble in the probe: {trouble}")
-        turns.note(paid=self.state.closed)
 
     def _result(self) -> Result:
         state, sense = self.state, self.state.gate.sense

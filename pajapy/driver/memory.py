@@ -19,7 +19,6 @@ from pajapy.presolve.switches.diagonal import Diagonals
 from pajapy.problem import Floats, Problem
 from pajapy.run.backoff import Backoff
 from pajapy.search.experience import Experience
-from pajapy.small.attempts import Attempts
 
 _RECENT = 5  # distinct values of the integers
 _SHORT = 0.5  # work; after a longer search, no short cut before it is worth its risk
@@ -39,7 +38,7 @@ class Habits:
 class Memory:
     def __init__(self) -> None:
         self.recent: list[Floats] = []  # points, the latest first
-        self.small, self.units = Attempts(), KeptUnits()
+        self.units, self.small_turns = KeptUnits(), Backoff()
         self.experience, self.habits = Experience(), Habits()
         self._pattern: tuple[Any, ...] = ()
 

@@ -1,71 +1,60 @@
-"""The first step of a solve: the dense search, and its result if that settles the problem."""
+"""A small model is first searched as it stands, for about as long as presolve would take."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
+
+from pajapy.heuristics.budget import Heuristics
 from pajapy.options import Options
-from pajapy.problem import Floats, Problem
-from pajapy.progress import Progress, Sample
-from pajapy.result import Incumbent, Result, Status
-from pajapy.run.clock import Clock
-from pajapy.run.gate import Judge
-from pajapy.run.log import Log, relative_gap
-from pajapy.small.attempts import Attempts
-from pajapy.small.search import Outcome
+from pajapy.presolve.cones.rotation import orient_cones
+from pajapy.presolve.step import Presolved
+from pajapy.problem import ConeKind, Floats, Problem
+from pajapy.relaxations.conic.relaxation import ConicRelaxation
+from pajapy.relaxations.conic.solver import ConicSolver, Engines
+from pajapy.run.state import State
+from pajapy.search.experience import Experience
+from pajapy.search.method import BRANCH_AND_CUT, Ending
+from pajapy.search.tree import Tree
+from pajapy.subproblems.solver import Subproblems
+
+_MOST_COLUMNS, _MOST_NONZEROS = 500, 10_000
+_WORK, _MOST_TURNS = 0.015, 6
+_PROMISING = 0.6  # of the gap, left after a turn, at which another is worth taking
 
 
-def search_densely(
-    attempts: Attempts,
-    problem: Problem,
-    options: Options,
-    clock: Clock,
-    starts: Floats,
-    guesses: Sequence[Floats],
-    judge: Judge | None,
-    on_incumbent: Callable[[Incumbent], Any] | None,
-) -> Outcome | None:
-    log = Log(options.verbose)
-
-    def watch(outcome: Outcome) -> None:
-        time, objective, bound = outcome.progress[-1]
-        assert outcome.best is not None
-        assert objective is not None
-        log.progress(time, outcome.nodes, objective, bound, "")
-        if on_incumbent and on_incumbent(
-            Incumbent(outcome.best.original.copy(), objective, bound, time)
-        ):
-            clock.interrupt()
-
-    watched = options.verbose or on_incumbent is not None
-    with clock.charging("conic"):
-        outcome = attempts.make(
-            problem, options, clock, starts, guesses, judge, watch if watched else None
-        )
-    if outcome is not None and outcome.nodes:
-        end = "closed the gap" if outcome.closed else "left a gap"
-        log.say(f"Small model: a dense search of {outcome.nodes} nodes {end}")
-    return outcome
-
-
-def proved(outcome: Outcome, problem: Problem, clock: Clock) -> Result:
-    best, sense, times = outcome.best, -1.0 if problem.maximize else 1.0, clock.times()
-    assert best is not None
-    objective, bound = sense * best.value, sense * outcome.bound + 0.0
-    seconds = sum(asdict(times).values())
-    return Result(
-        Status.OPTIMAL,
-        objective,
-        bound,
-        relative_gap(objective, bound),
-        best.original,
-        violations=best.violations,
-        nodes=outcome.nodes,
-        solve_time=seconds,
-        times=times,
-        first_incumbent_time=outcome.progress[0].time,
-        algorithm="conic_tree",
-        progress=Progress([*outcome.progress, Sample(seconds, objective, bound)]),
+def is_small(problem: Problem, options: Options | None = None) -> bool:
+    if options is not None:
+        wanted = options.small_models and options.algorithm == options.mip_solver == "auto"
+        if not wanted or 0 in (options.iteration_limit, options.node_limit):
+            return False
+    size = len(problem.c) <= _MOST_COLUMNS and problem.A.nnz <= _MOST_NONZEROS
+    return (
+        size and len(problem.integers) > 0 and ConeKind.PSD not in {c.kind for c in problem.cones}
     )
+
+
+def search_as_it_stands(
+    state: State, first: Presolved, engines: Engines, starts: Sequence[Floats], known: Experience
+) -> None:
+    """The `starts` are points of the user's, whose integers are tried first."""
+    state.use(replace(state.gate, presolved=first.after(orient_cones(first.model))))
+    solver = ConicSolver(state.model, engines, state.clock)
+    parts = ConicRelaxation(solver), Subproblems(state, solver, None), Heuristics(state, None, ())
+    tree = Tree(BRANCH_AND_CUT, state, *parts)
+    tree.host.defers = not state.is_watched
+    tree.learn(known.pseudocosts(state.model))
+    for start in reversed(starts if state.options.node_limit is None else ()):
+        if not np.isnan(integers := state.gate.integers_of(start)).any():
+            tree.try_first(integers)
+    state.algorithm, gap = BRANCH_AND_CUT.algorithm, np.inf
+    for _ in range(_MOST_TURNS):
+        ending = tree.run(_WORK, patient=False)
+        before, gap = gap, state.value - state.bound
+        if ending is not Ending.PAUSED or not gap < _PROMISING * before:
+            break
+    known.keep_pseudocosts(state.model, tree.knowledge())
+    end = "closed the gap" if state.closed else "left a gap"
+    state.log.say(f"Small model: {tree.nodes} nodes of branch_and_cut before presolve {end}")

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pajapy.driver.small import is_small
 from pajapy.interfaces.cvxpy.data import current_theta
 from pajapy.learn import file
 from pajapy.learn.compile import Compiled, compile_model, parametric_problem
-from pajapy.learn.dense import decode_densely
 from pajapy.learn.evaluation import Evaluation, evaluate
 from pajapy.learn.kkt import KKTDecoder
 from pajapy.learn.parametric import Instance, ParametricProblem
@@ -28,7 +28,6 @@ from pajapy.options import OptionError, check_names, keywords_of, parse_options
 from pajapy.problem import Floats, Ints, Problem
 from pajapy.result import Result, Violations
 from pajapy.run.log import relative_gap
-from pajapy.small.form import is_small
 
 if TYPE_CHECKING:
     import cvxpy
@@ -204,16 +203,9 @@ class Model:
         if repair and family.linear and not found.violations.min() <= tolerance:
             nearest = chosen[np.argsort(found.violations, kind="stable")]
             nearest = nearest[self._distinct(nearest, _REPAIRS)]
-            found = found.joined(self._repaired(instance, nearest))
+            found = found.joined(self._repairer.decode(instance, nearest))
             chosen = np.r_[chosen, nearest]
         return instance, chosen, found
-
-    def _repaired(self, instance: Instance, chosen: Ints) -> Candidates:
-        dense = None
-        if instance.family.fixed_matrices:  # or else factoring costs more than it saves
-            with self._solvers.memory() as memory:
-                dense = decode_densely(instance, self._contents.strategies, chosen, memory.small)
-        return dense or self._repairer.decode(instance, chosen)
 
     def _distinct(self, chosen: Ints, most: int) -> list[int]:
         """The positions of the first strategies with distinct integer values."""

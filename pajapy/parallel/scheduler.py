@@ -267,7 +267,7 @@ class Scheduler(Crew):
             single = tree.method.algorithm == "single_tree"
             name = f"{next(self._names)}" if single and where.keep_state else None
             work *= _UNKEPT if single and not name else 1
-            method = replace(tree.method, paced=False, on_trial=False)
+            method = replace(tree.method, paced=False)
             task = Task(
                 work, 0.0, None, 0.0, nodes, method, tree.box, subtrees, tree.knowledge(), name
             )

@@ -20,7 +20,6 @@ class Bounded:
     rates: Floats | None = None  # the rise for each step from the lower (+) or upper (−) end
     hint: Floats | None = None  # the relaxed optimum in all the model's columns
     warm: Any = None  # for the children's solves
-    stiffness: Floats | None = None  # the rise for each squared distance from `values`
     scores: Floats | None = None  # of the integers for branching, if better than pseudocosts
 
 

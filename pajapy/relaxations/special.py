@@ -17,7 +17,6 @@ from pajapy.relaxations.objective.recession import may_fall_for_ever
 from pajapy.relaxations.objective.recovery import recover
 from pajapy.relaxations.objective.segments import recognise_segments
 from pajapy.relaxations.protocol import Bounded, Box, Relaxation
-from pajapy.relaxations.quadratic import recognise_quadratic
 from pajapy.relaxations.switched.relaxation import recognise_switched
 from pajapy.run.clock import Clock
 
@@ -45,7 +44,6 @@ def _recognised(model: Model, clock: Clock, diagonals: Diagonals) -> Special | N
     relaxation: Structured | None = (
         recognise_segments(problem, clock)
         or recognise_switched(problem, clock, diagonals)
-        or recognise_quadratic(problem, clock, diagonals)
         or recognise_newton(problem, clock)
     )
     return (
@@ -97,10 +95,5 @@ class Special:
             return at
         bound = link.outer(at.bound)
         slope = link.slope(at.bound, inner) if at.bound < inner < math.inf else 0.0
-        rates, stiffness = (None if v is None else slope * v for v in (at.rates, at.stiffness))
-        return replace(
-            at,
-            bound=max(bound, cutoff) if at.bound >= inner else bound,
-            rates=rates,
-            stiffness=stiffness,
-        )
+        rates = None if at.rates is None else slope * at.rates
+        return replace(at, bound=max(bound, cutoff) if at.bound >= inner else bound, rates=rates)

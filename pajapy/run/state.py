@@ -60,7 +60,7 @@ class State:
         on_incumbent: Callable[[Incumbent], Any] | None = None,
     ) -> None:
         self.options, self.clock, self.log = options, clock, log
-        self._on_incumbent, self._told = on_incumbent, math.inf
+        self._on_incumbent = on_incumbent
         self.best: Point | None = None
         self.value, self.bound = math.inf, -math.inf
         self.nodes = self.iterations = 0
@@ -146,6 +146,11 @@ class State:
         self.bound = self._certified = -math.inf
 
     @property
+    def is_watched(self) -> bool:
+        """Whether the user is told of each better point as it comes."""
+        return self._on_incumbent is not None or self.log.verbose
+
+    @property
     def cutoff(self) -> float:
         """Nothing with a bound from here up needs searching, now or after a better incumbent."""
         return cutoff_below(self.value, self.allowance(), self.options.rel_gap)
@@ -184,20 +189,13 @@ class State:
         if self.root_failed and point.terms > _FAR * self.model.objective_unit:
             self.ask_for_units(point.original)
         self.report(improved=True)
-        if self._on_incumbent is not None and point.value < self._told:
+        if self._on_incumbent is not None:
             sense = self.gate.sense
             x, time = point.original.copy(), self.clock.elapsed()
             if self._on_incumbent(Incumbent(x, sense * self.value, sense * self.bound, time)):
                 self.clock.interrupt()
         if wrong:
             raise Contradiction(f"a point worth {point.value:.9g} lies beyond the bound")
-
-    def inherit(self, progress: list[Sample], point: Point | None) -> None:
-        """An incumbent that the user has been told of. A faint one waits for its subproblem."""
-        self.first_incumbent_time = progress[0].time
-        if point is not None and (self.clock.reason or not self.is_faint(point)):
-            self.best, self.value, self.progress = point, point.value, list(progress)
-        self._told = math.inf if point is None else point.value
 
     def refutes(self, bound: float) -> bool:
         """Whether the incumbent is below `bound` beyond all tolerances."""

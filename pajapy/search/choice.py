@@ -1,4 +1,4 @@
-"""The choice of algorithm, from what the presolved model shows."""
+"""The choice of methods, from what the presolved model shows."""
 
 from __future__ import annotations
 
@@ -14,12 +14,16 @@ from pajapy.model.sparse import lengths, row_counts, row_numbers
 from pajapy.options import Options
 from pajapy.presolve.switches.detection import switches
 from pajapy.search.method import BRANCH_AND_CUT, Method
+from pajapy.search.race import Entrant
 
 _FEW_ROWS = 2  # over the integers alone, which a MILP engine would get nothing from
 _SHORT_ROW = 20  # entries
 _FEW_CONES = 3  # for each integer, so that an LP with their cuts stays small
 _SLOW_ITERATIONS = 25  # twice what an easy relaxation takes
-_TRIAL = Method("single_tree", on_trial=True)
+# The work that the first tree gets before another joins: at least, and in interior-point solves.
+_HEAD_START, _SOLVES_AHEAD = 0.15, 3
+_STRUCTURED_START = 0.02  # beside a working set, whose nodes are cheap too
+_SPECIAL_START, _MILP_START = 0.5, 1.5
 _CONIC, _HIGHS = Method("conic_tree"), Method("iterative", "highs")
 
 
@@ -30,7 +34,6 @@ class Choice:
     methods: tuple[Method, ...]
     why: str
     if_slow: Method | None = None  # takes over from a slow first, or joins it on a worker
-    challenger: Method | None = None  # goes first, and stays if its cuts gain much at the root
 
 
 def is_linear(model: Model, options: Options) -> bool:
@@ -52,8 +55,7 @@ def choose(
     )
     tree, second_tree = (Method("single_tree", style=style) for style in styles)
     loop = Method("iterative", "scip") if options.mip_solver == "scip" else _HIGHS
-    # Branching can follow an unbounded strip for ever, where a MILP solver sees the lattice.
-    endless = np.isinf(model.upper - model.lower)[model.integers].any()
+    endless = is_endless(model)
 
     if options.algorithm != "auto":
         asked = {
@@ -65,9 +67,7 @@ def choose(
         return Choice(asked[options.algorithm], "as asked")
     if special:
         methods = _CONIC, loop if options.mip_solver == "highs" else tree
-        flows = trusts_milp and options.mip_solver != "highs" and has_flows(model)
-        why = "its structure makes nodes cheap"
-        return Choice(methods, why, loop if endless else None, _TRIAL if flows else None)
+        return Choice(methods, "its structure makes nodes cheap", loop if endless else None)
     if not model.blocks:
         loops = (loop,) if options.mip_solver != "auto" else (loop, Method("iterative", "scip"))
         return Choice(loops, "there is no nonlinear cone")
@@ -81,32 +81,49 @@ def choose(
         return Choice(
             (tree, loop, _CONIC, second_tree), f"{logical} rows couple the integers", loop
         )
-    challenger = _TRIAL if _can_be_cut(model) else None
     few_cones = sum(block.family.count for block in model.blocks) <= _FEW_CONES * len(
         model.integers
     )
     if few_cones and steps > _SLOW_ITERATIONS:
         why = f"a relaxation takes {steps:.0f} interior-point steps"
-        return Choice((tree, loop, _CONIC, second_tree), why, loop, challenger)
+        return Choice((tree, loop, _CONIC, second_tree), why, loop)
     why = "few rows couple the integers, and relaxations solve easily"
-    return Choice((_CONIC, tree, loop, second_tree), why, loop if endless else None, challenger)
+    return Choice((_CONIC, tree, loop, second_tree), why, loop if endless else None)
+
+
+def entrants(
+    model: Model, options: Options, trusts_milp: bool, special: bool, working_set: bool
+) -> list[Entrant]:
+    """The trees of a race, the likeliest first. There is none if the user has chosen."""
+    if options.algorithm != "auto" or options.mip_solver != "auto":
+        return []
+    if special:
+        early = has_flows(model)
+        found = [Entrant(_CONIC), Entrant(BRANCH_AND_CUT, 0.0 if early else _SPECIAL_START)]
+    else:
+        found = [Entrant(BRANCH_AND_CUT)]
+        if model.blocks:
+            start = _STRUCTURED_START if working_set else _HEAD_START
+            found.append(Entrant(_CONIC, max(start, _SOLVES_AHEAD * _solve_work(model))))
+    if trusts_milp and model.blocks and (_can_be_cut(model) or is_endless(model)):
+        found.append(Entrant(Method("single_tree"), _MILP_START))
+    return found
+
+
+def is_endless(model: Model) -> bool:
+    """Branching can follow an unbounded strip for ever, where a MILP solver sees the lattice."""
+    return bool(np.isinf(model.upper - model.lower)[model.integers].any())
+
+
+def _solve_work(model: Model) -> float:
+    """About that of one interior-point solve."""
+    return 2e-6 * (model.nonzeros + 4 * (model.n + model.A.shape[0]))
 
 
 def among_trees(choice: Choice, trusts_milp: bool) -> Choice:
     """For a search for several points, which a loop of MILPs cannot do."""
     trees = (m if m.algorithm != "iterative" else Method("single_tree") for m in choice.methods)
-    return Choice(tuple(trees) if trusts_milp else (_CONIC,), choice.why, None, choice.challenger)
-
-
-def has_curved_objective(model: Model) -> bool:
-    """Whether a cone bounds a variable that has a cost, or shares a row with one that has."""
-    A, costly = model.A, (model.c != 0) & ~model.integer
-    costly[A.indices[(row_counts(A, costly[A.indices]) > 0)[row_numbers(A)]]] = True
-    costly &= ~model.integer
-    return any(
-        (costly[block.G.indices] & (block.family.monotone() != 0)[row_numbers(block.G)]).any()
-        for block in model.blocks
-    )
+    return Choice(tuple(trees) if trusts_milp else (_CONIC,), choice.why)
 
 
 def has_flows(model: Model) -> bool:

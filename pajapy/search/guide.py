@@ -73,7 +73,7 @@ class Guide:
             parts.rounding,
         )
         self._options, self._pace = state.options, Pace(state) if method.paced and whole else None
-        self._root_cuts, self._on_trial = RootCuts(state), method.on_trial and whole
+        self._root_cuts = RootCuts(state)
         self._own_cuts, self._report, self._may_stay = method.style is Style.FULL, report, may_stay
         self.nodes, self.pause_at, self._scips_bound = 0, math.inf, -math.inf
         self._least_pruned = math.inf  # the least bound among the nodes that we closed ourselves
@@ -118,7 +118,6 @@ class Guide:
             self._pace = None
         if node.depth:
             self._rooted = min(self._rooted, state.clock.work)
-            self._end_trial()
         self._hand_over(tree)
         return node.bound / self.scale
 
@@ -168,16 +167,10 @@ class Guide:
             self._state.clock.work += _OWN_ROUND_WORK[0] + _OWN_ROUND_WORK[1] * tree.lp_size()
         if not self._root_cuts.are_tailing_off():
             return True
-        self._end_trial()
         if self._own_cuts:
             self._own_cuts = False
             stop_own_cuts(tree.model)
         return self._rounds <= _ROOT_ROUNDS
-
-    def _end_trial(self) -> None:
-        if self._on_trial and not self._root_cuts.have_paid():
-            raise Leave(Ending.NO_GAIN)
-        self._on_trial = False
 
     def _deepest(self, cuts: Cuts, x: Floats) -> Cuts:
         depth = cuts.shortfalls(x)

@@ -23,6 +23,7 @@ from pajapy.subproblems.solver import Subproblems
 
 _NEARLY_WHOLE = 1e-3  # near enough for the subproblem at the rounded point to be worth solving
 _UNMOVED = 1e-6
+_DEFERRED_SHARE = 0.9  # of the gap; the rest is for what the check may add to a value
 
 
 class Host:
@@ -41,6 +42,8 @@ class Host:
         self._coarse = state.model.sizes[state.model.integers] == 1
         self._last: Bounded | None = None
         self._sent: tuple[float, float] | None = None
+        self.defers = False
+        self._deferred: tuple[float, Floats, Floats] | None = None
         self._unpolished: Point | None = None
         self._nodes, self._work = 0, 0.0
 
@@ -68,13 +71,34 @@ class Host:
             self._search.add_cuts(W.indptr.astype(np.int32), W.indices.astype(np.int32), W.data)
 
     def must_stop(self) -> bool:
-        self.account()
         return self._state.clock.must_stop() or self._state.misfit is not None
 
     def check(self, integers: Floats, point: Floats | None) -> float:
         """A bound on the points with these integers. The best of them is offered as a solution."""
         self.account()
         x = None if point is None else self._core.point(point)
+        if self.defers and x is not None:
+            self._defer(integers, x)
+            return -math.inf
+        return self._check(integers, x)
+
+    def _defer(self, integers: Floats, x: Floats) -> None:
+        """The core prunes by the point, and only the last of such points is checked."""
+        state, inward = self._state, self._core.inward
+        value = float(state.model.c @ x) + state.model.offset
+        if value < min(state.value, self._deferred[0] if self._deferred else math.inf):
+            self._deferred = value, integers, x
+            cutoff = inward(value - _DEFERRED_SHARE * state.options.rel_gap * abs(value))
+            tolerance = max(inward(value) - cutoff, 0.0)
+            self._search.set_incumbent(inward(value), cutoff, tolerance, np.rint(integers))
+
+    def check_deferred(self) -> None:
+        """If the point fails, the tree's bound is still valid, but cannot close the gap."""
+        deferred, self._deferred = self._deferred, None
+        if deferred is not None:
+            self._check(*deferred[1:])
+
+    def _check(self, integers: Floats, x: Floats | None) -> float:
         if x is not None and self._takes_as_it_is(x):
             bound = -math.inf
         else:
@@ -91,7 +115,7 @@ class Host:
         point = state.gate.admit(x)
         if point is None or state.is_faint(point):
             return False
-        if is_accurate := state.is_accurate(point, state.likely_error(point)):
+        if is_accurate := state.likely_error(point) <= state.precision(point.value, point):
             state.take(point)
             self._unpolished = point if self._core.has_cones else None
         return is_accurate

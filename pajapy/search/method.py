@@ -15,7 +15,6 @@ class Method:
     style: Style = Style.FULL
     cautious: bool = False
     paced: bool = False  # whether it gives up when it is slow
-    on_trial: bool = False  # whether it gives up unless its cuts gain much at the root
 
     @property
     def is_certified(self) -> bool:
@@ -37,7 +36,6 @@ class Ending(Enum):
     PAUSED = auto()  # it has done the work that it was given
     STALLED = auto()  # it can get no further
     SLOW = auto()  # the gap would take several times the effort so far to close
-    NO_GAIN = auto()  # its cuts did not pay at the root
     UNBOUNDED = auto()  # its MILP has no finite optimum
     UNCONFIRMED = auto()  # its engine says infeasible, and the other engine has to agree
     FAILED = auto()  # an engine gave up, or a bound was wrong

@@ -17,8 +17,7 @@ _PATIENCE = 8.0  # before which only a tree that is tailing off is given up
 _TAIL = 0.01  # the relative gap below which a tree is nearly done, or else tailing off
 _STAGNANT = 0.7  # of the gap, left after doubling the effort
 _STUCK_NODES, _SLICE = 300, 0.05  # nodes without a rise of the bound; work between looks at it
-_FIRST_PROBE, _MOST_PROBES = 0.06, 40
-_PROBE_GROWTH = 0.3  # of the work so far, so that a probe wastes a share of it at most
+_FIRST_PROBE, _MOST_PROBES = 0.15, 40
 _FALLING = 0.6  # of the gap, left after one probe, at which a few more will close it
 
 
@@ -54,14 +53,11 @@ def run_unless_stuck(state: State, tree: Tree) -> Ending:
 
 
 def probe(state: State, tree: Tree) -> None:
-    """Run the tree briefly, and for as long as it seems about to finish.
-
-    It has no set-up cost, so it wins on small models and on tight relaxations.
-    """
+    """Runs the tree briefly, and for as long as it seems about to finish."""
     began, gap = state.clock.work, state.value - state.bound
     for _ in range(_MOST_PROBES):
-        ending = tree.run(max(_FIRST_PROBE, _PROBE_GROWTH * (state.clock.work - began)))
+        ending = tree.run(max(_FIRST_PROBE, state.clock.work - began), patient=False)
         before, gap = gap, state.value - state.bound
-        promising = gap < _FALLING * before and gap < _TAIL * abs(state.value)
+        promising = gap < _FALLING * before
         if ending is not Ending.PAUSED or not promising:
             return

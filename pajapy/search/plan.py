@@ -16,7 +16,6 @@ _FALLBACKS = (
     Method("iterative", "highs", cautious=True),
 )
 _REMARKS = {
-    Ending.NO_GAIN: "Too little gain at the root of {}",
     Ending.STALLED: "Stalled in {}",
     Ending.UNBOUNDED: "Stalled in {}: the MILP is unbounded",
     Ending.SLOW: "Changing course: the gap is closing too slowly in {}",
@@ -29,11 +28,9 @@ def follow(
     run: Callable[[Method], Ending],
     first: Method,
     if_slow: Method | None = None,
-    challenger: Method | None = None,
 ) -> None:
     """Until the search is over or every method has had its turn. Cuts and points carry over."""
     waiting = [
-        *filter(None, [challenger]),
         replace(first, paced=if_slow is not None),
         *_fallbacks(first),
     ]

@@ -9,7 +9,6 @@ from pajapy.run.state import State
 _WINDOW = 5  # rounds, since a single one may stall on a degenerate vertex
 _WORTH_MORE = 0.02  # of the gain so far, or of the gap left if that is less, by so many rounds
 _LEAST_GAIN = 0.1  # of the gap: what a smaller gain counts as there
-_WORTH_A_TREE = 0.2  # of the gap that there was, closed by all of them
 
 
 class RootCuts:
@@ -27,10 +26,6 @@ class RootCuts:
         earlier, now = (max(self._bounds[k], self._before) for k in (-1 - _WINDOW, -1))
         gap, gained = self._gap(now), now - self._before
         return now - earlier <= _WORTH_MORE * min(max(gained, _LEAST_GAIN * gap), gap)
-
-    def have_paid(self) -> bool:
-        gain = max(self._bounds, default=-math.inf) - self._before
-        return gain > _WORTH_A_TREE * self._gap(self._before)
 
     def _gap(self, bound: float) -> float:
         """A poor incumbent, or none, says nothing of how far the optimum is."""

@@ -18,8 +18,7 @@ from pajapy.result import Status
 from pajapy.run.clock import Errand
 from pajapy.run.log import Log
 from pajapy.run.state import Contradiction, State
-from pajapy.search.choice import choose
-from pajapy.search.method import CONIC_TREE
+from pajapy.search.method import BRANCH_AND_CUT, CONIC_TREE
 from pajapy.search.tree import Tree
 from pajapy.search.workspace import Workspace
 from pajapy.subproblems.solver import Subproblems
@@ -84,13 +83,8 @@ def _search(space: Workspace) -> None:
     state = space.state
     if not len(state.model.integers):
         return state.raise_bound(space.subproblems.solve(np.empty(0)).bound)
-    root = space.relaxation.solve(state.model.box, None, state.cutoff)
-    state.raise_bound(root.bound)
-    if state.value == np.inf:
-        space.heuristics.run(space.diving, root)
-    choice = choose(state.model, state.options, state.trusts_milp, 0, special=False)
-    # The iterative algorithm cannot be stopped by work.
-    method = next((m for m in choice.methods if m.algorithm != "iterative"), None)
-    if not state.is_over():
-        space.run(method or CONIC_TREE)
+    if certified := [entrant for entrant in space.entrants() if entrant.method.is_certified]:
+        space.race(certified, lambda: None)
+    else:
+        space.run(BRANCH_AND_CUT)
     return None

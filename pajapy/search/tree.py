@@ -44,7 +44,7 @@ class Tree:
         crew: Crew | None = None,
         whole: bool = True,
     ) -> None:
-        self.method, self._state, self._crew = method, state, crew or Crew()
+        self.method, self._state, self.crew = method, state, crew or Crew()
         self._is_compiled = compiled = method.algorithm == "branch_and_cut"
         self._core = core = CoreModel(state.model, rows_only=not compiled)
         settings, priorities = _settings(state, compiled, relaxation.cheap), _priorities(state)
@@ -62,19 +62,19 @@ class Tree:
     def bound(self) -> float:
         return self._core.outward(self._search.bound)
 
-    def run(self, work: float = math.inf) -> Ending:
-        """Until the clock's work has grown by this much."""
+    def run(self, work: float = math.inf, patient: bool = True) -> Ending:
+        """Until the clock's work has grown by this much. Unless `patient`, one failure ends it."""
         state, search = self._state, self._search
         end = state.clock.work + work
         while True:
-            state.raise_bound(min(self._crew.serve(self), self.bound))
+            state.raise_bound(min(self.crew.serve(self), self.bound))
             if state.is_over():
                 self.host.polish()
                 return Ending.OVER
-            if not search.open and self._crew.wait(self):
+            if not search.open and self.crew.wait(self):
                 continue
             failing = search.failures > max(_MOST_FAILURES, _MOST_FAILING * search.nodes)
-            if failing or not search.open:
+            if failing or not search.open or (search.failures and not patient):
                 return Ending.STALLED
             if state.clock.work >= end:
                 return Ending.PAUSED
@@ -93,9 +93,17 @@ class Tree:
                 host.account()
         try:
             with state.clock.charging("mip"):
-                return search.run(host, work, nodes)
+                search.run(host, work, nodes)
         finally:
             host.account()
+        return host.check_deferred()
+
+    def keep_only_the_root(self) -> None:
+        """For a worker: the root's cuts and basis then serve the subtrees that it is given."""
+        self.host.send_incumbent()
+        self._search.run(self.host, math.inf, 1)
+        self.host.account()
+        self.give(1.0)
 
     def give(self, share: float) -> list[Subtree]:
         """Every other one of the best, so that both trees work where the bound is."""
@@ -103,19 +111,22 @@ class Tree:
         if share < 1:
             count, every = min(round(share * (count - 1)), _MOST_GIVEN), 2
         given = self._search.split_off(count, every) if count > 0 else []
-        return [Subtree(self._core.outward(bound), *rest) for bound, *rest in given]
+        return [Subtree(self._core.outward(node[0]), *node[1:]) for node in given]
 
     def take(self, subtrees: list[Subtree], closed: float) -> None:
         for bound, depth, changes, warm in subtrees:
             self._search.add_node(self._core.inward(bound), depth, changes, warm)
         self._search.close(self._core.inward(closed))
 
-    def take_box(self, box: Box) -> None:
-        self.take([Subtree(-math.inf, 1, changes_between(self.box, box), None)], math.inf)
+    def try_first(self, integers: Floats) -> None:
+        """These values are a node of their own, which goes before the root."""
+        values = np.clip(np.rint(integers), *self.box)
+        self._search.add_node(-math.inf, 1, changes_between(self.box, (values, values)), None)
 
     def knowledge(self) -> Floats:
         """The pseudocosts: counts and then sums, each down and up."""
-        return self._search.pseudocosts().reshape(2, 2, -1) / [[[1]], [[self._core.scale]]]
+        counts, sums = self._search.pseudocosts().reshape(2, 2, -1)
+        return np.array([counts, sums / self._core.scale])
 
     def learn(self, knowledge: Any, since: Any = None) -> None:
         if knowledge is not None:

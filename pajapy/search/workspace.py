@@ -32,16 +32,16 @@ from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver, Engines
 from pajapy.relaxations.conic.working_set import WorkingSet
 from pajapy.relaxations.fixing import Fixer
-from pajapy.relaxations.logic.relaxation import Logic, recognise_logic
 from pajapy.relaxations.protocol import Bounded, Box, Relaxation
 from pajapy.relaxations.special import Special
 from pajapy.run.state import State
-from pajapy.search.choice import has_curved_objective
+from pajapy.search.choice import entrants, is_endless
 from pajapy.search.experience import Experience
 from pajapy.search.guide import Parts
 from pajapy.search.iterative import iterate
 from pajapy.search.method import Ending, Method
-from pajapy.search.pace import run_unless_stuck
+from pajapy.search.pace import Pace, run_unless_stuck
+from pajapy.search.race import Entrant, Race
 from pajapy.search.restart import Restart
 from pajapy.search.sharing import Crew, Splittable
 from pajapy.search.single_tree import SingleTree
@@ -69,7 +69,7 @@ class Workspace:
         self.solver = ConicSolver(state.model, engines, state.clock)
         self.conic = ConicRelaxation(self.solver)
         self._fixer = fixer = Fixer(state.model, state.clock)
-        self.relaxation: Relaxation = special or self._structured() or self.conic
+        self.relaxation: Relaxation = special or self._working_set() or self.conic
         if special is not None:
             special.fallback = self.conic
         self.subproblems = Subproblems(state, self.solver, special)
@@ -80,6 +80,7 @@ class Workspace:
         self._plain_heuristics = Heuristics(state, None, [self._rounding])
         self.heuristics = self._heuristics(explorer if state.options.heuristics else None)
         self._trees: dict[str, Tree] = {}
+        self._rooted: Tree | None = None
         self._faults, self.crew = 0, Crew()
 
     def _heuristics(self, explorer: Explorer | None) -> Heuristics:
@@ -108,21 +109,13 @@ class Workspace:
         values, box = self.state.gate.integers_of(start), self.state.model.box
         complete(values, box, self.relaxation, self.diving, self.subproblems)
 
-    def _structured(self) -> Relaxation | None:
+    def _working_set(self) -> WorkingSet | None:
         options = self.state.options
         if not options.special_relaxations or options.algorithm not in ("auto", "conic_tree"):
             return None
-        return self._working_set() or self._logic()
-
-    def _working_set(self) -> WorkingSet | None:
         if (items := find_items(self.state.model)) is None:
             return None
         return WorkingSet(items, self.solver, self.conic, self.state.log.say)
-
-    def _logic(self) -> Logic | None:
-        if (logic := recognise_logic(self.solver, self.conic, self._fixer)) is not None:
-            self.state.log.say("Structure: binaries that only choose among constraints")
-        return logic
 
     @property
     def has_plain_nodes(self) -> bool:
@@ -130,12 +123,6 @@ class Workspace:
         relaxation = self.relaxation
         idle = isinstance(relaxation, WorkingSet) and not relaxation.pays_at_the_root
         return idle or relaxation is self.conic
-
-    @property
-    def has_cheap_nodes(self) -> bool:
-        """Logic under a linear objective is what MILP engines are made for."""
-        logic = isinstance(self.relaxation, Logic)
-        return self.special is not None or (logic and has_curved_objective(self.state.model))
 
     def tree(self, method: Method) -> Tree:
         """The same tree is taken up again, unless a fault has cast doubt on its bounds."""
@@ -147,6 +134,11 @@ class Workspace:
             if self._experience is not None:
                 tree.learn(self._experience.pseudocosts(state.model))
         return self._trees[method.algorithm]
+
+    def entrants(self) -> list[Entrant]:
+        state, working_set = self.state, isinstance(self.relaxation, WorkingSet)
+        special = self.special is not None
+        return entrants(state.model, state.options, state.trusts_milp, special, working_set)
 
     def _new_tree(self, method: Method, heuristics: Heuristics, whole: bool) -> Tree:
         state, method = self.state, Method(method.algorithm)
@@ -180,7 +172,13 @@ class Workspace:
         if method.algorithm == "single_tree":
             parts = replace(self._parts, heuristics=plain)
             return SingleTree(method, -math.inf, parts, self.crew, whole=False)
-        return self._new_tree(method, plain, whole=False)
+        if method.algorithm == "conic_tree":
+            return self._new_tree(method, plain, whole=False)
+        if self._rooted is None:
+            tree = self._new_tree(method, plain, whole=True)
+            tree.keep_only_the_root()
+            self._rooted = tree
+        return self._rooted
 
     def start_from(self, knowledge: Any) -> None:
         """That of a single tree."""
@@ -200,6 +198,36 @@ class Workspace:
         return Parts(
             self.state, self._approximation, self.subproblems, self.heuristics, self._rounding
         )
+
+    def race(self, entrants: list[Entrant], before_conic_tree: Callable[[], None]) -> None:
+        """Only the leader has the workers. SCIP's tree does without: each would need its root."""
+        alone, state = Crew(), self.state
+
+        def plant(method: Method) -> Splittable:
+            if not method.is_certified:
+                return stack.enter_context(
+                    contextlib.closing(SingleTree(method, -math.inf, self._parts, alone))
+                )
+            if method.algorithm == "conic_tree":
+                before_conic_tree()
+            (tree := self.tree(method)).crew = alone
+            return tree
+
+        def lead(leader: Splittable) -> None:
+            if isinstance(leader, Tree):
+                for tree in self._trees.values():
+                    tree.crew = self.crew if tree is leader else alone
+
+        def is_stuck() -> bool:
+            return is_endless(state.model) and pace.is_slow(state.clock.work)
+
+        pace = Pace(state)
+        with contextlib.ExitStack() as stack:
+            try:
+                Race(state, entrants, plant, lead).run(is_stuck)
+            finally:
+                for tree in self._trees.values():
+                    tree.crew = self.crew
 
     def run(self, method: Method, work: float = math.inf) -> Ending:
         """An unbounded MILP is tried again with the known bound as a row."""

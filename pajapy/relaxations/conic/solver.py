@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -93,12 +94,14 @@ class Engines:
 class ConicSolver:
     def __init__(self, model: Model, engines: Engines, clock: Clock) -> None:
         self.model, self._engines, self.clock = model, engines, clock
-        self._form = ConicForm(model)
-        self._sides = row_sides(model)
         self._largest_cost = float(np.abs(model.c * model.sizes).max(initial=0.0)) or 1.0
         self.cost_scale = 1 / self._largest_cost
         self._last_point: Floats | None = None
         self._iterations = self.boxes = 0
+
+    @cached_property
+    def _form(self) -> ConicForm:
+        return ConicForm(self.model)
 
     def of(self, model: Model) -> ConicSolver:
         """The solver of another model, on the same engines and clock."""
@@ -151,7 +154,7 @@ class ConicSolver:
         """The box with its integers tightened and its fixings made, and the implied box."""
         integer, implied = self.model.integer, (lower, upper)
         for _ in range(_PROPAGATION_ROUNDS):
-            low, high = implied = rounded_inward(*self._sides.tighten(*implied), integer)
+            low, high = implied = rounded_inward(*row_sides(self.model).tighten(*implied), integer)
             fixed = high - low <= 1e-13 * np.minimum(np.abs(low), 1e11)
             value = np.where(high - lower <= upper - low, low, high)
             value = np.clip(value, lower, upper)

@@ -5,11 +5,11 @@ import itertools
 import cvxpy as cp
 import numpy as np
 import pytest
+from pajapy.small import attempts, qp
 from parametric_models import Model, answer
 
 import pajapy
 from pajapy.driver import driver
-from pajapy.small import attempts, qp
 
 
 @pytest.fixture

@@ -1,1 +1,0 @@
-"""Binaries that only say which constraints hold."""

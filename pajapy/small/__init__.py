@@ -1,1 +1,0 @@
-"""Small MILPs and MIQPs, searched as they stand in dense arrays, before any presolve."""
