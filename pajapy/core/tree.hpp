@@ -21,7 +21,10 @@ class Tree {
   // Only solutions better than the incumbent by `margin` are sought.
   Tree(Context& context, Domain domain, double margin = 0);
 
-  void add(Node node) { queue_.push(std::move(node)); }
+  void add(Node node) {
+    end_plunge();
+    queue_.push(std::move(node));
+  }
   // Runs until the clock shows this work, or so many nodes are done. An exception leaves all intact.
   void run(double until_work, std::int64_t until_nodes, const Observer& observer = {});
   // Takes out so many open nodes, each the best of `every`. Their paths are one list of changes.

@@ -43,13 +43,13 @@ def search_as_it_stands(
     state.use(replace(state.gate, presolved=first.after(orient_cones(first.model))))
     solver = ConicSolver(state.model, engines, state.clock)
     parts = ConicRelaxation(solver), Subproblems(state, solver, None), Heuristics(state, None, ())
-    tree = Tree(BRANCH_AND_CUT, state, *parts)
+    tree = Tree(BRANCH_AND_CUT, state, *parts, plain=True)
     tree.host.defers = not state.is_watched
     tree.learn(known.pseudocosts(state.model))
-    for start in reversed(starts if state.options.node_limit is None else ()):
-        if not np.isnan(integers := state.gate.integers_of(start)).any():
-            tree.try_first(integers)
     state.algorithm, gap = BRANCH_AND_CUT.algorithm, np.inf
+    points = [z for z in map(state.gate.integers_of, starts) if not np.isnan(z).any()]
+    if points and state.options.node_limit is None:
+        tree.start_with(points)
     for _ in range(_MOST_TURNS):
         ending = tree.run(_WORK, patient=False)
         before, gap = gap, state.value - state.bound

@@ -1,4 +1,7 @@
-"""A model's units, kept for later data whose every number is near the one that they came from."""
+"""A model's units, kept for later data of the same pattern and about the same sizes.
+
+No claim rests on units, and a point that belies them brings new ones.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +11,7 @@ from pajapy.model.model import Model
 from pajapy.model.units import Units, fitted_units
 from pajapy.problem import Floats
 
-_NEAR = 2.0  # a factor, which is also the step to which units are rounded
+_NEAR = 4.0  # a factor
 
 
 class KeptUnits:
@@ -30,7 +33,8 @@ class KeptUnits:
 
 
 def _near(new: Floats, old: Floats) -> bool:
+    """Whether the numbers that have changed are, together, about as large as they were."""
     if len(new) != len(old):
         return False
-    ratios = new[new != old] / old[new != old]
-    return bool(((ratios < _NEAR) & (ratios > 1 / _NEAR)).all())
+    now, then = (np.abs(numbers[new != old]).sum() for numbers in (new, old))
+    return bool(now == then or then / _NEAR < now < then * _NEAR)

@@ -24,6 +24,8 @@ _SLOW_ITERATIONS = 25  # twice what an easy relaxation takes
 _HEAD_START, _SOLVES_AHEAD = 0.15, 3
 _STRUCTURED_START = 0.02  # beside a working set, whose nodes are cheap too
 _SPECIAL_START, _MILP_START = 0.5, 1.5
+_MILP_ROOT = 10  # such solves, which SCIP's root takes without a pause
+_CORE_NODE, _WORKING_SET_GAIN = 1.5, 3.0
 _CONIC, _HIGHS = Method("conic_tree"), Method("iterative", "highs")
 
 
@@ -97,16 +99,21 @@ def entrants(
     """The trees of a race, the likeliest first. There is none if the user has chosen."""
     if options.algorithm != "auto" or options.mip_solver != "auto":
         return []
+    solve = _solve_work(model)
     if special:
-        early = has_flows(model)
-        found = [Entrant(_CONIC), Entrant(BRANCH_AND_CUT, 0.0 if early else _SPECIAL_START)]
+        found = [
+            Entrant(_CONIC),
+            Entrant(BRANCH_AND_CUT, 0.0 if has_flows(model) else _SPECIAL_START),
+        ]
     else:
-        found = [Entrant(BRANCH_AND_CUT)]
-        if model.blocks:
-            start = _STRUCTURED_START if working_set else _HEAD_START
-            found.append(Entrant(_CONIC, max(start, _SOLVES_AHEAD * _solve_work(model))))
-    if trusts_milp and model.blocks and (_can_be_cut(model) or is_endless(model)):
-        found.append(Entrant(Method("single_tree"), _MILP_START))
+        found = [Entrant(BRANCH_AND_CUT, node_work=0.0, node_worth=_CORE_NODE)]
+        if working_set:
+            found.append(Entrant(_CONIC, max(_STRUCTURED_START, solve), solve / _WORKING_SET_GAIN))
+        elif model.blocks:
+            found.append(Entrant(_CONIC, max(_HEAD_START, _SOLVES_AHEAD * solve), solve))
+    linear_part = has_flows(model) if working_set else _can_be_cut(model)
+    if trusts_milp and model.blocks and (linear_part or is_endless(model)):
+        found.append(Entrant(Method("single_tree"), _MILP_START + _MILP_ROOT * solve))
     return found
 
 
@@ -117,7 +124,7 @@ def is_endless(model: Model) -> bool:
 
 def _solve_work(model: Model) -> float:
     """About that of one interior-point solve."""
-    return 2e-6 * (model.nonzeros + 4 * (model.n + model.A.shape[0]))
+    return 5e-4 + 2e-6 * (model.nonzeros + 4 * (model.n + model.A.shape[0]))
 
 
 def among_trees(choice: Choice, trusts_milp: bool) -> Choice:

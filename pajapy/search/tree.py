@@ -7,6 +7,7 @@ relaxation. As `conic_tree` it hands over all of them.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,10 @@ _NO_LIMIT = 2**60
 
 
 class Tree:
-    """Unless it is to search the `whole` model, it starts empty, and takes subtrees."""
+    """Unless it is to search the `whole` model, it starts empty, and takes subtrees.
+
+    A `plain` one has no linear cuts and no heuristics, which a short search would not repay.
+    """
 
     def __init__(
         self,
@@ -43,11 +47,14 @@ class Tree:
         heuristics: Heuristics,
         crew: Crew | None = None,
         whole: bool = True,
+        plain: bool = False,
     ) -> None:
         self.method, self._state, self.crew = method, state, crew or Crew()
         self._is_compiled = compiled = method.algorithm == "branch_and_cut"
         self._core = core = CoreModel(state.model, rows_only=not compiled)
         settings, priorities = _settings(state, compiled, relaxation.cheap), _priorities(state)
+        if plain:
+            settings.linear_cuts = settings.dives = settings.sub_searches = False
         self._search = search = _native.Search(core.native, settings, priorities, compiled)
         self.host = Host(state, core, search, relaxation, subproblems, heuristics, compiled)
         self.box: Box = state.model.box
@@ -118,10 +125,12 @@ class Tree:
             self._search.add_node(self._core.inward(bound), depth, changes, warm)
         self._search.close(self._core.inward(closed))
 
-    def try_first(self, integers: Floats) -> None:
-        """These values are a node of their own, which goes before the root."""
-        values = np.clip(np.rint(integers), *self.box)
-        self._search.add_node(-math.inf, 1, changes_between(self.box, (values, values)), None)
+    def start_with(self, points: Sequence[Floats]) -> None:
+        """Each of these values of the integers is a node of its own, which follows the root."""
+        self._advance(_SLICE, 1)
+        for integers in reversed(points):
+            values = np.clip(np.rint(integers), *self.box)
+            self._search.add_node(-math.inf, 1, changes_between(self.box, (values, values)), None)
 
     def knowledge(self) -> Floats:
         """The pseudocosts: counts and then sums, each down and up."""
