@@ -12,6 +12,7 @@ ALGORITHMS = {
     "iterative_highs": {"algorithm": "iterative", "mip_solver": "highs"},
     "iterative_scip": {"algorithm": "iterative", "mip_solver": "scip"},
     "conic_tree": {"algorithm": "conic_tree"},
+    "branch_and_cut": {"algorithm": "branch_and_cut"},
 }
 
 

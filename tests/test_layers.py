@@ -11,7 +11,7 @@ ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
     ["cblib_reader", "problem", "options", "progress", "selection"],
     ["result"],
-    ["cones", "engines"],
+    ["cones", "core", "engines"],
     ["model"],
     ["presolve"],
     ["run"],
@@ -19,7 +19,7 @@ LAYERS = [
     ["subproblems"],
     ["heuristics", "outer"],
     ["search"],
-    ["parallel", "small"],
+    ["parallel"],
     ["driver"],
     ["solver"],
     ["interfaces"],
@@ -68,11 +68,6 @@ def test_imports_point_one_way(module):
 def test_no_imports_form_a_circle():
     graph = {module: set(imported(module)) & MODULES.keys() for module in MODULES}
     assert set(graphlib.TopologicalSorter(graph).static_order()) == MODULES.keys()
-
-
-def test_the_tree_knows_only_the_protocol_of_a_relaxation():
-    used = {other for m in MODULES if m.startswith("pajapy.search.tree") for other in imported(m)}
-    assert {m for m in used if layer(m) == "relaxations"} == {"pajapy.relaxations.protocol"}
 
 
 @pytest.mark.parametrize("module", [m for m, path in MODULES.items() if path.stem == "__init__"])

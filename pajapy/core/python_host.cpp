@@ -74,6 +74,7 @@ double PythonHost::check(const NodeResult& result) {
   const nb::object point = result.is_point ? nb::cast(to_array(result.x)) : nb::none();
   const auto bound =
       nb::cast<double>(callbacks_.attr("check")(on_integers(context_.model, result.x), point));
+  if (must_stop()) throw Interrupted{};
   return std::isnan(bound) ? -kInfinity : bound;
 }
 

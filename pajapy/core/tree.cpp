@@ -192,14 +192,12 @@ void Tree::visit(Node& node, const Observer& observer) {
       // The subproblem's cuts may close the node, or move its solution.
       if (result_.is_point && !model.cones.empty() && bound > result_.bound && !is_leaf()) continue;
     }
+    if (is_leaf()) return close_leaf(node);
     if (context_.settings.enumerates && context_.host->is_exhausted(domain_, node.bound)) return;
     if (node.depth == 0 && observer && strengthen_root(node, observer)) continue;
     if (node.depth == 0) root_ = result_;
     if (fix_by_reduced_costs(model, result_, cutoff(), domain_)) close(cutoff());
     if (!domain_.propagate()) return;
-    if (is_leaf() && (solves > 0 || result_.bound == -kInfinity || is_integral(model, result_))) {
-      return close_leaf(node);
-    }
     const auto is_outside = [&](int j) {
       return result_.x[j] < domain_.lower()[j] - 0.01 || result_.x[j] > domain_.upper()[j] + 0.01;
     };

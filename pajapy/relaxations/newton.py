@@ -21,6 +21,7 @@ from pajapy.relaxations.lagrangian import PricedRows
 from pajapy.relaxations.objective.composite import Composite
 from pajapy.relaxations.objective.fractions import MatrixFraction
 from pajapy.relaxations.objective.interior import likely_points
+from pajapy.relaxations.objective.outer import Steep
 from pajapy.relaxations.objective.separable import Separable
 from pajapy.relaxations.objective.smooth import Expansion, Smooth
 from pajapy.relaxations.protocol import Bounded, Box
@@ -57,7 +58,9 @@ _KEPT_EXPANSIONS = 16  # enough for a node's children to find it after the trial
 
 def recognise_newton(problem: Composite, clock: Clock) -> NewtonRelaxation | None:
     n, m = problem.n, problem.A.shape[0]
-    if not problem.losses or n > _MOST_COLUMNS or m > _FEW_ROWS + 2 * n or not _pays(problem):
+    # A plain quadratic, or its root, is left to the core.
+    is_plain = not problem.losses and not isinstance(problem.link, Steep)
+    if is_plain or n > _MOST_COLUMNS or m > _FEW_ROWS + 2 * n or not _pays(problem):
         return None
     smooth, box = Smooth(problem), np.array([problem.lower, problem.upper])
     start = next(filter(None, map(smooth.at, likely_points(problem, box))), None)
@@ -100,7 +103,7 @@ class NewtonRelaxation:
     cheap = True
 
     def __init__(self, problem: Composite, smooth: Smooth, start: Expansion, clock: Clock) -> None:
-        names = " and ".join(loss.name for loss in problem.losses)
+        names = " and ".join(loss.name for loss in problem.losses) or "a quadratic"
         self.description = f"{names} in {problem.n} variables"
         self._smooth, self._start, self._clock, self._k = smooth, start, clock, problem.integers
         self._bounds = self._box = self._implied = np.array([problem.lower, problem.upper])

@@ -13,6 +13,7 @@ import numpy as np
 
 from pajapy.core import _native
 from pajapy.heuristics.budget import Heuristics
+from pajapy.model.check import cone_violation
 from pajapy.outer.core_model import CoreModel
 from pajapy.problem import Floats
 from pajapy.relaxations.conic.solver import Solution
@@ -23,6 +24,8 @@ from pajapy.subproblems.solver import Subproblems
 
 _NEARLY_WHOLE = 1e-3  # near enough for the subproblem at the rounded point to be worth solving
 _UNMOVED = 1e-6
+_OF_OWN_SIZE = 1e-4
+_NOISE = 1e-10  # of a scaled variable or row
 _DEFERRED_SHARE = 0.9  # of the gap; the rest is for what the check may add to a value
 
 
@@ -112,8 +115,14 @@ class Host:
     def _takes_as_it_is(self, x: Floats) -> bool:
         """A point that passes the check, with an error lost in the gap, needs no subproblem yet."""
         state = self._state
+        # A variable that is switched off must be exactly zero, since users count the others.
+        x = x * (np.abs(x) > _NOISE)
+        # Near a cone's face, as at the root or logarithm of zero, a slight violation is worth much.
+        own_sizes = [np.full(block.family.size, 1e-100) for block in state.model.blocks]
+        if self._core.has_cones and cone_violation(state.model, x, own_sizes) > _OF_OWN_SIZE:
+            return False
         point = state.gate.admit(x)
-        if point is None or state.is_faint(point):
+        if point is None or state.is_faint(point) or point.violations.linear > _NOISE:
             return False
         if is_accurate := state.likely_error(point) <= state.precision(point.value, point):
             state.take(point)

@@ -22,6 +22,7 @@ _LEAST_TURN, _TURN = 0.01, 0.15  # the second is a share of the tree's work so f
 _CLEARLY = 1.3  # times as fast, a rival takes the lead
 _SAME_BOUND = 0.02  # of the gap
 _FEW_NODES = 10  # fewer tell more of the root than of the nodes
+_STRIP_WORK = 0.3
 _STUCK = 0.6  # of the gap, left after the later half of the work
 
 
@@ -62,9 +63,15 @@ class Entrant:
         own, others = (e.works[bisect.bisect_left(e.bounds, common)] for e in (self, other))
         return others / own
 
+    @property
+    def _bound_at_half(self) -> float:
+        return self.bounds[bisect.bisect(self.works, self.work / 2) - 1]
+
     def is_stuck(self, value: float) -> bool:
-        before = self.bounds[bisect.bisect(self.works, self.work / 2) - 1]
-        return not value - self.bounds[-1] < _STUCK * (value - before)
+        return not value - self.bounds[-1] < _STUCK * (value - self._bound_at_half)
+
+    def stands_still(self, tolerance: float) -> bool:
+        return self.bounds[-1] <= self._bound_at_half + tolerance
 
 
 class Race:
@@ -79,11 +86,16 @@ class Race:
     ) -> None:
         self._state, self._entrants, self._plant, self._lead = state, list(entrants), plant, lead
 
-    def run(self, until: Callable[[], bool] = bool) -> None:
-        """Until the search is over, or every tree has stalled."""
+    def run(self, endless: bool) -> None:
+        """Until the search is over, or every tree has stalled.
+
+        An `endless` tree may follow a strip for ever, so it stalls once its bound stands still.
+        """
         state, entrants, helped = self._state, self._entrants, None
-        while entrants and not state.is_over() and not until():
+        while entrants and not state.is_over():
             leader = entrants[0]
+            if endless and leader.work > _STRIP_WORK and leader.stands_still(state.allowance()):
+                return
             due = (rival for rival in entrants[1:] if self._is_due(rival, leader))
             entrant = next(due, leader) if helped is leader else leader
             ending, helped = self._take_turn(entrant, entrant is leader), leader

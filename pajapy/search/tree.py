@@ -35,7 +35,8 @@ _NO_LIMIT = 2**60
 class Tree:
     """Unless it is to search the `whole` model, it starts empty, and takes subtrees.
 
-    A `plain` one has no linear cuts and no heuristics, which a short search would not repay.
+    A `plain` one has no linear cuts and no heuristics, which a short search would not repay. Only
+    under a node limit does it dive, so as not to end without a solution.
     """
 
     def __init__(
@@ -54,7 +55,8 @@ class Tree:
         self._core = core = CoreModel(state.model, rows_only=not compiled)
         settings, priorities = _settings(state, compiled, relaxation.cheap), _priorities(state)
         if plain:
-            settings.linear_cuts = settings.dives = settings.sub_searches = False
+            settings.linear_cuts = settings.sub_searches = False
+            settings.dives = state.options.node_limit is not None
         self._search = search = _native.Search(core.native, settings, priorities, compiled)
         self.host = Host(state, core, search, relaxation, subproblems, heuristics, compiled)
         self.box: Box = state.model.box
@@ -126,8 +128,9 @@ class Tree:
         self._search.close(self._core.inward(closed))
 
     def start_with(self, points: Sequence[Floats]) -> None:
-        """Each of these values of the integers is a node of its own, which follows the root."""
-        self._advance(_SLICE, 1)
+        """Each of these values of the integers is a node of its own, and comes before the others."""
+        if not self._state.is_watched:  # they are solved faster from the root's basis
+            self._advance(_SLICE, 1)
         for integers in reversed(points):
             values = np.clip(np.rint(integers), *self.box)
             self._search.add_node(-math.inf, 1, changes_between(self.box, (values, values)), None)

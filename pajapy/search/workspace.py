@@ -40,7 +40,7 @@ from pajapy.search.experience import Experience
 from pajapy.search.guide import Parts
 from pajapy.search.iterative import iterate
 from pajapy.search.method import Ending, Method
-from pajapy.search.pace import Pace, run_unless_stuck
+from pajapy.search.pace import run_unless_stuck
 from pajapy.search.race import Entrant, Race
 from pajapy.search.restart import Restart
 from pajapy.search.sharing import Crew, Splittable
@@ -218,13 +218,9 @@ class Workspace:
                 for tree in self._trees.values():
                     tree.crew = self.crew if tree is leader else alone
 
-        def is_stuck() -> bool:
-            return is_endless(state.model) and pace.is_slow(state.clock.work)
-
-        pace = Pace(state)
         with contextlib.ExitStack() as stack:
             try:
-                Race(state, entrants, plant, lead).run(is_stuck)
+                Race(state, entrants, plant, lead).run(is_endless(state.model))
             finally:
                 for tree in self._trees.values():
                     tree.crew = self.crew

@@ -13,7 +13,6 @@ from pajapy.driver import memory
 from pajapy.model import kept_units
 from pajapy.presolve.switches import diagonal
 from pajapy.run.backoff import Backoff
-from pajapy.small import attempts
 
 WAYS = {
     "dense": (False, {}),
@@ -58,16 +57,16 @@ def counting(monkeypatch, module, name):
 
 
 @pytest.mark.parametrize(("warm", "times"), [(True, 1), (False, 3)])
-def test_factors_units_and_the_diagonal_are_kept_only_when_warm(warm, times, monkeypatch):
-    counted = (attempts, "Prepared"), (kept_units, "fitted_units"), (diagonal, "largest_diagonal")
-    forms, units, diagonals = (counting(monkeypatch, *what) for what in counted)
+def test_units_and_the_diagonal_are_kept_only_when_warm(warm, times, monkeypatch):
+    counted = (kept_units, "fitted_units"), (diagonal, "largest_diagonal")
+    units, diagonals = (counting(monkeypatch, *what) for what in counted)
     for small in (True, False):
         problem = portfolio()
         for _ in range(3):
             problem.solve(solver="PAJAPY", warm_start=warm, small_models=small)
             move(problem)
         assert bool(problem._solver_cache) == warm
-    assert (len(forms), len(diagonals), len(units)) == (times, times, int(warm))
+    assert (len(diagonals), len(units)) == (times, 2 * int(warm))
 
 
 def test_a_cold_solve_forgets_what_was_kept():

@@ -1,22 +1,22 @@
-"""The dense search on small MILPs and MIQPs: it agrees with the full solver, or stands aside."""
+"""The search of small models before presolve: it agrees with the full solver, or stands aside."""
 
 import itertools
 
 import cvxpy as cp
 import numpy as np
 import pytest
-from pajapy.small import attempts, qp
 from parametric_models import Model, answer
 
 import pajapy
-from pajapy.driver import driver
+from pajapy.driver import driver, small
+from pajapy.outer.core_model import CoreModel
 
 
 @pytest.fixture
 def full_solves(monkeypatch):
-    """A list that grows whenever the full solver begins."""
-    begun, solve = [], driver.Driver.solve
-    monkeypatch.setattr(driver.Driver, "solve", lambda *a: begun.append(1) or solve(*a))
+    """A list that grows whenever presolve begins."""
+    begun, solve = [], driver.Driver._presolve
+    monkeypatch.setattr(driver.Driver, "_presolve", lambda *a: begun.append(1) or solve(*a))
     return begun
 
 
@@ -63,45 +63,22 @@ def test_a_choice_among_regions(full_solves):
     assert side.value.tolist() == [0, 1, 0, 0] and not full_solves
 
 
-@pytest.mark.parametrize("fault", ["point", "multipliers", "infeasible"])
-def test_a_faulty_engine_gives_no_wrong_answer(fault, monkeypatch):
-    solve, rng = qp.WarmQp.solve, np.random.default_rng(0)
-
-    def faulty(*args):
-        found = solve(*args)
-        if found is None or rng.random() < 0.5:
-            return found
-        x, y = found
-        return {"point": (x + 0.1, y), "multipliers": (x, 3 * y + 1), "infeasible": None}[fault]
-
-    monkeypatch.setattr(qp.WarmQp, "solve", faulty)
-    for _ in range(5):
-        problem, best = subset()
-        assert problem.solve(solver="PAJAPY") == pytest.approx(best, rel=2e-5)
+@pytest.mark.parametrize("error", [0.1, -1e-3, np.nan])
+def test_a_faulty_point_gives_no_wrong_answer(error, monkeypatch):
+    """The core prunes by its points before they are checked."""
+    point = CoreModel.point
+    monkeypatch.setattr(CoreModel, "point", lambda *args: point(*args) + error)
+    problem, best = subset()
+    assert problem.solve(solver="PAJAPY") == pytest.approx(best, rel=2e-5)
 
 
 def test_the_full_solver_goes_on_from_a_search_that_ran_out(monkeypatch, full_solves):
-    monkeypatch.setattr(attempts, "_CURVED_WORK", 2e-3)
+    monkeypatch.setattr(small, "_WORK", 1e-4)
+    monkeypatch.setattr(small, "_MOST_TURNS", 2)
     (problem, best), seen = subset(n=12), []
     problem.solve(solver="PAJAPY", on_incumbent=lambda new: seen.append(new.objective))
     assert full_solves and problem.value == pytest.approx(best, rel=2e-5)
     assert seen == sorted(set(seen), reverse=True) and seen[-1] == problem.value
-
-
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("unit", [1, 1e3])
-def test_the_bound_of_a_search_that_ran_out_does_not_mislead_the_tree(unit):
-    rng = np.random.default_rng(1)
-    H = rng.standard_normal((60, 60))
-    y = H @ rng.choice([-1, 1], 60) + 0.6 * np.sqrt(60) * rng.standard_normal(60)
-    nodes = []
-    for small_models in (False, True):
-        x = cp.Variable(60, boolean=True)
-        problem = cp.Problem(cp.Minimize(cp.sum_squares(unit * (H @ (2 * x - 1) - y))))
-        problem.solve(solver="PAJAPY", threads=1, heuristics=False, small_models=small_models)
-        assert problem.status == "optimal"
-        nodes.append(problem.solver_stats.extra_stats.nodes)
-    assert nodes[1] < 1.4 * nodes[0]  # the dense search's own are a fifth
 
 
 def test_limits_and_a_stop_leave_a_valid_bound():

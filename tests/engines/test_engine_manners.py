@@ -93,9 +93,7 @@ def test_a_ctrl_c_that_an_engine_takes_reaches_the_programs_handler(monkeypatch)
     monkeypatch.setattr(ecos.ecos, "solve", interrupted)
     before = signal.signal(signal.SIGINT, lambda *_: seen.append(True))
     try:
-        result = pajapy.solve(
-            lattice_fit(), conic_solver="ecos", threads=1, special_relaxations=False
-        )
+        result = pajapy.solve(lattice_fit(), conic_solver="ecos", threads=1, algorithm="conic_tree")
     finally:
         signal.signal(signal.SIGINT, before)
     assert result.status == "interrupted" and seen

@@ -147,6 +147,7 @@ def test_a_restart_keeps_the_optimum(monkeypatch, capsys):
     best = problem.solve(solver="PAJAPY", threads=1)
     monkeypatch.setattr(restart, "_FROM_WORK", 0)
     options = {"special_relaxations": False, "warm_start": True, "solver_verbose": True}
+    options["algorithm"] = "conic_tree"
     assert problem.solve(solver="PAJAPY", threads=1, **options) == pytest.approx(best, rel=2e-5)
     assert "Restart with" in capsys.readouterr().out
     assert problem.status == "optimal"
@@ -163,7 +164,7 @@ def test_lot_sizing_goes_to_the_tree_with_flow_covers(own_squares):
     problem.solve(solver="PAJAPY", threads=1, node_limit=2000)
     assert (problem.status, problem.solver_stats.extra_stats.algorithm) == (
         "optimal",
-        "single_tree",
+        "branch_and_cut",
     )
 
 

@@ -147,7 +147,6 @@ def test_a_slow_tree_goes_on_while_a_worker_that_can_be_stopped_runs_the_loop(
     best, sent, send = alone(10), [], scheduler.Scheduler._send
     choice = Choice((Method("single_tree"),), "", if_slow=Method("iterative", "highs"))
     monkeypatch.setattr(driver, "choose", lambda *_: choice)
-    monkeypatch.setattr(driver, "probe", lambda *_: None)
     monkeypatch.setattr(guide.Pace, "is_slow", lambda pace, _: pace._state.nodes > 20)
 
     def sending(self, lane, task, tree):
@@ -155,7 +154,7 @@ def test_a_slow_tree_goes_on_while_a_worker_that_can_be_stopped_runs_the_loop(
         send(self, lane, task, tree)
 
     monkeypatch.setattr(scheduler.Scheduler, "_send", sending)
-    how = {"special_relaxations": False, "heuristics": False}
+    how = {"special_relaxations": False, "heuristics": False, "mip_solver": "scip"}
     result = pajapy.solve(lattice_fit(n=10), executor=Threads(1, keep_state), **how)
     assert_proved(result, best)
     assert (result.algorithm, sum(sent)) == ("single_tree", keep_state)

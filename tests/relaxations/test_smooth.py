@@ -74,7 +74,6 @@ LOSSES = {
         "matrix fraction",
         lambda d: cp.quad_over_lin(d.scaled, d.x[0] + d.x[1] / 3 + 0.5),
     ),
-    "squared norm": ("dense quadratic", lambda d: cp.norm(d.scaled) ** 2 + d.unit**2 * d.x[0]),
     "mixed": (
         "logistic terms and a log-determinant",
         lambda d: cp.sum(cp.logistic(d.any)) - cp.log_det(d.M) + cp.sum_squares(d.x - 1),
@@ -199,6 +198,7 @@ def test_bounds_hold_whatever_the_engine_returns(name):
         (lambda d: cp.exp(cp.norm(d.any) - 3), True),
         (lambda d: cp.exp(cp.sum(cp.logistic(d.any)) / 9), True),
         (lambda d: cp.norm(d.any) ** 3 + d.x[0], False),
+        (lambda d: cp.norm(d.any) ** 2 + d.x[0], False),
         (lambda d: cp.pos(cp.norm(d.any) - 1) ** 3, False),
     ],
 )

@@ -1,4 +1,4 @@
-"""The quadratic and switched relaxations, through CVXPY: what they take, and their answers."""
+"""Quadratics and the switched relaxation, through CVXPY: what it takes, and the answers."""
 
 import itertools
 import math
@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import pajapy
-from pajapy.relaxations import quadratic
 from pajapy.relaxations.switched import step
 from pajapy.relaxations.switched.diagonal import factor_diagonal
 
@@ -63,10 +62,10 @@ def subset(rng, unit, form):
     return cp.Minimize(loss), [x <= 9 * unit * on, -x <= 9 * unit * on, cp.sum(z) <= 2]
 
 
-DENSE, SWITCHED = "a dense quadratic", "switched variables"
+SWITCHED = "switched variables"
 CASES = [
-    *((lattice, form, DENSE) for form in ("free", "norm", "row", "singular")),
-    *((symbols, form, DENSE) for form in ("pure", "mixed")),
+    *((lattice, form, None) for form in ("free", "norm", "row", "singular")),
+    *((symbols, form, None) for form in ("pure", "mixed")),
     *((portfolio, form, SWITCHED) for form in ("factors", "dense", "exactly", "fees")),
     *((subset, f, SWITCHED) for f in ("ridge", "wide", "norm", "intercept", "groups", "lasso")),
     (long_short, "exclusive", SWITCHED),
@@ -112,14 +111,13 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("fault", FAULTS.values(), ids=FAULTS)
-@pytest.mark.parametrize(("build", "form"), [(symbols, "pure"), (portfolio, "factors")])
-def test_no_bound_trusts_the_qp_solver(monkeypatch, build, form, fault):
+def test_no_bound_trusts_the_qp_solver(monkeypatch, fault):
+    build, form = portfolio, "factors"
     best = solved(build, form, 1).value
 
     def spoilt(solve):
         return lambda *args: (answer := solve(*args)) and fault(*answer)
 
-    monkeypatch.setattr(quadratic.WarmQp, "solve", spoilt(quadratic.WarmQp.solve))
     monkeypatch.setattr(step, "solve_qp", spoilt(step.solve_qp))
     assert solved(build, form, 1).value == pytest.approx(best, rel=3e-5)
 

@@ -139,8 +139,8 @@ def test_against_enumeration(kind, eager, capsys):
 @pytest.mark.parametrize("kind", ["norm", "quad_form", "shortfall", "robust", "least holdings"])
 def test_it_is_chosen_unless_turned_off(kind, unit, weight, capsys):
     problem = Portfolio(kind, 0, 30, 3, unit, weight).problem
-    value, used = solved(problem, capsys)
-    plain, still_used = solved(problem, capsys, special_relaxations=False)
+    value, used = solved(problem, capsys, algorithm="conic_tree")
+    plain, still_used = solved(problem, capsys, algorithm="conic_tree", special_relaxations=False)
     assert used
     assert not still_used
     assert value == pytest.approx(plain, rel=3e-5)

@@ -57,7 +57,8 @@ def test_no_subproblem_is_solved_twice(monkeypatch, how):
 
     monkeypatch.setattr(ConicSolver, "solve", spy)
     assert_solves(problem, lattice_optimum(problem), special_relaxations=False, **how)
-    assert len(seen) == len(set(seen)) > 1
+    assert len(seen) == len(set(seen))
+    assert len(seen) > 1 or how.get("algorithm", "auto") in ("auto", "branch_and_cut")
 
 
 @each_algorithm

@@ -65,7 +65,9 @@ def test_separation_alone_finishes_when_every_conic_engine_fails(monkeypatch, ho
 def test_when_nothing_helps_the_status_is_stalled(monkeypatch):
     for engine in (clarabel, scs):
         spoil(monkeypatch, engine, lambda a: dataclasses.replace(a, y=a.y * np.nan))
-    result = pajapy.solve(PROBLEM, threads=1, separation_cuts=False, special_relaxations=False)
+    result = pajapy.solve(
+        PROBLEM, threads=1, separation_cuts=False, special_relaxations=False, algorithm="conic_tree"
+    )
     assert result.status == "stalled"
     assert result.bound <= BEST <= result.objective * (1 + 1e-6)
 

@@ -49,7 +49,7 @@ def test_prices_without_cvxpy():
 
 def test_progress_ends_at_the_answer_and_never_goes_back():
     seen = []
-    result = pajapy.solve(lattice_fit(n=14), threads=1, on_incumbent=seen.append)
+    result = pajapy.solve(lattice_fit(n=32), threads=1, on_incumbent=seen.append)
     times, values, bounds = zip(*result.progress)
     assert result.progress[-1] == (result.solve_time, result.objective, result.bound)
     assert list(times) == sorted(times) and list(bounds) == sorted(bounds)
