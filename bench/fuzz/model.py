@@ -137,12 +137,15 @@ class Model:
         total = Quantity(total + unit * offset if np.any(offset) else total, unit)
         return self.dusted(total, all(b.integer or b.low >= 0 for _, b in parts))
 
-    def dusted(self, quantity: Quantity, may_vanish: bool) -> Quantity:
+    def dusted(self, quantity: Quantity, may_vanish: bool, is_final: bool = False) -> Quantity:
         """With a near-zero added, and near-zero terms in some variable, if the form has any.
 
         In a sum that a switch can close, such a term is a real limit on its variable, as in
-        1e-9 x ≤ z. Only rounding error goes there, which must count as zero.
+        1e-9 x ≤ z. Only rounding error goes there, which must count as zero. So too
+        where a later change of units could make more of it.
         """
+        if self.form.is_scaled and not is_final and self.near_zeros.is_dust:
+            return quantity
         allowed = self.blocks if self.form is Form.RESIDUES or not may_vanish else []
         variables = [(block.expression, block.unit) for block in allowed]
         added = self.near_zeros.terms(quantity.expression.shape, quantity.unit, variables)
@@ -152,7 +155,7 @@ class Model:
         """left ≤ right, or left = right. A number on the right is in natural units."""
         unit = self.units.own_or_new(left.unit, "row")
         a, b = left.to(unit), right.to(unit) if isinstance(right, Quantity) else right * unit
-        a = self.dusted(Quantity(a, unit), may_vanish=True).expression
+        a = self.dusted(Quantity(a, unit), may_vanish=True, is_final=True).expression
         self.constraints.append(a == b if equal else a <= b)
 
     def at_anchor(self, scalar: Quantity) -> float:

@@ -22,6 +22,7 @@ class NearZeros:
     def __init__(self, seed: int, sizes: Sequence[float]) -> None:
         self._draw = draw = Draws(seed, stream=2 + len(sizes))
         self._size = draw.one_of(*sizes) if sizes else 0.0
+        self.is_dust = self._size in DUST
         self._share = draw.one_of(0.2, 0.5, 1.0)
         places = [place for place in PLACES if draw.happens(0.5)] or [draw.one_of(*PLACES)]
         self._places = places if sizes else []

@@ -57,7 +57,7 @@ def solve(model: Model, **options: Any) -> Answer:
     start, units = time.perf_counter(), contextlib.ExitStack()
     if model.form is Form.MISJUDGED:
         units.enter_context(absurd_units(model.seed))
-        options = {"small_models": False, "time_limit": _SLOW, **options}
+        options = {"time_limit": _SLOW, **options}
     try:
         with warnings.catch_warnings(), units:
             warnings.simplefilter("ignore")

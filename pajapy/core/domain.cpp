@@ -102,6 +102,7 @@ Domain::Range Domain::range_of(int activity) const {
   const int end = model_->row_end(activity);
   Range range;
   range.least = range.most = model_->constant[activity];
+  range.magnitude = std::abs(range.least);
   for (int p = first; p < end; ++p) {
     const double at_lower = rows.value[p] * lower_[rows.index[p]];
     const double at_upper = rows.value[p] * upper_[rows.index[p]];

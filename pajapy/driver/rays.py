@@ -88,7 +88,7 @@ def _ray_problem(problem: Problem) -> Problem:
 def _has_ray(standard: StandardForm, find: Callable[[Problem], Floats | None]) -> bool:
     """`find` gives a feasible point of a problem, or None."""
     problem, model = standard.problem, standard.model
-    if not problem.c.any():
+    if not problem.c.any() or standard.drops_inequalities:
         return False
     d = find(_ray_problem(problem))
     if d is None:

@@ -51,6 +51,7 @@ class StandardForm:
     centre: Floats  # the user's x is this plus the model's, scaled
     box: tuple[Floats, Floats]  # the simple bounds on the user's x
     means: tuple[Means, ...]
+    drops_inequalities: bool  # as noise; a ray might then be stopped by one of them
     counts: Counter[str]  # of what was changed, for the log
 
     @property
@@ -113,6 +114,7 @@ def standard_form(problem: Problem, kept: KeptUnits | None = None) -> StandardFo
     model, maps = _laid_out(problem, layout)
     noise, entries = noise_rows(model), sum(block.family.size for block in model.blocks)
     filled = lengths(model.A) > 0
+    drops = bool((noise & filled & (model.row_lower < model.row_upper)).any())
     if noise.any():
         model, maps[0] = model.only_rows(~noise), take_rows(maps[0], ~noise)
     if (rotated := rotated_form(model)) is not None:
@@ -132,7 +134,7 @@ def standard_form(problem: Problem, kept: KeptUnits | None = None) -> StandardFo
         }
     )
     balanced, means = rescaled(model, units), tuple(layout.means)
-    return StandardForm(problem, model, scaled, balanced, tuple(maps), centre, box, means, counts)
+    return StandardForm(problem, model, scaled, balanced, tuple(maps), centre, box, means, drops, counts)
 
 
 def _laid_out(problem: Problem, layout: Layout) -> tuple[Model, list[sp.csr_array]]:

@@ -212,23 +212,24 @@ class _Fit:
         whole = row_counts(A, ~model.integer[A.indices]) == 0
         loose = (demand < 0) & ~whole
         rows, logs = np.arange(A.shape[0]), np.log2(np.abs(demand))
-        doubtful = np.abs(demand) < NEAR_ZERO * steepest[rows]
+        doubtful = np.abs(demand) < NEAR_ZERO * np.where(lengths(A) == 1, steepest[rows], 1)
         self._observe(rows, self._constant, logs, np.where(loose, _LOOSE, 1.0), loose, doubtful)
         for block, first in zip(model.blocks, self._firsts):
             family, entries = block.family, first + np.arange(block.family.size)
             told, guessed = family.told_sizes(block.constant, block.h)
             weight = np.where(block.constant & family.nonnegative(), _KNOWN, 1.0)
             doubtful = ~block.constant | ~family.nonnegative()
-            doubtful &= np.abs(block.h) < NEAR_ZERO * steepest[entries]
+            doubtful &= np.abs(block.h) < NEAR_ZERO
             self._observe(entries, self._constant, told, weight, doubtful=doubtful)
             self._observe(entries, self._constant, guessed, _GUESS, loose=True)
 
     def add_objective(self, curvature: Floats | None) -> None:
         c = np.abs(self._model.c)
-        self._observe(self._objective, np.arange(len(c)), np.log2(c), 1.0, doubtful=c < NEAR_ZERO)
+        doubtful = c < NEAR_ZERO * min(c.max(initial=0.0), 1)
+        self._observe(self._objective, np.arange(len(c)), np.log2(c), 1.0, doubtful=doubtful)
         if curvature is not None:
             logs = np.log2(np.abs(curvature) / 2)
-            doubtful = np.abs(curvature) < NEAR_ZERO**2
+            doubtful = np.abs(curvature) < NEAR_ZERO**2 * min(np.abs(curvature).max(), 1)
             self._observe(self._objective, np.arange(len(logs)), logs, 1.0, False, doubtful, 2.0)
 
     def add_point(self, x: Floats) -> None:

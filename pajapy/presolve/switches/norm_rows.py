@@ -43,7 +43,7 @@ def with_switching_rows(model: Model) -> Model:
         return model
     block, family = found
     column, single = first_entries(block.G)[0][family.p], lengths(block.G) <= 1
-    capped = np.bincount(model.A.indices, minlength=model.n)[column] > 0
+    capped = np.bincount(model.A.indices, minlength=model.n + 1)[column] > 0
     capped &= ~block.constant[family.q] & (family.total(~single) == 0)
     return with_norm_rows(
         model, switching_cones(model) | (capped & norms(block) if capped.any() else capped)
