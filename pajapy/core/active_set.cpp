@@ -1,10 +1,10 @@
 // The dual active-set method of Goldfarb and Idnani (1983), on a diagonal, singular Hessian H.
 //
-// The superbasic places span the directions Z in which the point may move. A dense J, whose rows are
-// H-orthonormal combinations of these, gives P = (ZᵀHZ)⁻¹ = JᵀJ. For an entering constraint a = K α,
-// the point moves along d = Z P α and the multipliers along K⁻¹ H d − α. A multiplier that reaches
-// zero makes its place superbasic. If that adds a direction without curvature, the step ends as a
-// simplex pivot.
+// The superbasic places span the directions Z in which the point may move. A dense J, whose rows
+// are H-orthonormal combinations of these, gives P = (ZᵀHZ)⁻¹ = JᵀJ. For an entering constraint a =
+// K α, the point moves along d = Z P α and the multipliers along K⁻¹ H d − α. A multiplier that
+// reaches zero makes its place superbasic. If that adds a direction without curvature, the step
+// ends as a simplex pivot.
 //
 // A place keeps the right-hand side that it came in with, so tighter bounds leave the multipliers
 // feasible, and are simply violated constraints.
@@ -13,7 +13,8 @@
 namespace pajapy {
 namespace {
 
-constexpr double kFlat = 1e-12;  // Of a direction's own curvature, what is left of it in a flat one.
+constexpr double kFlat =
+    1e-12;  // Of a direction's own curvature, what is left of it in a flat one.
 constexpr double kCancelled = 1e-3;
 constexpr double kNoise = 1e-6;  // Of the two terms of a multiplier's change, it is the error.
 constexpr int kRefinements = 2;
@@ -280,7 +281,9 @@ class ActiveSet final : public NodeSolver {
   // The entering constraint takes its own place, or the one where its coefficient is largest.
   int take_superbasic(int id) {
     Ints& places = basis_.at.superbasic;
-    const auto size = [&](int p) { return basis_.at.id[p] == id ? kInfinity : std::abs(basis_.alpha[p]); };
+    const auto size = [&](int p) {
+      return basis_.at.id[p] == id ? kInfinity : std::abs(basis_.alpha[p]);
+    };
     const int k = static_cast<int>(std::ranges::max_element(places, {}, size) - places.begin());
     const int last = count() - 1;
     const int p = places[k];

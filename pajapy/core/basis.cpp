@@ -256,7 +256,8 @@ int Basis::most_violated(bool in_basis_too) const {
   const auto scan = [&](int first, int end) {
     for (int i = first; i < end; ++i) {
       const double miss = std::max(low[i] - activity[i], activity[i] - high[i]);
-      if (miss > kFeasible && miss * miss > score * weight[i] && (in_basis_too || at.place[i] < 0)) {
+      if (miss > kFeasible && miss * miss > score * weight[i] &&
+          (in_basis_too || at.place[i] < 0)) {
         score = miss * miss / weight[i];
         best = i;
       }

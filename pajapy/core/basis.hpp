@@ -1,7 +1,8 @@
-// A basis in row form: n constraints that hold as equations, each in one place of a square matrix K.
+// A basis in row form: n constraints that hold as equations, each in one place of a square matrix
+// K.
 //
-// A constraint is a bound, a row or a cut. One that is slack is in no factor, so a cut costs nothing
-// to add or drop, and a warm start is only the list of those in the basis. The point solves
+// A constraint is a bound, a row or a cut. One that is slack is in no factor, so a cut costs
+// nothing to add or drop, and a warm start is only the list of those in the basis. The point solves
 // Kᵀx = rhs, and the multipliers solve K y = the objective's gradient.
 #pragma once
 

@@ -1,4 +1,5 @@
-// The module that Python sees. `_native.pyi` documents it. Every array is checked here or in the model.
+// The module that Python sees. `_native.pyi` documents it. Every array is checked here or in the
+// model.
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
@@ -47,7 +48,8 @@ Model make_model(const Doubles& cost, const Doubles& curvature, double offset,
           "each cone needs a kind, a size and an exponent");
   for (std::size_t k = 0; k < kinds.size(); ++k) {
     const int kind = kinds.data()[k];
-    require(kind >= 0 && kind <= static_cast<int>(ConeKind::kBinaryNorm), "a cone's kind is unknown");
+    require(kind >= 0 && kind <= static_cast<int>(ConeKind::kBinaryNorm),
+            "a cone's kind is unknown");
     model.cones.push_back({static_cast<ConeKind>(kind), 0, sizes.data()[k], exponents.data()[k]});
   }
   model.finish();
@@ -91,9 +93,10 @@ class Search {
     is_running_ = true;
     try {
       const nb::gil_scoped_release unlocked;
-      tree_.run(until_work, until_nodes, [&](Domain& domain, const NodeResult& at, const Warm& warm) {
-        return heuristics_.at_node(tree_, domain, at, warm);
-      });
+      tree_.run(until_work, until_nodes,
+                [&](Domain& domain, const NodeResult& at, const Warm& warm) {
+                  return heuristics_.at_node(tree_, domain, at, warm);
+                });
     } catch (const Interrupted&) {
       is_running_ = false;
     } catch (...) {
@@ -103,7 +106,8 @@ class Search {
     is_running_ = false;
   }
 
-  void set_incumbent(double value, double cutoff, double tolerance, const std::optional<Doubles>& x) {
+  void set_incumbent(double value, double cutoff, double tolerance,
+                     const std::optional<Doubles>& x) {
     require(!std::isnan(value) && !std::isnan(cutoff) && tolerance >= 0, "the cutoff is no number");
     Incumbent& incumbent = context_.incumbent;
     if (x) {
@@ -127,7 +131,8 @@ class Search {
       if (rows.count(k) == 0) continue;
       const int entry = rows.index[rows.start[k]];
       require(entry >= 0 && entry < model.activities - model.constraints, "a cut is on no cone");
-      const auto cone = std::ranges::upper_bound(model.cones, model.constraints + entry, {}, &Cone::first) - 1;
+      const auto cone =
+          std::ranges::upper_bound(model.cones, model.constraints + entry, {}, &Cone::first) - 1;
       Reals dense(cone->size);
       for (int p = rows.start[k]; p < rows.start[k + 1]; ++p) {
         const std::int64_t i = std::int64_t{rows.index[p]} + model.constraints - cone->first;
@@ -169,7 +174,8 @@ class Search {
       changes.reserve((3 * node.path->changes.size()) + 1);
       for (const auto& [j, is_upper, value] : node.path->changes) {
         const auto k = std::ranges::lower_bound(integers, j) - integers.begin();
-        changes.insert(changes.end(), {static_cast<double>(k), static_cast<double>(is_upper), value});
+        changes.insert(changes.end(),
+                       {static_cast<double>(k), static_cast<double>(is_upper), value});
       }
       exported.emplace_back(node.bound, std::max(node.depth, 1), to_array(std::move(changes)),
                             unwrap_warm_start(node.warm));
@@ -199,7 +205,8 @@ class Search {
       const double count = all.data()[k];
       const double sum = all.data()[k + (2 * integers.size())];
       if (!(count > 0 && sum >= 0 && std::isfinite(count + sum))) continue;
-      context_.pseudocosts.rise.add(integers[k % integers.size()], k >= integers.size(), sum, count);
+      context_.pseudocosts.rise.add(integers[k % integers.size()], k >= integers.size(), sum,
+                                    count);
     }
   }
 

@@ -22,7 +22,8 @@ int Branching::rank(int j, const NodeResult& result) const {
   const bool is_fractional = fraction(x) > result.integrality;
   if (context_.settings.enumerates && priority > 0) {
     // Those that are on part this solution from the others in the fewest steps.
-    return (2 * kTopPriority) + (is_fractional ? 2 : static_cast<int>(x > domain_.lower()[j] + 0.5));
+    return (2 * kTopPriority) +
+           (is_fractional ? 2 : static_cast<int>(x > domain_.lower()[j] + 0.5));
   }
   // Beside a big-M, a fraction within the tolerance can still be what keeps the node open.
   return is_fractional ? kTopPriority + priority : static_cast<int>(fraction(x) > 1e-12);
@@ -95,7 +96,8 @@ Children Branching::choose(const NodeResult& result, double cutoff, bool may_try
   collect(result);
   const int first = candidates_.front().column;
   Children best = split(first, value_of(first, result));
-  if (!may_try || !result.scores.empty() || fraction(value_of(first, result)) <= result.integrality) {
+  if (!may_try || !result.scores.empty() ||
+      fraction(value_of(first, result)) <= result.integrality) {
     return best;
   }
   double highest = -1;
@@ -121,7 +123,8 @@ Children Branching::choose(const NodeResult& result, double cutoff, bool may_try
   return best;
 }
 
-bool fix_by_reduced_costs(const Model& model, const NodeResult& result, double cutoff, Domain& domain) {
+bool fix_by_reduced_costs(const Model& model, const NodeResult& result, double cutoff,
+                          Domain& domain) {
   const double room = cutoff - result.bound;
   if (result.reduced_costs.empty() || !(room >= 0 && room < kInfinity)) return false;
   const int mark = domain.mark();

@@ -43,6 +43,7 @@ class Branching {
 };
 
 // Rules out the values at which the bound would pass the cutoff. Returns whether there were any.
-bool fix_by_reduced_costs(const Model& model, const NodeResult& result, double cutoff, Domain& domain);
+bool fix_by_reduced_costs(const Model& model, const NodeResult& result, double cutoff,
+                          Domain& domain);
 
 }  // namespace pajapy

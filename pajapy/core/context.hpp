@@ -15,7 +15,7 @@ struct Settings {
   std::size_t memory = std::size_t{1} << 30;  // Beyond so many bytes of nodes, it goes depth first.
   int reliability = 3;  // After so many trials each way, a pseudocost is believed; 0 for no trials.
   int lookahead = 6;    // Strong branching ends after so many candidates without a better one.
-  double free_trials = 3e7;    // It may take this work, and half that of the nodes.
+  double free_trials = 3e7;     // It may take this work, and half that of the nodes.
   double plunging_share = 0.5;  // A child within this share of the gap is taken next.
   bool linear_cuts = true;
   bool dives = true;

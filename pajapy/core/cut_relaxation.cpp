@@ -3,8 +3,8 @@
 namespace pajapy {
 namespace {
 
-constexpr double kPerturbation = 2e-7;     // It is the most that one column's may cost.
-constexpr double kPerturbedShare = 0.05;   // Of the gap tolerance, it is the most that all may cost.
+constexpr double kPerturbation = 2e-7;    // It is the most that one column's may cost.
+constexpr double kPerturbedShare = 0.05;  // Of the gap tolerance, it is the most that all may cost.
 constexpr double kWidestPerturbed = 1e3;
 constexpr double kLargestBorrowed = 1e5;
 constexpr int kCutAge = 10;  // A slack cut is dropped after so many nodes.
@@ -80,7 +80,8 @@ Warm CutRelaxation::warm_start() {
   auto warm = std::make_shared<BasisStart>();
   const BasisSnapshot& snapshot = warm->snapshot = basis_.snapshot();
   warm->bytes = sizeof(BasisStart) + snapshot.sides.capacity() +
-                (sizeof(double) * snapshot.rhs.capacity()) + (sizeof(Cut) * snapshot.cuts.capacity());
+                (sizeof(double) * snapshot.rhs.capacity()) +
+                (sizeof(Cut) * snapshot.cuts.capacity());
   // A dense cut is shared with a node's relatives, so only a part of it is counted.
   for (const Cut& cut : snapshot.cuts) warm->bytes += cut.many ? 2 * cut.size() : 0;
   return warm;
@@ -185,7 +186,8 @@ void CutRelaxation::strengthen(Domain& root, double cutoff, NodeResult& result) 
     stalling = result.value - before > kRoundGain * left ? 0 : stalling + 1;
   }
   cut_work_ = (basis_.clock.work() - began) / 4;
-  cuts_pay_ = result.bound > -kInfinity && (result.value - first > kTotalGain * gap || is_integral());
+  cuts_pay_ =
+      result.bound > -kInfinity && (result.value - first > kTotalGain * gap || is_integral());
   if (!cuts_pay_ && result.bound < cutoff && plain) {
     linear_cuts_.forget();
     basis_.restore(static_cast<const BasisStart&>(*plain).snapshot);
@@ -203,10 +205,12 @@ bool CutRelaxation::wants_more_cuts(int round, double rise, double room, Effort 
     const bool is_early = round <= 5 && separator_.separate(1e-3 * room, 0).added > 0;
     return is_early || separator_.separate(0, 0).added > 0;
   }
-  if (effort == Effort::kRoot) return ++root_rounds_ < kRootRounds && separator_.separate(1e-4 * room, 0).added > 0;
+  if (effort == Effort::kRoot)
+    return ++root_rounds_ < kRootRounds && separator_.separate(1e-4 * room, 0).added > 0;
   const Separator::Round cuts = separator_.separate(kLeastShare * room, kLeastDepth);
   if (cuts.added == 0 || round == 0) return cuts.added > 0;
-  return effort == Effort::kNode && round <= kNodeRounds && 2 * std::max(cuts.promise, rise) >= room;
+  return effort == Effort::kNode && round <= kNodeRounds &&
+         2 * std::max(cuts.promise, rise) >= room;
 }
 
 CutRelaxation::Verdict CutRelaxation::cut_and_solve(const Domain& domain, double cutoff,
@@ -246,7 +250,8 @@ void CutRelaxation::solve(const Domain& domain, double cutoff, Effort effort, No
   result.bound = -kInfinity;
   result.x.clear();
   result.reduced_costs.clear();
-  Verdict verdict = prepare(domain) ? cut_and_solve(domain, cutoff, effort, result) : Verdict::kFailed;
+  Verdict verdict =
+      prepare(domain) ? cut_and_solve(domain, cutoff, effort, result) : Verdict::kFailed;
   if (verdict == Verdict::kFailed && effort != Effort::kDive && restart()) {
     verdict = cut_and_solve(domain, cutoff, effort, result);
   }

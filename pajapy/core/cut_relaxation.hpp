@@ -56,7 +56,8 @@ class CutRelaxation final : public Relaxation {
   bool is_at_root_ = false;  // Whether the root's first solve has begun and not ended.
   int root_rounds_ = 0;
   bool has_basis_ = false;
-  bool is_fresh_ = false;  // Whether the factor, the point and the multipliers are those of the basis.
+  bool is_fresh_ =
+      false;  // Whether the factor, the point and the multipliers are those of the basis.
   std::vector<Cut> offered_;
   Reals perturbation_;
   double tolerance_ = kInfinity;

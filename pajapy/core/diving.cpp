@@ -97,8 +97,8 @@ class Dive {
 
 }  // namespace
 
-void dive(Context& context, Heuristic rule, Domain& domain, const NodeResult& from, const Warm& warm,
-          double until_work) {
+void dive(Context& context, Heuristic rule, Domain& domain, const NodeResult& from,
+          const Warm& warm, double until_work) {
   const int mark = domain.mark();
   Dive(context, rule, domain, from, warm).run(until_work);
   domain.backtrack(mark);

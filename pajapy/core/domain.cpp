@@ -47,8 +47,8 @@ void Domain::watch() {
       for (int p = model.by_column.start[j]; p < model.by_column.start[j + 1]; ++p) {
         const int i = model.by_column.index[p];
         const bool raises_least = (model.by_column.value[p] > 0) != is_upper;
-        const bool felt = i >= model.constraints ||
-                          std::isfinite(raises_least ? model.upper[i] : model.lower[i]);
+        const bool felt =
+            i >= model.constraints || std::isfinite(raises_least ? model.upper[i] : model.lower[i]);
         if (felt && item_of[i] >= 0) watchers_.push_back(item_of[i]);
       }
       watch_start_.push_back(length(watchers_));
@@ -84,7 +84,8 @@ void Domain::enqueue(int item) {
 void Domain::deduce(int column, bool is_upper, double value) {
   if (!(std::abs(value) < kHuge)) return;
   if (model_->is_integer[column]) {
-    tighten({column, is_upper, is_upper ? std::floor(value + kIntegral) : std::ceil(value - kIntegral)});
+    tighten({column, is_upper,
+             is_upper ? std::floor(value + kIntegral) : std::ceil(value - kIntegral)});
     return;
   }
   const double lower = lower_[column];
@@ -273,7 +274,8 @@ void Domain::backtrack(int mark) {
 
 std::vector<BoundChange> Domain::changes_since(int mark) const {
   std::vector<BoundChange> changes(trail_.begin() + mark, trail_.end());
-  for (BoundChange& change : changes) change.value = (change.is_upper ? upper_ : lower_)[change.column];
+  for (BoundChange& change : changes)
+    change.value = (change.is_upper ? upper_ : lower_)[change.column];
   return changes;
 }
 

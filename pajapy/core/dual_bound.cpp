@@ -106,7 +106,8 @@ DualBound::Sum DualBound::evaluate(const Multipliers& multipliers, double noise,
       sum.terms += terms_[j] * std::abs(x);
     } else if (r == 0) {
       continue;
-    } else if (const double end = r > 0 ? domain.lower()[j] : domain.upper()[j]; std::isfinite(end)) {
+    } else if (const double end = r > 0 ? domain.lower()[j] : domain.upper()[j];
+               std::isfinite(end)) {
       sum.add(r * end);
       // The rounding of r counts at the point, so that a loose bound costs nothing for it.
       sum.terms += terms_[j] * std::min(std::abs(end), std::abs(basis_.at.activity[j]) + 1);

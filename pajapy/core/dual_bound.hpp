@@ -1,9 +1,9 @@
 // The safe dual bound, by the rule of `relaxations/dual_bound.py` (Neumaier and Shcherbina, 2004).
 //
-// Any multipliers of the right signs leave Σ (rⱼ xⱼ + ½ hⱼ xⱼ²) plus a constant below the objective,
-// and that is minimised over the node's bounds, term by term. It is computed from the model's own
-// numbers, so it holds whatever the factors did. Where a bound is missing, rⱼ counts as zero only if
-// it is rounding error beside the terms that were summed to give it.
+// Any multipliers of the right signs leave Σ (rⱼ xⱼ + ½ hⱼ xⱼ²) plus a constant below the
+// objective, and that is minimised over the node's bounds, term by term. It is computed from the
+// model's own numbers, so it holds whatever the factors did. Where a bound is missing, rⱼ counts as
+// zero only if it is rounding error beside the terms that were summed to give it.
 #pragma once
 
 #include "basis.hpp"

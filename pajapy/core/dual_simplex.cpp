@@ -1,8 +1,8 @@
 // The dual simplex method, with Devex pricing and a long-step ratio test (Koberstein, 2005).
 //
-// The entering constraint is a = K α. Its multiplier rises by t while the others become y − t α, and
-// the objective rises at the rate of the violation. Where a multiplier of a two-sided constraint
-// changes sign, that constraint can flip to its other side, which only lowers the rate.
+// The entering constraint is a = K α. Its multiplier rises by t while the others become y − t α,
+// and the objective rises at the rate of the violation. Where a multiplier of a two-sided
+// constraint changes sign, that constraint can flip to its other side, which only lowers the rate.
 #include "node_solver.hpp"
 
 namespace pajapy {
@@ -72,7 +72,8 @@ class DualSimplex final : public NodeSolver {
     basis_.factor.solve(basis_.by_column.data(), basis_.at.y.data());
   }
 
-  // A multiplier of the wrong sign flips its constraint, or is taken for zero by shifting the costs.
+  // A multiplier of the wrong sign flips its constraint, or is taken for zero by shifting the
+  // costs.
   void choose_side(int p) {
     Iterate& at = basis_.at;
     const int id = at.id[p];
@@ -227,7 +228,8 @@ class DualSimplex final : public NodeSolver {
     }
     int id = -1;
     for (int i = 0; i < basis_.size() && reach < kInfinity; ++i) {
-      const bool is_larger = id < 0 || std::abs(basis_.direction[i]) > std::abs(basis_.direction[id]);
+      const bool is_larger =
+          id < 0 || std::abs(basis_.direction[i]) > std::abs(basis_.direction[id]);
       if (room(i) <= reach && is_larger) id = i;
     }
     basis_.clock.charge(10.0 * basis_.size());

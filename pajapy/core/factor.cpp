@@ -205,7 +205,9 @@ bool Factor::eliminate_dense() {
     rows.push_back(i);
   }
   dense_.assign(static_cast<std::size_t>(count) * count, 0.0);
-  const auto column_at = [&](int k) { return dense_.data() + (static_cast<std::size_t>(k) * count); };
+  const auto column_at = [&](int k) {
+    return dense_.data() + (static_cast<std::size_t>(k) * count);
+  };
   for (int k = 0; k < count; ++k) {
     for (const auto& [i, a] : active_columns_[remaining_[k]]) column_at(k)[where_[i]] = a;
   }

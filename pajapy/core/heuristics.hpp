@@ -23,12 +23,12 @@ enum class Heuristic : std::uint8_t {
 };
 
 // Fixes integers and solves again, until all are whole. It leaves the domain as it was.
-void dive(Context& context, Heuristic rule, Domain& domain, const NodeResult& from, const Warm& warm,
-          double until_work);
+void dive(Context& context, Heuristic rule, Domain& domain, const NodeResult& from,
+          const Warm& warm, double until_work);
 
 // Fixes this share of the integers and searches the rest. Returns whether that search ended.
-bool search_neighbourhood(Context& context, Heuristic kind, const Tree& tree, const NodeResult& from,
-                          double fixed_share, double until_work);
+bool search_neighbourhood(Context& context, Heuristic kind, const Tree& tree,
+                          const NodeResult& from, double fixed_share, double until_work);
 
 class Heuristics {
  public:

@@ -1,8 +1,8 @@
 // Sub-searches with many integers fixed, by a share that follows how hard the last ones were.
 //
-// RENS fixes those that the relaxation leaves most nearly whole (Berthold, 2014), RINS those on which
-// it agrees with the incumbent (Danna, Rothberg and Le Pape, 2005), and mutation a random set. Half
-// of the mutations leave open the integers that are near each other in the constraints.
+// RENS fixes those that the relaxation leaves most nearly whole (Berthold, 2014), RINS those on
+// which it agrees with the incumbent (Danna, Rothberg and Le Pape, 2005), and mutation a random
+// set. Half of the mutations leave open the integers that are near each other in the constraints.
 #include "heuristics.hpp"
 
 namespace pajapy {
@@ -57,8 +57,8 @@ Ints fixing_order(Context& context, Heuristic kind, const Domain& domain, const 
 
 }  // namespace
 
-bool search_neighbourhood(Context& context, Heuristic kind, const Tree& tree, const NodeResult& from,
-                          double fixed_share, double until_work) {
+bool search_neighbourhood(Context& context, Heuristic kind, const Tree& tree,
+                          const NodeResult& from, double fixed_share, double until_work) {
   Domain domain = tree.global_domain();
   context.clock.charge(2.0 * context.model.by_row.nonzeros());
   if (domain.is_empty() || !tree.root_start()) return true;

@@ -18,7 +18,8 @@ struct Path {
   Path& operator=(Path&&) = delete;
   // A long chain is released link by link, since recursion would overflow the stack.
   ~Path() {
-    while (parent && parent.use_count() == 1) parent = std::shared_ptr<Path>(std::move(parent->parent));
+    while (parent && parent.use_count() == 1)
+      parent = std::shared_ptr<Path>(std::move(parent->parent));
   }
 
   std::shared_ptr<Path> parent;

@@ -21,7 +21,9 @@ class Means {
   double count(int j, bool up) const { return counts_[place(j, up)]; }
   double sum(int j, bool up) const { return sums_[place(j, up)]; }
   double overall() const { return total_count_ > 0 ? std::max(total_, 0.0) / total_count_ : 0; }
-  double mean(int j, bool up) const { return count(j, up) > 0 ? sum(j, up) / count(j, up) : overall(); }
+  double mean(int j, bool up) const {
+    return count(j, up) > 0 ? sum(j, up) / count(j, up) : overall();
+  }
 
  private:
   static int place(int j, bool up) { return (2 * j) + static_cast<int>(up); }

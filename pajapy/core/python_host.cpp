@@ -89,9 +89,9 @@ Warm PythonHost::relax(const Domain& domain, double cutoff, bool is_trial, NodeR
   const nb::gil_scoped_acquire lock;
   const Model& model = context_.model;
   context_.clock.charge(kCallWork);
-  const nb::object answer =
-      callbacks_.attr("relax")(on_integers(model, domain.lower()), on_integers(model, domain.upper()),
-                               unwrap_warm_start(warm_), cutoff, is_trial);
+  const nb::object answer = callbacks_.attr("relax")(on_integers(model, domain.lower()),
+                                                     on_integers(model, domain.upper()),
+                                                     unwrap_warm_start(warm_), cutoff, is_trial);
   const auto bound = nb::cast<double>(answer.attr("bound"));
   result = {};
   result.value = result.bound = std::isnan(bound) ? -kInfinity : bound;
@@ -104,7 +104,8 @@ Warm PythonHost::relax(const Domain& domain, double cutoff, bool is_trial, NodeR
     const Reals lower = optional_vector(model, box[0]);
     const Reals upper = optional_vector(model, box[1]);
     for (const int j : model.integers) {
-      if (lower.at(j) > domain.lower()[j]) result.implied.push_back({j, false, std::rint(lower[j])});
+      if (lower.at(j) > domain.lower()[j])
+        result.implied.push_back({j, false, std::rint(lower[j])});
       if (upper.at(j) < domain.upper()[j]) result.implied.push_back({j, true, std::rint(upper[j])});
     }
   }

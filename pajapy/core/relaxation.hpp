@@ -30,7 +30,7 @@ struct NodeResult {
   Reals x;                    // It is empty if there is no solution.
   // Each column's term in the bound is r x + ½ h x², with the model's own h. They may be missing.
   Reals reduced_costs;
-  Reals scores;  // If given, these choose the branching.
+  Reals scores;                      // If given, these choose the branching.
   std::vector<BoundChange> implied;  // The relaxation's own deductions.
 };
 

@@ -83,7 +83,8 @@ Separator::Round Separator::separate(double least_rise, double least_depth) {
   std::ranges::fill(multiplier_, 0.0);
   for (int k = 0; k < length(basis_.cuts); ++k) {
     const int p = basis_.at.place[basis_.model.activities + k];
-    if (p >= 0 && !basis_.cuts[k].is_linear()) multiplier_[basis_.cuts[k].cone] += kLength * basis_.at.y[p];
+    if (p >= 0 && !basis_.cuts[k].is_linear())
+      multiplier_[basis_.cuts[k].cone] += kLength * basis_.at.y[p];
   }
   found_.clear();
   for (int k = 0; k < length(multiplier_); ++k) separate_cone(k);

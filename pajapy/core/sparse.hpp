@@ -31,7 +31,8 @@ inline double dot(const double* a, const double* b, int size) {
   return (sums[0] + sums[2]) + (sums[1] + sums[3]);
 }
 
-inline void add_multiple(double factor, const double* __restrict x, double* __restrict y, int size) {
+inline void add_multiple(double factor, const double* __restrict x, double* __restrict y,
+                         int size) {
   for (int i = 0; i < size; ++i) y[i] += factor * x[i];
 }
 

@@ -45,7 +45,8 @@ void Tree::end_plunge() {
   backtracks_ = 0;
 }
 
-// Each better solution lets the root's reduced costs and the objective rule out more, at every node.
+// Each better solution lets the root's reduced costs and the objective rule out more, at every
+// node.
 void Tree::use_cutoff() {
   if (!(cutoff() < used_cutoff_)) return;
   used_cutoff_ = cutoff();
@@ -120,7 +121,8 @@ void Tree::learn_from(const Node& node, bool is_pruned) {
   if (!node.branch) return;
   const auto& [change, distance, parent_value] = *node.branch;
   const double value = domain_.is_empty() ? kInfinity : result_.value;
-  context_.pseudocosts.prunings.add(change.column, !change.is_upper, static_cast<double>(is_pruned));
+  context_.pseudocosts.prunings.add(change.column, !change.is_upper,
+                                    static_cast<double>(is_pruned));
   context_.pseudocosts.record(change.column, !change.is_upper, distance,
                               std::min(value, context_.incumbent.value) - parent_value);
 }
@@ -224,9 +226,11 @@ void Tree::branch(const Node& node, Children& children, int mark, const Observer
   }
   const bool is_disturbed = (observer && observer(domain_, result_, warm)) || fell_back_;
 
-  const bool is_blind = context_.incumbent.value == kInfinity || children[0].rise == children[1].rise;
-  const bool up_first = is_blind || context_.fallback == nullptr ? children[0].distance > kUpFrom
-                                                                 : children[1].rise < children[0].rise;
+  const bool is_blind =
+      context_.incumbent.value == kInfinity || children[0].rise == children[1].rise;
+  const bool up_first = is_blind || context_.fallback == nullptr
+                            ? children[0].distance > kUpFrom
+                            : children[1].rise < children[0].rise;
   for (const bool up : {!up_first, up_first}) {
     Child& child = children[static_cast<int>(up)];
     is_warm_ = !is_disturbed && !child.warm;

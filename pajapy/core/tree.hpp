@@ -25,7 +25,8 @@ class Tree {
     end_plunge();
     queue_.push(std::move(node));
   }
-  // Runs until the clock shows this work, or so many nodes are done. An exception leaves all intact.
+  // Runs until the clock shows this work, or so many nodes are done. An exception leaves all
+  // intact.
   void run(double until_work, std::int64_t until_nodes, const Observer& observer = {});
   // Takes out so many open nodes, each the best of `every`. Their paths are one list of changes.
   std::vector<Node> split_off(int count, int every);
@@ -67,7 +68,8 @@ class Tree {
   double margin_;
   NodeQueue queue_;
   std::vector<Waiting> stack_;
-  bool is_warm_ = false;  // Whether the relaxation is at the parent of the node on top of the stack.
+  bool is_warm_ =
+      false;  // Whether the relaxation is at the parent of the node on top of the stack.
   int backtracks_ = 0;
   NodeResult result_, root_;
   Warm root_start_;

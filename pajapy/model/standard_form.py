@@ -134,7 +134,9 @@ def standard_form(problem: Problem, kept: KeptUnits | None = None) -> StandardFo
         }
     )
     balanced, means = rescaled(model, units), tuple(layout.means)
-    return StandardForm(problem, model, scaled, balanced, tuple(maps), centre, box, means, drops, counts)
+    return StandardForm(
+        problem, model, scaled, balanced, tuple(maps), centre, box, means, drops, counts
+    )
 
 
 def _laid_out(problem: Problem, layout: Layout) -> tuple[Model, list[sp.csr_array]]:

@@ -62,7 +62,7 @@ DenseCut separate(const double* v, const double* peak, int size);
 
 // A cone that bounds one entry by a convex function of one integer.
 struct Secant {
-  int entry = -1;  // The entry that is bounded; −1 if the cone is not of this kind.
+  int entry = -1;   // The entry that is bounded; −1 if the cone is not of this kind.
   int carrier = 0;  // An entry that moves with the integer.
   Triple slope{}, constant{};
 

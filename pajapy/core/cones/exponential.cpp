@@ -1,5 +1,6 @@
 // K = cl{(r, s, t): s exp(r / s) ≤ t, s > 0}.
-// The extreme rays of K* are (−e^ρ, (ρ − 1) e^ρ, 1), the tangents at r / s = ρ, and the axes of s, t.
+// The extreme rays of K* are (−e^ρ, (ρ − 1) e^ρ, 1), the tangents at r / s = ρ, and the axes of s,
+// t.
 #include <numbers>
 
 #include "cones/cones.hpp"

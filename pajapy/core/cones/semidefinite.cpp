@@ -40,7 +40,8 @@ class Spectrum {
     const double bottom = entry(q, q);
     const double off = entry(p, q);
     const double half = (bottom - top) / (2 * off);
-    const double tangent = std::copysign(1.0, half) / (std::abs(half) + std::sqrt((half * half) + 1));
+    const double tangent =
+        std::copysign(1.0, half) / (std::abs(half) + std::sqrt((half * half) + 1));
     const double cosine = 1 / std::sqrt((tangent * tangent) + 1);
     const double sine = tangent * cosine;
     for (double* rows : {matrix_.data(), vectors_.data()}) {

@@ -30,7 +30,8 @@ bool extend(const Rows& rows, const Rounding& rounding, Clock& clock, Accumulato
   std::pair<int, double> next{-1, 0};
   double farthest = kTight;
   for (const int j : sum.support()) {
-    if (j >= rows.columns || rows.is_integer[j] || sum[j] == 0 || rounding.distance(j) <= farthest) continue;
+    if (j >= rows.columns || rows.is_integer[j] || sum[j] == 0 || rounding.distance(j) <= farthest)
+      continue;
     clock.charge(6.0 * rows.by_column.count(j));
     if (const auto found = partner(rows, sum, j); found.first >= 0) {
       next = found;
@@ -68,8 +69,8 @@ void separate_tableau(Basis& basis, const Rows& rows, Rounding& rounding, double
   }
 }
 
-void separate_paths(const Rows& rows, Rounding& rounding, Clock& clock, int first, double until_work,
-                    std::vector<Inequality>& cuts) {
+void separate_paths(const Rows& rows, Rounding& rounding, Clock& clock, int first,
+                    double until_work, std::vector<Inequality>& cuts) {
   const int count = rows.by_row.size();
   Accumulator sum(rows.variables());
   for (int k = 0; k < count && clock.work() < until_work; ++k) {

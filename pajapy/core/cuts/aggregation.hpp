@@ -9,7 +9,7 @@ void separate_tableau(Basis& basis, const Rows& rows, Rounding& rounding, double
                       std::vector<Inequality>& cuts);
 
 // The rows are taken in turn from the one numbered `first`.
-void separate_paths(const Rows& rows, Rounding& rounding, Clock& clock, int first, double until_work,
-                    std::vector<Inequality>& cuts);
+void separate_paths(const Rows& rows, Rounding& rounding, Clock& clock, int first,
+                    double until_work, std::vector<Inequality>& cuts);
 
 }  // namespace pajapy

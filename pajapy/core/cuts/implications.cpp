@@ -57,7 +57,8 @@ void Implications::record(int z, bool is_on, const std::vector<BoundChange>& imp
     }
     const double global = (is_upper ? domain.upper() : domain.lower())[j];
     auto& known = bounds_[(2 * j) + static_cast<int>(is_upper)];
-    if (!(std::abs(global - value) < 1e6) || global == value || length(known) >= kMostBounds) continue;
+    if (!(std::abs(global - value) < 1e6) || global == value || length(known) >= kMostBounds)
+      continue;
     known.push_back({z, is_on ? global : value, is_on ? value - global : global - value});
   }
 }
@@ -121,7 +122,8 @@ void Implications::separate_cliques(const double* x, std::vector<Inequality>& cu
       weight += value_of(next, x);
       clique.push_back(next);
       clock_.charge(20.0 * length(candidates));
-      std::erase_if(candidates, [&](int k) { return !std::ranges::binary_search(conflicts_[next], k); });
+      std::erase_if(candidates,
+                    [&](int k) { return !std::ranges::binary_search(conflicts_[next], k); });
     }
     if (weight < 1 + kViolated) continue;
     Inequality cut{{}, -1};

@@ -1,7 +1,7 @@
 // What each state of a binary implies, found by probing (Savelsbergh, 1994).
 //
-// A continuous variable gets a variable bound, such as x ≤ u z. Two literals that exclude each other
-// are joined in the conflict graph, in which a clique C gives the cut Σ_C literal ≤ 1.
+// A continuous variable gets a variable bound, such as x ≤ u z. Two literals that exclude each
+// other are joined in the conflict graph, in which a clique C gives the cut Σ_C literal ≤ 1.
 #pragma once
 
 #include "domain.hpp"

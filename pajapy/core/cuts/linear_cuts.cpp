@@ -42,7 +42,8 @@ std::optional<LinearCuts::Candidate> LinearCuts::cleaned(const Inequality& raw) 
   const int size = length(terms.index);
   const double scale = 1 / std::sqrt(dot(terms.value.data(), terms.value.data(), size));
   const double depth = scale * (side - terms.dot(basis_.at.activity.data()));
-  if (!(depth > kLeastDepth && depth < kInfinity) || size > kLongCut + (basis_.model.columns / 10)) {
+  if (!(depth > kLeastDepth && depth < kInfinity) ||
+      size > kLongCut + (basis_.model.columns / 10)) {
     return {};
   }
   for (double& a : terms.value) a *= scale;
@@ -85,7 +86,8 @@ int LinearCuts::separate(double most_work) {
   for (const Inequality& raw : found) {
     if (auto candidate = cleaned(raw)) candidates.push_back(std::move(*candidate));
   }
-  std::vector<Cut> chosen = select(candidates, std::min(kMostCuts, 10 + (basis_.model.columns / 4)));
+  std::vector<Cut> chosen =
+      select(candidates, std::min(kMostCuts, 10 + (basis_.model.columns / 4)));
   for (Cut& cut : chosen) {
     cut.serial = basis_.next_serial();
     basis_.add_cut(cut);

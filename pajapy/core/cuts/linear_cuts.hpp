@@ -1,7 +1,7 @@
 // Cuts on the linear part, which hold for the whole tree, and the pool that keeps them.
 //
-// A round adds the deepest cuts that are not nearly parallel to a deeper one. A coefficient too small
-// for the simplex method is paid for from its variable's bound.
+// A round adds the deepest cuts that are not nearly parallel to a deeper one. A coefficient too
+// small for the simplex method is paid for from its variable's bound.
 #pragma once
 
 #include <optional>

@@ -97,7 +97,8 @@ void Rounding::complement(Term& term) {
 double Rounding::efficacy(double delta) const {
   const double side = side_ / delta;
   const double fraction = side - std::floor(side);
-  if (!(fraction > kLeastFraction && fraction < 1 - kLeastFraction) || magnitude_ > kLargestSide * delta) {
+  if (!(fraction > kLeastFraction && fraction < 1 - kLeastFraction) ||
+      magnitude_ > kLargestSide * delta) {
     return 0;
   }
   const double scale = 1 / (delta * (1 - fraction));
@@ -127,7 +128,8 @@ double Rounding::choose_divisor() {
   for (const Term& term : integers_) {
     const double delta = std::abs(term.a);
     if (term.value < kInside || length(tried) >= kMostDivisors) continue;
-    if (std::ranges::any_of(tried, [&](double d) { return std::abs(d - delta) < 1e-9 * d; })) continue;
+    if (std::ranges::any_of(tried, [&](double d) { return std::abs(d - delta) < 1e-9 * d; }))
+      continue;
     tried.push_back(delta);
     try_divisor(delta);
   }

@@ -1,7 +1,8 @@
-// The linear constraints of the relaxation as it stands: the model's rows, and the cuts in the basis.
+// The linear constraints of the relaxation as it stands: the model's rows, and the cuts in the
+// basis.
 //
-// Each is an equation aᵀx − s = 0, whose slack s has the constraint's sides for bounds. The variables
-// are numbered with the columns first and the slacks after them.
+// Each is an equation aᵀx − s = 0, whose slack s has the constraint's sides for bounds. The
+// variables are numbered with the columns first and the slacks after them.
 #pragma once
 
 #include "basis.hpp"
@@ -21,7 +22,9 @@ class Accumulator {
     sizes_[i] += std::abs(value);
   }
   // What cancels to rounding error is zero, by the rule of the dual bound.
-  double operator[](int i) const { return std::abs(values_[i]) > 1e-12 * sizes_[i] ? values_[i] : 0; }
+  double operator[](int i) const {
+    return std::abs(values_[i]) > 1e-12 * sizes_[i] ? values_[i] : 0;
+  }
   const Ints& support() const { return support_; }
   void clear() {
     for (const int i : support_) values_[i] = sizes_[i] = 0;
