@@ -6,6 +6,7 @@ namespace {
 constexpr double kUpFrom = 0.3;  // Rounding up decides more, so it goes first from below a half.
 constexpr int kMostBacktracks = 3, kMostBlindBacktracks = 20;  // The second is without a solution.
 constexpr int kMostChecks = 2;
+constexpr int kMostSolves = 50;  // Along a strip, one child is dead every time.
 constexpr double kPauseShare = 0.5;
 // A strip has no end, so a plunge goes only so deep for each integer, and so much more.
 constexpr int kDepthEach = 10, kDepthMore = 50;
@@ -208,7 +209,9 @@ void Tree::visit(Node& node, const Observer& observer) {
 
     Children children = branching_.choose(result_, cutoff(), !fell_back_ && !result_.x.empty());
     const auto dead = std::ranges::find_if(children, [&](auto& c) { return c.bound >= cutoff(); });
-    if (dead == children.end()) return branch(node, children, mark, observer);
+    if (dead == children.end() || solves >= kMostSolves) {
+      return branch(node, children, mark, observer);
+    }
     close(dead->bound);
     domain_.tighten(children[static_cast<int>(dead == children.begin())].change);
   }

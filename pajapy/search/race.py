@@ -54,6 +54,8 @@ class Entrant:
     def speed(self, other: Entrant, gap: float) -> float:
         """As a multiple of the other's; NaN while that cannot be told."""
         if self.node_work is not None and other.node_work is not None:
+            if not other.nodes[-1] or not self.nodes[-1]:
+                return math.inf if self.nodes[-1] else math.nan
             known = self.nodes[-1] >= _FEW_NODES or other.nodes[-1] > _FEW_NODES**2 * self.nodes[-1]
             ratio = self.node_rate / other.node_rate
             return ratio if known or ratio > 1 else 1.0
@@ -121,9 +123,11 @@ class Race:
             return leader.node_rate * rival.node_work < 1 or state.best is None
         speed = self._speed(rival, leader)
         share = _BLIND_SHARE if math.isnan(speed) else max(_MOST_SHARE * speed**2, _LEAST_SHARE)
-        if leader.bounds[-1] == -math.inf or state.best is None:
-            share = max(share, _MOST_SHARE)  # neither measure tells who will find a point
-        return rival.work < min(share, _MOST_SHARE) * leader.work
+        if not leader.nodes[-1]:
+            share = 1.0
+        elif share > _MOST_SHARE or leader.bounds[-1] == -math.inf or state.best is None:
+            share = _MOST_SHARE  # neither measure tells who will find a point
+        return rival.work < share * leader.work
 
     def _take_turn(self, entrant: Entrant, leads: bool) -> Ending:
         state, began, nodes = self._state, self._state.clock.work, self._state.nodes

@@ -128,7 +128,7 @@ class Tree:
         self._search.close(self._core.inward(closed))
 
     def start_with(self, points: Sequence[Floats]) -> None:
-        """Each of these values of the integers is a node of its own, and comes before the others."""
+        """Each of these values of the integers is a node of its own, and comes first."""
         if not self._state.is_watched:  # they are solved faster from the root's basis
             self._advance(_SLICE, 1)
         for integers in reversed(points):

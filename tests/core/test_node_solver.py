@@ -39,7 +39,7 @@ def optimum(c, A, lower, upper, curvature):
 @pytest.mark.parametrize("first", range(0, 300, 50))
 def test_random_programs(squares, first):
     for seed in range(first, first + 50):
-        c, A, lower, upper, curvature = data = program(seed, squares)
+        _, A, lower, upper, _ = data = program(seed, squares)
         best, solve = optimum(*data), Solve(arrays(*data)).run()
         if best == -math.inf:
             assert solve.search.bound == -math.inf, seed

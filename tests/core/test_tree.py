@@ -1,5 +1,6 @@
 """The compiled tree: it repeats, pauses, splits, stops, and refuses what is no model."""
 
+import functools
 import itertools
 import math
 import os
@@ -128,18 +129,15 @@ def test_bad_nodes_cuts_and_incumbents_are_refused():
             call()
 
 
+def of_any_size(rng, *shape):
+    return rng.normal(size=shape) * 10 ** rng.choice([0.0, 0, 0, -9, 9, -300, 300], shape)
+
+
 @pytest.mark.parametrize("first", range(0, 400, 100))
 def test_numbers_of_any_size_crash_nothing(first):
     for seed in range(first, first + 100):
         rng, n = np.random.default_rng(seed), 6
-        wild = lambda *shape: (
-            rng.normal(size=shape)
-            * 10
-            ** rng.choice(
-                [0.0, 0, 0, -9, 9, -300, 300],
-                shape,
-            )
-        )
+        wild = functools.partial(of_any_size, rng)
         ends = np.sort(wild(2, n + 3), axis=0)
         model = arrays(wild(n), wild(12, n), *ends, abs(wild(n)) * (seed % 2), rng.random(n) < 0.6)
         model |= {"kinds": rng.integers(4, size=3).astype(np.int32), "sizes": INTS(3, 3, 3)}
@@ -153,7 +151,8 @@ OUT_OF_MEMORY = """
 import resource, numpy as np, psutil, scipy.sparse as sp
 from core_models import Solve, arrays
 n = 30_000  # free squares, whose dense reduced Hessian would take 7 GB
-model = arrays(np.ones(n), np.ones((1, n)), np.full(n + 1, -np.inf), np.full(n + 1, np.inf), np.ones(n))
+far = np.full(n + 1, np.inf)
+model = arrays(np.ones(n), np.ones((1, n)), -far, far, np.ones(n))
 resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2**29, -1))
 try:
     Solve(model).run()
