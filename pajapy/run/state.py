@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pajapy.model.lattice import ObjectiveLattice
 from pajapy.model.units import hides_costs, is_positive, is_wide, resolution
 from pajapy.options import Options
 from pajapy.presolve.step import Presolved
@@ -79,12 +80,14 @@ class State:
         self._certified, self._unit = -math.inf, math.inf
         model = gate.standard.model
         self._faintest = 0.0 if is_positive(model) else _FAINTEST * resolution(model)
+        self._lattice: ObjectiveLattice | None = None
         self.use(gate)
 
     def use(self, gate: Gate) -> None:
         """From now on, points come from this gate's model."""
         self.gate, self.model = gate, gate.presolved.model
         self._unit = min(self._unit, resolution(self.model))
+        self._lattice = self._lattice or ObjectiveLattice.of(self.model)
         self.trusts_milp = not (
             self._milp_refuted or is_wide(self.model) or hides_costs(self.model)
         )
@@ -153,7 +156,8 @@ class State:
     @property
     def cutoff(self) -> float:
         """Nothing with a bound from here up needs searching, now or after a better incumbent."""
-        return cutoff_below(self.value, self.allowance(), self.options.rel_gap)
+        cutoff = cutoff_below(self.value, self.allowance(), self.options.rel_gap)
+        return self._lattice.least_to_reach(cutoff) if self._lattice else cutoff
 
     @property
     def open_gap(self) -> float:
@@ -210,6 +214,8 @@ class State:
 
     def raise_bound(self, bound: float, certified: bool = True) -> None:
         """`bound` holds for every point that is better than the incumbent."""
+        if self._lattice:
+            bound = self._lattice.round_up(bound)
         if certified:
             self._certified = max(self._certified, min(bound, self.value))
         if certified or self.trusts_milp:

@@ -6,15 +6,13 @@ Its function then has secant cuts, and a tree can branch on the sum.
 from __future__ import annotations
 
 import numpy as np
-import scipy.sparse as sp
 
 from pajapy.cones.binary_norm import BinaryNorm
 from pajapy.cones.psd import Semidefinite
+from pajapy.model.lattice import common_steps
 from pajapy.model.model import Block, Model
 from pajapy.model.sparse import (
     lengths,
-    row_counts,
-    row_maxima,
     row_numbers,
     single_entries,
     stacked,
@@ -24,10 +22,6 @@ from pajapy.model.sparse import (
 )
 from pajapy.presolve.step import Step, Truncate
 from pajapy.presolve.sums import with_integer_sums
-from pajapy.problem import Floats
-
-_MOST_STEPS = 200  # in the largest coefficient; a finer lattice is as good as continuous
-_EXACT = 1e-13
 
 
 def name_whole_entries(model: Model) -> Step | None:
@@ -40,7 +34,7 @@ def name_whole_entries(model: Model) -> Step | None:
         if (
             not model.integer[S.indices].all()
             or 2 * S.shape[0] > len(model.integers)
-            or (step := _steps(S)) is None
+            or (step := common_steps(S)) is None
         ):
             continue
         S = with_data(S, np.rint(S.data / step[row_numbers(S)]))
@@ -52,17 +46,4 @@ def name_whole_entries(model: Model) -> Step | None:
         return Step(
             grown, "sums of integers made integers", len(step), Truncate(model.n), canonical
         )
-    return None
-
-
-def _steps(S: sp.csr_array) -> Floats | None:
-    """The greatest common divisor of each row's coefficients."""
-    size, rows = np.abs(S.data), row_numbers(S)
-    largest, steps = row_maxima(S, size), np.zeros(S.shape[0])
-    for count in range(1, _MOST_STEPS + 1):
-        multiples = size / largest[rows] * count
-        whole = row_counts(S, np.abs(multiples - np.rint(multiples)) > _EXACT * multiples) == 0
-        steps = np.where(whole & (steps == 0), largest / count, steps)
-        if steps.all():
-            return steps
     return None
