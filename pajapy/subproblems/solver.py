@@ -68,6 +68,8 @@ class _Trial:
 
     def is_settled_by(self, solution: Solution) -> bool:
         state, best = self._state, self.best
+        if self._refutes(solution.bound):
+            return False
         if best is None or best.value > state.value:
             return solution.bound >= state.cutoff
         margin = max(_GAP_SHARE * state.allowance(), state.precision(best.value))
@@ -78,8 +80,12 @@ class _Trial:
             return bound
         if abs(best.value - bound) <= self._state.precision(best.value, best):
             return best.value
-        # The point has the last word over a certificate.
-        return min(bound, best.value) if bound < math.inf else -math.inf
+        return -math.inf if self._refutes(bound) else min(bound, best.value)
+
+    def _refutes(self, bound: float) -> bool:
+        """A checked point has the last word over a certificate."""
+        best = self.best
+        return best is not None and bound - best.value > self._state.margin(best.value)
 
 
 class Subproblems:
