@@ -87,7 +87,7 @@ def _fading(problem: cp.Problem, rng: np.random.Generator) -> Iterator[Sample]:
 
 
 def frontier() -> cp.Problem:
-    """Ten of 150 assets under a factor model, too large for the dense search."""
+    """Ten of 150 assets under a factor model."""
     rng, mean = np.random.default_rng(0), cp.Parameter(150, name="mean")
     w, held = cp.Variable(150, nonneg=True), cp.Variable(150, boolean=True)
     returns = rng.normal(0, 0.01, (300, 5)) @ rng.normal(0.5, 0.5, (5, 150))

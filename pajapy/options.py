@@ -73,7 +73,7 @@ class Options:
     seed: int = _option(0, int, "seed of every random choice", least=0, most=2**30)
     verbose: bool = _option(False, bool, "print the solver log")
 
-    small_models: bool = _switch("first search a small MILP or MIQP briefly as it stands")
+    small_models: bool = _switch("first search a small model briefly as it stands")
     special_relaxations: bool = _switch("bound nodes by a faster relaxation, where one fits")
     heuristics: bool = _switch("look for points by more than diving and rounding")
     extended_formulation: bool = _switch("split large cones into three-dimensional ones")
