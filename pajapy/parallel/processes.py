@@ -49,8 +49,7 @@ class Process(Executor):
             settings = {"timeout": _IDLE_SECONDS, "initargs": (os.getpid(),), "env": ONE_THREAD}
             pool = ProcessPoolExecutor(1, context=WorkerContext(), initializer=_serve, **settings)
             # A child of multiprocessing skips `atexit`, and waits for its own children as it ends.
-            kill = partial(pool.shutdown, kill_workers=True)
-            self._end = Finalize(None, kill, exitpriority=_FIRST_AT_EXIT)
+            self._end = Finalize(None, partial(_kill, pool), exitpriority=_FIRST_AT_EXIT)
             self._pool = pool
         return self._pool
 
@@ -83,6 +82,14 @@ class Processes(Executor):
             process = self._of_thread.setdefault(threading.get_ident(), Process())
             future = process.submit(function, *args, **kwargs)
         return future.result()
+
+
+def _kill(pool: ProcessPoolExecutor) -> None:
+    """The queue's thread frees semaphores as it ends, and loky warns if an exit cuts that short."""
+    feeder = getattr(getattr(pool, "_call_queue", None), "_thread", None)
+    pool.shutdown(kill_workers=True)
+    if feeder is not None:
+        feeder.join(_WATCH_SECONDS)
 
 
 def _serve(parent: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from pajapy.driver.driver import Driver
-from pajapy.heuristics import greedy, local_search, neighbourhood
+from pajapy.heuristics import budget, greedy, local_search, neighbourhood
 from pajapy.heuristics.budget import Heuristics
 from pajapy.heuristics.moves import Moves, Prices
 from pajapy.model.standard_form import standard_form
@@ -146,6 +146,7 @@ def test_a_restart_keeps_the_optimum(monkeypatch, capsys):
     problem = flight()
     best = problem.solve(solver="PAJAPY", threads=1)
     monkeypatch.setattr(restart, "_FROM_WORK", 0)
+    monkeypatch.setattr(budget, "_START", 0)
     options = {"special_relaxations": False, "warm_start": True, "solver_verbose": True}
     options["algorithm"] = "conic_tree"
     assert problem.solve(solver="PAJAPY", threads=1, **options) == pytest.approx(best, rel=2e-5)

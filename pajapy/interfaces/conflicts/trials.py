@@ -79,7 +79,21 @@ def _judge(problem: Problem) -> Judge | None:
     if not len(rows):
         return None
     A, b = problem.A[rows], problem.b[rows]
-    return lambda x, _: 0.0 if (A @ x + b > 0).all() else math.nan
+    sizes = abs(problem.A) @ (abs(A).sum(axis=0) > 0)
+    limits = _is_inequality(problem) & (sizes > 0)
+    C, d = problem.A[limits], problem.b[limits]
+
+    def judge(x: Floats, _: Floats) -> float:
+        """An entry may owe its sign to a slight miss of an inequality on its variables."""
+        miss = np.max(-(C @ x + d) / sizes[limits], initial=0.0)
+        return 0.0 if (A @ x + b > 2 * miss * abs(A).sum(axis=1)).all() else math.nan
+
+    return judge
+
+
+def _is_inequality(problem: Problem) -> Bools:
+    kinds = np.array([cone.kind is ConeKind.NONNEGATIVE for cone in problem.cones], dtype=bool)
+    return np.repeat(kinds, [cone.size for cone in problem.cones])
 
 
 def _has_unbounded_integer(problem: Problem) -> bool:
@@ -87,11 +101,7 @@ def _has_unbounded_integer(problem: Problem) -> bool:
     if not len(problem.integers):
         return False
     A, below, above = problem.A, problem.lower > -math.inf, problem.upper < math.inf
-    inequality = np.repeat(
-        np.array([cone.kind is ConeKind.NONNEGATIVE for cone in problem.cones], dtype=bool),
-        [cone.size for cone in problem.cones],
-    )
-    single = A.indptr[:-1][inequality & (np.diff(A.indptr) == 1)]
+    single = A.indptr[:-1][_is_inequality(problem) & (np.diff(A.indptr) == 1)]
     below[A.indices[single[A.data[single] > 0]]] = True
     above[A.indices[single[A.data[single] < 0]]] = True
     return not (below & above)[problem.integers].all()
