@@ -20,10 +20,6 @@ _LARGE_BOUND = 1e5  # says that the variable's units may be small instead
 NEAR_ZERO = 1e-7  # in the user's units, a number below this may be a guard, a slack or dust
 
 
-def is_near_zero(numbers: Floats) -> Bools:
-    return (numbers != 0) & (np.abs(numbers) < NEAR_ZERO)
-
-
 def integer_rows(model: Model, columns: Floats) -> Bools:
     """The rows on integers alone, but for near-zeros at the `columns`' sizes and at the user's.
 
