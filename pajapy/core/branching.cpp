@@ -137,7 +137,8 @@ bool fix_by_reduced_costs(const Model& model, const NodeResult& result, double c
     double most = upper;
     if (const double h = model.curvature[j]; h > 0 && result.is_point) {
       const double beyond = std::clamp(-r / h, lower, upper) + (r / h);
-      const double radius = std::sqrt((beyond * beyond) + (2 * room / h));
+      const double radius =
+          std::sqrt((beyond * beyond) + (2 * room / h)) + (kCancellation * std::abs(r / h));
       least = (-r / h) - radius;
       most = (-r / h) + radius;
     } else if (std::abs(r) * (upper - lower) > room) {

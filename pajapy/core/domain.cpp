@@ -252,7 +252,8 @@ bool Domain::limit_objective(double cutoff) {
     if (h == 0) {
       deduce(j, c > 0, (most / c) + std::copysign(kRoom, c));
     } else {
-      const double radius = (std::sqrt(std::max((c * c) + (2 * h * most), 0.0)) / h) + kRoom;
+      const double radius = (std::sqrt(std::max((c * c) + (2 * h * most), 0.0)) / h) + kRoom +
+                            (kCancellation * std::abs(c / h));
       deduce(j, false, (-c / h) - radius);
       deduce(j, true, (-c / h) + radius);
     }

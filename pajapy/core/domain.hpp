@@ -13,6 +13,10 @@
 
 namespace pajapy {
 
+// A nearly flat parabola has its vertex far away, and the near end of a range around that is a
+// difference of large numbers. The range is widened by this share of them.
+constexpr double kCancellation = 1e-13;
+
 struct BoundChange {
   int column;
   bool is_upper;

@@ -9,6 +9,7 @@ import sys
 import threading
 from pathlib import Path
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from core_models import Solve, arrays, market_split
@@ -165,3 +166,20 @@ except MemoryError:
 def test_a_failed_allocation_is_a_memory_error():
     call, here = [sys.executable, "-c", OUT_OF_MEMORY], Path(__file__).parent
     assert subprocess.run(call, cwd=here, capture_output=True, text=True).stdout == "refused\n"
+
+
+@pytest.mark.parametrize("seed", [0, 4, 5])
+@pytest.mark.parametrize("slight", [3e-9, 1e-9, 1e-10])
+def test_a_nearly_flat_square_fixes_nothing_wrongly(seed, slight):
+    rng = np.random.default_rng(seed)
+    z, y, w = cp.Variable(14, boolean=True), cp.Variable(5, integer=True), cp.Variable(8)
+    A, gains, costs = rng.integers(1, 20, (5, 14)), rng.uniform(5, 25, 14), rng.uniform(0.3, 0.9, 5)
+    B, room = rng.normal(size=(8, 14)), A.sum(axis=1) // 2
+    cost = costs @ y - gains @ z + cp.sum_squares(cp.hstack([w, slight * y]))
+    problem = cp.Problem(cp.Minimize(cost), [A @ z <= room + y, y >= 0, y <= 40, w >= B @ z])
+    problem.solve(solver="PAJAPY", algorithm="branch_and_cut", threads=1)
+    Z = (np.arange(2**14)[:, None] >> np.arange(14)) & 1
+    over = np.maximum(Z @ A.T - room, 0)
+    values = over @ costs - Z @ gains + (np.maximum(Z @ B.T, 0) ** 2).sum(axis=1)
+    assert problem.status == cp.OPTIMAL
+    assert problem.value == pytest.approx(values[(over <= 40).all(axis=1)].min(), rel=2e-5)
