@@ -28,7 +28,7 @@ class Rescaling:
         relaxed, self._relaxed = relax_near_zeros(model) if wanted else (model, 0)
         # Presolve starts from this. Its reductions keep an optimum of the relaxed model only.
         self.first = Presolved(relaxed, relaxed, counts=+Counter({_RELAXED: self._relaxed}))
-        state.may_rescale = True
+        state.may_rescale, state.relaxes_near_zeros = True, self._relaxed > 0
 
     def starts_again(self) -> bool:
         """After a search. The incumbent carries over, and the bound does not."""

@@ -16,13 +16,13 @@ from numpy.typing import ArrayLike
 from pajapy.cones.psd import Semidefinite
 from pajapy.model.model import Block, Model
 from pajapy.model.noise import integer_rows
-from pajapy.model.propagation import CONFLICT
 from pajapy.model.sparse import lengths, row_maxima, row_numbers, sums
 from pajapy.model.standard_form import StandardForm, standard_form
 from pajapy.problem import Bools, Floats, Problem, ProblemError
 from pajapy.result import Violations
 
 TOLERANCE = 1e-6
+SLIGHT = TOLERANCE / 3  # of a unit: a constant below it is a near-zero, and no size
 _LEAST_SIZE = 1e-5  # of a unit; a tolerance of less is beyond any engine
 
 
@@ -67,7 +67,7 @@ def _terms(model: Model, x: Floats) -> Floats:
 def _least_sizes(model: Model) -> Floats:
     """One unit, or the row's constant if that is less: a budget of 3 is not missed by 2."""
     side = np.abs(np.maximum(model.row_lower, -model.row_upper))
-    return np.where(side > CONFLICT, np.clip(side, _LEAST_SIZE, 1.0), 1.0)
+    return np.where(side > SLIGHT, np.clip(side, _LEAST_SIZE, 1.0), 1.0)
 
 
 def linear_violation(

@@ -12,13 +12,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.check import TOLERANCE
+from pajapy.model.check import SLIGHT, TOLERANCE
 from pajapy.model.model import Model
-from pajapy.model.propagation import CONFLICT, Infeasible, implied_bounds, simple_bounds
+from pajapy.model.propagation import Infeasible, implied_bounds, simple_bounds
 from pajapy.model.sparse import kept_entries, lengths, row_maxima, row_numbers, stacked, sums
 from pajapy.problem import Bools, Floats
-
-_SLIGHT = CONFLICT / 5  # of a unit
 
 
 def relax_near_zeros(model: Model) -> tuple[Model, int]:
@@ -58,7 +56,7 @@ def relax_near_zeros(model: Model) -> tuple[Model, int]:
 
 
 def _is_slight(numbers: Floats) -> Bools:
-    return (numbers != 0) & (np.abs(numbers) < _SLIGHT)
+    return (numbers != 0) & (np.abs(numbers) < SLIGHT)
 
 
 def _shared_by_many(model: Model) -> Bools:
@@ -66,7 +64,7 @@ def _shared_by_many(model: Model) -> Bools:
     A = stacked([model.A, *(block.G for block in model.blocks)])
     lower, upper = simple_bounds(model)
     guard = np.maximum(np.maximum(lower, -upper), 0)
-    guard = np.where(guard < _SLIGHT, guard, 0.0)
+    guard = np.where(guard < SLIGHT, guard, 0.0)
     crowded = abs(A) @ guard > TOLERANCE / 2
     return (sums(A.indices, crowded[row_numbers(A)], model.n) > 0) & (guard > 0)
 
@@ -83,7 +81,7 @@ def _relaxed(
     rows, columns = row_numbers(M), M.indices
     a = M.data * sign[rows]
     most = np.maximum(np.maximum(a * box[0][columns], a * box[1][columns]), 0)
-    dropped = _is_slight(a * sizes[columns]) & (most < 10 * _SLIGHT)
+    dropped = _is_slight(a * sizes[columns]) & (most < SLIGHT)
     gained = sums(rows, np.where(dropped, most, 0.0), len(constant))
     dropped &= (gained < TOLERANCE / 2)[rows]
     guard = (lengths(M) == 1) & (row_maxima(M, 1.0 * shared[columns]) > 0)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pajapy.model.check import SLIGHT
 from pajapy.model.lattice import ObjectiveLattice
 from pajapy.model.units import hides_costs, is_positive, is_wide, resolution
 from pajapy.options import Options
@@ -71,7 +72,7 @@ class State:
         self.algorithm = self.finder = ""  # the second names a heuristic while it runs
         self.listeners: list[Callable[[], None]] = []  # called by `is_over`
         self._milp_refuted = self.called_infeasible = False
-        self.may_rescale = self.root_failed = self.unbounded = False
+        self.may_rescale = self.root_failed = self.unbounded = self.relaxes_near_zeros = False
         self.sought_elsewhere = False  # whether a worker is running the heuristics
         self.faults = 0  # points that have beaten the bound
         self.misfit: Floats | None = None  # a point of the user's that the units do not suit
@@ -123,6 +124,10 @@ class State:
         return error <= max(
             self.allowance(value, point) / 2, _HARMLESS * self.precision(value, point)
         )
+
+    def near_zeros_explain(self, point: Point, error: float) -> bool:
+        """A point of the relaxed model misses the user's rows by them, however well it is solved."""
+        return self.relaxes_near_zeros and error <= SLIGHT * min(self._unit, point.reach)
 
     def is_faint(self, point: Point) -> bool:
         """Whether the objective's terms are too small for the model's units to resolve."""

@@ -37,6 +37,7 @@ class _Trial:
         self.best: Point | None = None
         self.waiting: Point | None = None
         self._least_error = math.inf
+        self._excused: Point | None = None
 
     def note(self, point: Point | None, solution: Solution) -> None:
         """A faint point waits until its value is confirmed: an error could be all of it."""
@@ -47,6 +48,7 @@ class _Trial:
         confirmed = faint and state.resolve(point.value, solution.bound)
         error = solution.error()
         if not state.is_accurate(point, error):
+            self._excused = point if state.near_zeros_explain(point, error) else self._excused
             return
         if faint and not confirmed:
             if self.best is None and error <= self._least_error:
@@ -65,6 +67,8 @@ class _Trial:
     def stop_waiting(self) -> None:
         if (point := self.waiting) and self._state.is_accurate(point, self._least_error):
             self.take(point)
+        if self.best is None and self._excused is not None:
+            self.take(self._excused)
 
     def is_settled_by(self, solution: Solution) -> bool:
         state, best = self._state, self.best

@@ -48,7 +48,15 @@ def test_near_zeros_move_no_answer(suite, seed):
     check(suite, seed, (Form.RESIDUES, Form.DUST, Form.SCALED_DUST))
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [2678, 3159, 3976, 4078])
+def test_dust_beside_small_units_or_an_exact_fit_gives_no_wrong_answer(seed):
+    natural = natural_model(seed)
+    for form in Form.DUST, Form.SCALED_DUST:
+        answer = solve(GENERAL.restate(natural, form))
+        assert answer.value == pytest.approx(GENERAL.optimum(natural).value, rel=1e-4, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", [*range(60), 433])
 def test_absurd_units_give_no_wrong_answer(seed):
     natural = natural_model(seed)
     if (reference := enumerate_optimum(natural)) is None:
