@@ -113,10 +113,6 @@ class Scheduler(Crew):
         self._is_slow = stoppable and options.node_limit is None
         return self.is_helping
 
-    def tend(self) -> None:
-        if self._tree is not None:
-            self.serve(self._tree)
-
     def wait(self, tree: Splittable) -> bool:
         if tree is not self._tree or not (busy := [lane for lane in self._lanes if lane.tree]):
             return False

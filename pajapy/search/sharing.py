@@ -56,9 +56,6 @@ class Crew:
         """The tree is slow. True if it should go on, and leave other methods to the workers."""
         return False
 
-    def tend(self) -> None:
-        """The same, while the tree is held up by a heuristic."""
-
     def wait(self, tree: Splittable) -> bool:
         """For a tree with nothing open: waits a moment, unless none of its work is away."""
         return False

@@ -35,8 +35,7 @@ def explore(space: Workspace, neighbourhood: Neighbourhood, work: float) -> bool
         presolved = _restricted(state, neighbourhood, simplify=not in_place)
     except Infeasible:
         return True
-    inner, faults = _inner_state(state, presolved, work), state.faults
-    inner.listeners.append(space.crew.tend)
+    inner = _inner_state(state, presolved, work)
     with contextlib.suppress(EngineFailure, Contradiction):
         if in_place:
             subproblems = Subproblems(inner, space.solver, space.special)
@@ -45,8 +44,6 @@ def explore(space: Workspace, neighbourhood: Neighbourhood, work: float) -> bool
             ).run()
         else:
             _search(Workspace(inner, space.engines))
-    if state.faults != faults:
-        raise Contradiction("a worker's point lies beyond the bound")
     if inner.best is not None:
         space.subproblems.solve(state.gate.integers_of(inner.best.original))
     return inner.closed

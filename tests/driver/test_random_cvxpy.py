@@ -53,7 +53,7 @@ def test_dust_beside_small_units_or_an_exact_fit_gives_no_wrong_answer(seed):
     natural = natural_model(seed)
     for form in Form.DUST, Form.SCALED_DUST:
         answer = solve(GENERAL.restate(natural, form))
-        assert answer.value == pytest.approx(GENERAL.optimum(natural).value, rel=1e-4, abs=1e-6)
+        assert answer.value == pytest.approx(GENERAL.optimum(natural).optimum, rel=1e-4, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", [*range(60), 433])
