@@ -1,10 +1,13 @@
 #include "basis.hpp"
 
+#include <bit>
+
 namespace pajapy {
 namespace {
 
 constexpr double kFar = 1e6;
 constexpr double kNoise = 1e-13;
+constexpr int kBlock = 32;
 
 }  // namespace
 
@@ -253,11 +256,25 @@ int Basis::most_violated(bool in_basis_too) const {
   const double* high = upper.data();
   int best = -1;
   double score = 0;
+  // Each block's scores are computed without a branch, so that vector instructions can do it.
+  std::array<double, kBlock> gains;  // NOLINT(*-member-init)
   const auto scan = [&](int first, int end) {
-    for (int i = first; i < end; ++i) {
-      const double miss = std::max(low[i] - activity[i], activity[i] - high[i]);
-      if (miss > kFeasible && miss * miss > score * weight[i] &&
-          (in_basis_too || at.place[i] < 0)) {
+    for (; first < end; first += kBlock) {
+      const int count = std::min(kBlock, end - first);
+      const double least = score;
+      for (int k = 0, i = first; k < count; ++k, ++i) {
+        const double below = low[i] - activity[i];
+        const double above = activity[i] - high[i];
+        const double miss = below > above ? below : above;
+        gains[k] = (least * weight[i]) + (kFeasible * kFeasible) - (miss * std::abs(miss));
+      }
+      std::uint64_t signs = 0;
+      for (int k = 0; k < count; ++k) signs |= std::bit_cast<std::uint64_t>(gains[k]);
+      if (signs >> 63 == 0) continue;
+      for (int k = 0, i = first; k < count; ++k, ++i) {
+        if (!(gains[k] < 0) || (!in_basis_too && at.place[i] >= 0)) continue;
+        const double miss = std::max(low[i] - activity[i], activity[i] - high[i]);
+        if (miss * miss <= score * weight[i]) continue;
         score = miss * miss / weight[i];
         best = i;
       }
@@ -265,7 +282,7 @@ int Basis::most_violated(bool in_basis_too) const {
   };
   scan(0, model.constraints);
   scan(model.activities, size());
-  clock.charge(1.5 * (model.constraints + length(cuts)));
+  clock.charge(0.8 * (model.constraints + length(cuts)));
   return best;
 }
 

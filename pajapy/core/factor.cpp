@@ -8,6 +8,7 @@ constexpr double kSingular = 1e-11;
 constexpr double kDropped = 1e-14;
 constexpr double kDenseFrom = 0.4;
 constexpr int kFewUpdates = 12, kMostUpdates = 100;
+constexpr int kLongEta = 30;  // An eta vector is long with so many entries, and an eighth of all.
 
 }  // namespace
 
@@ -33,7 +34,12 @@ bool Factor::build(const Sparse& matrix) {
   }
   upper_by_row_.transpose(size_, upper_by_column_);
   for (int& k : upper_by_column_.index) k = pivot_row_[k];
-  nonzeros_ = lower_.nonzeros() + upper_by_row_.nonzeros();
+  lower_.transpose(size_, lower_by_row_);
+  for (int& k : lower_by_row_.index) k = lower_row_[k];
+  lower_order_.clear();
+  for (int k = size_ - 1; k >= 0; --k) {
+    if (lower_by_row_.count(pivot_row_[k]) > 0) lower_order_.push_back(pivot_row_[k]);
+  }
   build_cost_ = clock_.work() - began;
   return true;
 }
@@ -242,8 +248,9 @@ bool Factor::eliminate_dense() {
 }
 
 void Factor::solve(double* __restrict a, double* __restrict y) const {
+  int entries = 0;
   for (int k = 0; k < lower_.size(); ++k) {
-    if (const double v = a[lower_row_[k]]; v != 0) lower_.add_to(k, -v, a);
+    if (const double v = a[lower_row_[k]]; v != 0) entries += lower_.add_to(k, -v, a);
   }
   std::fill_n(y, size_, 0.0);
   const int* __restrict rows = pivot_row_.data();
@@ -254,20 +261,46 @@ void Factor::solve(double* __restrict a, double* __restrict y) const {
     if (!(std::abs(v) > kDropped)) continue;
     const int column = pivot_column_[k];
     y[column] = v * pivot_inverse_[k];
-    upper_by_column_.add_to(column, -y[column], a);
+    entries += 4 + upper_by_column_.add_to(column, -y[column], a);
   }
   for (int k = 0; k < etas_.size(); ++k) {
     if (y[eta_column_[k]] == 0) continue;
     const double v = y[eta_column_[k]] *= eta_inverse_[k];
-    etas_.add_to(k, -v, y);
+    if (is_full(k)) add_multiple(-v, full_eta(k), y, size_);
+    entries += is_full(k) ? size_ / 4 : etas_.add_to(k, -v, y);
   }
-  clock_.charge(solve_cost());
+  clock_.charge(size_ + lower_.size() + entries);
 }
 
-void Factor::solve_transposed(double* __restrict y, double* __restrict d) const {
-  for (int k = etas_.size() - 1; k >= 0; --k) {
-    y[eta_column_[k]] = (y[eta_column_[k]] - etas_.dot(k, y)) * eta_inverse_[k];
+// An eta matrix changes one entry of y, so a sparse y stays sparse.
+void Factor::apply_etas_transposed(double* __restrict y) {
+  int count = 0;
+  if (full_before_.back() > 0) {
+    nonzero_places_.resize(size_ + updates());
+    for (int p = 0; p < size_; ++p) {
+      nonzero_places_[count] = p;
+      count += static_cast<int>(y[p] != 0);
+    }
   }
+  for (int k = updates() - 1; k >= 0; --k) {
+    const int column = eta_column_[k];
+    double sum = etas_.dot(k, y);
+    if (is_full(k)) {
+      const double* eta = full_eta(k);
+      for (int i = 0; i < count; ++i) sum += eta[nonzero_places_[i]] * y[nonzero_places_[i]];
+    }
+    const double after = (y[column] - sum) * eta_inverse_[k];
+    if (y[column] == 0 && after != 0 && full_before_[k] > 0) nonzero_places_[count++] = column;
+    // An entry that cancels must not be listed a second time.
+    y[column] = after == 0 && y[column] != 0 ? 1e-100 : after;
+  }
+  clock_.charge((count > 0 ? 0.5 * size_ : 0) + (1.0 * count * full_before_.back()) +
+                etas_.nonzeros());
+}
+
+void Factor::solve_transposed(double* __restrict y, double* __restrict d) {
+  apply_etas_transposed(y);
+  int entries = 0;
   std::fill_n(d, size_, 0.0);
   const int* __restrict columns = pivot_column_.data();
   for (int k = 0; k < size_; ++k) {
@@ -277,16 +310,27 @@ void Factor::solve_transposed(double* __restrict y, double* __restrict d) const 
     if (!(std::abs(v) > kDropped)) continue;
     const int row = pivot_row_[k];
     d[row] = v * pivot_inverse_[k];
-    upper_by_row_.add_to(k, -d[row], y);
+    entries += 4 + upper_by_row_.add_to(k, -d[row], y);
   }
-  for (int k = lower_.size() - 1; k >= 0; --k) d[lower_row_[k]] -= lower_.dot(k, d);
-  clock_.charge(solve_cost() + (0.5 * etas_.nonzeros()));
+  for (const int row : lower_order_) {
+    if (const double v = d[row]; v != 0) entries += 4 + lower_by_row_.add_to(row, -v, d);
+  }
+  clock_.charge(size_ + length(lower_order_) + entries);
 }
 
 void Factor::replace(int column, const Ints& support, const double* y) {
-  for (const int k : support) {
-    if (k != column) etas_.push(k, y[k]);
+  const bool is_long = length(support) > kLongEta + (size_ / 8);
+  if (is_long) {
+    const std::size_t first = full_etas_.size();
+    full_etas_.resize(first + size_);
+    for (const int k : support) full_etas_[first + k] = y[k];
+    full_etas_[first + column] = 0;
+  } else {
+    for (const int k : support) {
+      if (k != column) etas_.push(k, y[k]);
+    }
   }
+  full_before_.push_back(full_before_.back() + static_cast<int>(is_long));
   etas_.end_vector();
   eta_column_.push_back(column);
   eta_inverse_.push_back(1 / y[column]);
@@ -294,12 +338,15 @@ void Factor::replace(int column, const Ints& support, const double* y) {
 
 void Factor::undo_updates(int kept) {
   etas_.truncate(kept);
+  full_before_.resize(kept + 1);
+  full_etas_.resize(static_cast<std::size_t>(full_before_.back()) * size_);
   eta_column_.resize(kept);
   eta_inverse_.resize(kept);
 }
 
 bool Factor::is_worn() const {
-  const double spent_on_updates = 0.6 * etas_.nonzeros() * updates();
+  const double entries = etas_.nonzeros() + (0.1 * static_cast<double>(full_etas_.size()));
+  const double spent_on_updates = 0.6 * entries * updates();
   return updates() >= kMostUpdates || (updates() > kFewUpdates && spent_on_updates > build_cost_);
 }
 

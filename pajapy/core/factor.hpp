@@ -2,7 +2,8 @@
 //
 // Column singletons and row singletons go first. The nucleus is eliminated with threshold pivoting,
 // shortest column first (Markowitz, 1957), and as a dense matrix once it has filled in. An update
-// multiplies K by an eta matrix, so the latest updates can be taken back at no cost.
+// multiplies K by an eta matrix, so the latest updates can be taken back at no cost. A long eta
+// vector is stored in full: a transposed solve then reads it only where its own vector is nonzero.
 #pragma once
 
 #include <cstdint>
@@ -23,7 +24,7 @@ class Factor {
   // Solves K y = a, and leaves a zero.
   void solve(double* __restrict a, double* __restrict y) const;
   // Solves Kᵀ d = y, and leaves y zero.
-  void solve_transposed(double* __restrict y, double* __restrict d) const;
+  void solve_transposed(double* __restrict y, double* __restrict d);
 
   // Replaces a column of K by K y. The support lists the nonzeros of y.
   void replace(int column, const Ints& support, const double* y);
@@ -41,18 +42,26 @@ class Factor {
   bool eliminate_nucleus(const Sparse& matrix);
   bool eliminate_column(int column);
   bool eliminate_dense();
-  double solve_cost() const { return 2.0 * size_ + 0.5 * (nonzeros_ + etas_.nonzeros()); }
+  void apply_etas_transposed(double* __restrict y);
+  const double* full_eta(int k) const {
+    return full_etas_.data() + (static_cast<std::size_t>(full_before_[k]) * size_);
+  }
+  bool is_full(int k) const { return full_before_[k + 1] > full_before_[k]; }
 
   Clock& clock_;
   int size_ = 0;
-  int nonzeros_ = 0;
   double build_cost_ = 0;
   Ints pivot_row_, pivot_column_;
   Reals pivot_inverse_;
   Sparse lower_;  // One vector for each pivot that eliminated something.
   Ints lower_row_;
+  Sparse lower_by_row_;
+  Ints lower_order_;  // It lists the rows that have entries in L, last pivot first.
   Sparse upper_by_row_, upper_by_column_;
-  Sparse etas_;
+  Sparse etas_;  // Those that are stored in full are empty here.
+  Reals full_etas_;
+  Ints full_before_{0};
+  Ints nonzero_places_;
   Ints eta_column_;
   Reals eta_inverse_;
 

@@ -73,10 +73,12 @@ struct Sparse {
     value.resize(start[vectors]);
   }
 
-  void add_to(int k, double factor, double* __restrict y) const {
+  // Returns the number of entries.
+  int add_to(int k, double factor, double* __restrict y) const {
     const int* __restrict places = index.data();
     const double* __restrict values = value.data();
     for (int p = start[k], end = start[k + 1]; p < end; ++p) y[places[p]] += factor * values[p];
+    return count(k);
   }
   double dot(int k, const double* y) const {
     double sum = 0;
