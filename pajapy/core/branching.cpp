@@ -141,7 +141,7 @@ bool fix_by_reduced_costs(const Model& model, const NodeResult& result, double c
           std::sqrt((beyond * beyond) + (2 * room / h)) + (kCancellation * std::abs(r / h));
       least = (-r / h) - radius;
       most = (-r / h) + radius;
-    } else if (std::abs(r) * (upper - lower) > room) {
+    } else if (std::abs(r) * (upper - lower) > room && std::isfinite(r > 0 ? lower : upper)) {
       (r > 0 ? most : least) = (r > 0 ? lower : upper) + (room / r);
     }
     if (least > lower && least > -1e9) domain.tighten({j, false, std::ceil(least - 1e-6)});

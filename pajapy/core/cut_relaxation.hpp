@@ -20,6 +20,9 @@ class CutRelaxation final : public Relaxation {
   Warm warm_start() override;
   void solve(const Domain& domain, double cutoff, Effort effort, NodeResult& result) override;
   void strengthen(Domain& root, double cutoff, NodeResult& result) override;
+  std::vector<BoundChange> explain(const Domain& domain, double cutoff) override {
+    return dual_bound_.explain(domain, cutoff);
+  }
   Probe probe(const Domain& child, double cutoff) override;
 
   // The cut joins the next solve.

@@ -34,10 +34,6 @@ Move rate(Context& context, Heuristic rule, int j, double x) {
   return {score, {j, !up, up ? std::ceil(x) : std::floor(x)}};
 }
 
-BoundChange opposite(const BoundChange& change) {
-  return {change.column, !change.is_upper, change.value + (change.is_upper ? 1 : -1)};
-}
-
 class Dive {
  public:
   Dive(Context& context, Heuristic rule, Domain& domain, const NodeResult& from, Warm warm)
@@ -53,7 +49,8 @@ class Dive {
       const int count = step < kSingleSteps || reversals_ > 0 ? 1 : 1 + (length(moves_) / 8);
       std::ranges::partial_sort(moves_, moves_.begin() + count, std::greater{}, &Move::score);
       if (!descend(count)) {
-        moves_[0].change = count > 1 ? moves_[0].change : opposite(moves_[0].change);
+        moves_[0].change =
+            count > 1 ? moves_[0].change : opposite(context_.model, moves_[0].change);
         if (++reversals_ > kMostReversals || !descend(1)) return;
       }
       warm_ = context_.relaxation->warm_start();

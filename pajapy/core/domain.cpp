@@ -1,6 +1,7 @@
 #include "domain.hpp"
 
 #include "cones/cones.hpp"
+#include "conflicts.hpp"
 
 namespace pajapy {
 namespace {
@@ -19,14 +20,16 @@ constexpr int kMissesPerRest = 600, kLongestRest = 60;
 Domain::Domain(const Model& model, Clock& clock)
     : model_(&model),
       clock_(&clock),
-      lower_(model.lower.begin(), model.lower.begin() + model.columns),
-      upper_(model.upper.begin(), model.upper.begin() + model.columns) {
+      box_{{model.lower.begin(), model.lower.begin() + model.columns},
+           {model.upper.begin(), model.upper.begin() + model.columns}},
+      committed_(box_),
+      latest_(2 * static_cast<std::size_t>(model.columns), -1) {
   const int items = model.constraints - model.columns + length(model.cones);
   queued_.assign(items, 0);
   misses_.assign(items, 0);
   rests_.assign(items, 0);
   for (int j = 0; j < model.columns; ++j) {
-    if (lower_[j] > upper_[j]) conflict_at_ = 0;
+    if (box_.lower[j] > box_.upper[j]) conflict_at_ = 0;
   }
   watch();
 }
@@ -56,21 +59,28 @@ void Domain::watch() {
   }
 }
 
-bool Domain::apply(const BoundChange& change) {
+bool Domain::apply(const BoundChange& change, Reason reason) {
   const int j = change.column;
-  double& bound = change.is_upper ? upper_[j] : lower_[j];
+  double& bound = box_.bound(j, change.is_upper);
   if (!(change.is_upper ? change.value < bound : change.value > bound)) return false;
-  trail_.push_back({j, change.is_upper, bound});
+  trail_.push_back({change, bound, latest_[change.slot()], reason});
+  latest_[change.slot()] = mark() - 1;
   bound = change.value;
-  if (lower_[j] > upper_[j] && !is_empty()) conflict_at_ = mark();
+  if (box_.lower[j] > box_.upper[j]) refute({});
   return true;
 }
 
-void Domain::assume(const BoundChange& change) { apply(change); }
+void Domain::refute(Reason reason) {
+  if (is_empty()) return;
+  conflict_at_ = mark();
+  refutation_ = reason;
+}
 
-void Domain::tighten(const BoundChange& change) {
-  if (!apply(change)) return;
-  const int list = (2 * change.column) + static_cast<int>(change.is_upper);
+void Domain::assume(const BoundChange& change) { apply(change, {}); }
+
+void Domain::tighten(const BoundChange& change, Reason reason) {
+  if (!apply(change, reason)) return;
+  const int list = change.slot();
   for (int p = watch_start_[list]; p < watch_start_[list + 1]; ++p) enqueue(watchers_[p]);
   clock_->charge(10 + (2.0 * (watch_start_[list + 1] - watch_start_[list])));
 }
@@ -81,19 +91,20 @@ void Domain::enqueue(int item) {
   queue_.push_back(item);
 }
 
-void Domain::deduce(int column, bool is_upper, double value) {
+void Domain::deduce(int column, bool is_upper, double value, Reason reason) {
   if (!(std::abs(value) < kHuge)) return;
   if (model_->is_integer[column]) {
-    tighten({column, is_upper,
-             is_upper ? std::floor(value + kIntegral) : std::ceil(value - kIntegral)});
+    tighten(
+        {column, is_upper, is_upper ? std::floor(value + kIntegral) : std::ceil(value - kIntegral)},
+        reason);
     return;
   }
-  const double lower = lower_[column];
-  const double upper = upper_[column];
+  const double lower = box_.lower[column];
+  const double upper = box_.upper[column];
   const double gain = is_upper ? upper - value : value - lower;
   const double width = std::isfinite(upper - lower) ? upper - lower : std::abs(value) + 1;
   if (gain > (kProgress * width) + kLeastProgress) {
-    tighten({column, is_upper, is_upper ? std::max(value, lower) : std::min(value, upper)});
+    tighten({column, is_upper, is_upper ? std::max(value, lower) : std::min(value, upper)}, reason);
   }
 }
 
@@ -105,8 +116,8 @@ Domain::Range Domain::range_of(int activity) const {
   range.least = range.most = model_->constant[activity];
   range.magnitude = std::abs(range.least);
   for (int p = first; p < end; ++p) {
-    const double at_lower = rows.value[p] * lower_[rows.index[p]];
-    const double at_upper = rows.value[p] * upper_[rows.index[p]];
+    const double at_lower = rows.value[p] * box_.lower[rows.index[p]];
+    const double at_upper = rows.value[p] * box_.upper[rows.index[p]];
     const double least = std::min(at_lower, at_upper);
     const double most = std::max(at_lower, at_upper);
     range.widest = std::max(range.widest, most - least);
@@ -127,32 +138,32 @@ Domain::Range Domain::range_of(int activity) const {
   return range;
 }
 
-void Domain::propagate_row(int activity, const Range& range, double lower, double upper) {
+// If the activity is an entry of a cone, `cone` is the first of these.
+void Domain::propagate_row(int activity, const Range& range, double lower, double upper, int cone) {
   const Sparse& rows = model_->by_row;
   const double room = kRoom + (kRounding * range.magnitude);
   for (const bool at_upper : {true, false}) {
     const int open = at_upper ? range.open_below : range.open_above;
     const double slack = (at_upper ? upper - range.least : range.most - lower) + room;
     if (open > 1 || !(slack < kInfinity) || (open == 0 && slack >= range.widest)) continue;
-    if (open == 0 && slack < 0) {
-      if (!is_empty()) conflict_at_ = mark();
-      return;
-    }
+    const Reason side{at_upper ? Reason::kUpperSide : Reason::kLowerSide, activity};
+    const Reason reason = cone < 0 ? side : Reason{Reason::kCone, cone};
+    if (open == 0 && slack < 0) return refute(reason);
     const int before = mark();
     for (int p = model_->row_start(activity); p < model_->row_end(activity); ++p) {
       const int j = rows.index[p];
       const double a = at_upper ? rows.value[p] : -rows.value[p];
-      const double end = a > 0 ? lower_[j] : upper_[j];
+      const double end = a > 0 ? box_.lower[j] : box_.upper[j];
       if (open == 1) {
-        if (std::isinf(end)) deduce(j, a > 0, slack / a);
-      } else if (std::abs(a) * (upper_[j] - lower_[j]) > slack) {
-        deduce(j, a > 0, end + (slack / a));
+        if (std::isinf(end)) deduce(j, a > 0, slack / a, reason);
+      } else if (std::abs(a) * (box_.upper[j] - box_.lower[j]) > slack) {
+        deduce(j, a > 0, end + (slack / a), reason);
       }
     }
     clock_->charge(2.0 * (model_->row_end(activity) - model_->row_start(activity)));
     // The other side reads the bounds that have just changed, so its range is out of date.
     if (at_upper && mark() > before) {
-      if (lower > -kInfinity) propagate_row(activity, range_of(activity), lower, kInfinity);
+      if (lower > -kInfinity) propagate_row(activity, range_of(activity), lower, kInfinity, cone);
       return;
     }
   }
@@ -181,7 +192,8 @@ void Domain::propagate_cone(const Cone& cone) {
     const int activity = cone.first + i;
     const double least = std::min(lower[i] - (1e-12 * std::abs(lower[i])), kHuge);
     const double most = upper[i] + (1e-12 * std::abs(upper[i]));
-    propagate_row(activity, mark() > before ? range_of(activity) : ranges[i], least, most);
+    propagate_row(activity, mark() > before ? range_of(activity) : ranges[i], least, most,
+                  cone.first);
   }
 }
 
@@ -207,7 +219,11 @@ void Domain::propagate_item(int item) {
 
 bool Domain::propagate() {
   const double end = clock_->work() + (kMostPasses * 8 * (model_->by_row.nonzeros() + 1000.0));
-  for (int next = 0; next < length(queue_); ++next) {
+  for (int next = 0;; ++next) {
+    for (; conflicts_ != nullptr && seen_ < mark() && !is_empty(); ++seen_) {
+      conflicts_->propagate(*this, trail_[seen_].change.column, trail_[seen_].change.is_upper);
+    }
+    if (next == length(queue_)) break;
     const int item = queue_[next];
     queued_[item] = 0;
     if (!is_empty() && clock_->work() < end) propagate_item(item);
@@ -228,8 +244,8 @@ bool Domain::limit_objective(double cutoff) {
   const auto least_of = [&](int j) {
     const double c = model.cost[j];
     const double h = model.curvature[j];
-    if (h == 0) return c == 0 ? 0 : c * (c > 0 ? lower_[j] : upper_[j]);
-    const double x = std::clamp(-c / h, lower_[j], upper_[j]);
+    if (h == 0) return c == 0 ? 0 : c * (c > 0 ? box_.lower[j] : box_.upper[j]);
+    const double x = std::clamp(-c / h, box_.lower[j], box_.upper[j]);
     return (c + (h * x / 2)) * x;
   };
   if (is_empty() || !std::isfinite(cutoff)) return !is_empty();
@@ -265,23 +281,33 @@ bool Domain::limit_objective(double cutoff) {
 void Domain::backtrack(int mark) {
   clock_->charge(3.0 * (length(trail_) - mark));
   for (; length(trail_) > mark; trail_.pop_back()) {
-    const BoundChange& old = trail_.back();
-    (old.is_upper ? upper_ : lower_)[old.column] = old.value;
+    const Entry& entry = trail_.back();
+    box_.bound(entry.change.column, entry.change.is_upper) = entry.before;
+    latest_[entry.change.slot()] = entry.previous;
   }
+  seen_ = std::min(seen_, mark);
   if (conflict_at_ > mark) conflict_at_ = -1;
   for (const int item : queue_) queued_[item] = 0;
   queue_.clear();
 }
 
 std::vector<BoundChange> Domain::changes_since(int mark) const {
-  std::vector<BoundChange> changes(trail_.begin() + mark, trail_.end());
-  for (BoundChange& change : changes)
-    change.value = (change.is_upper ? upper_ : lower_)[change.column];
+  std::vector<BoundChange> changes;
+  changes.reserve(length(trail_) - mark);
+  for (int place = mark; place < length(trail_); ++place) {
+    const BoundChange& change = trail_[place].change;
+    if (latest_[change.slot()] == place) changes.push_back(change);
+  }
   return changes;
 }
 
 void Domain::commit() {
+  for (const Entry& entry : trail_) {
+    committed_.bound(entry.change.column, entry.change.is_upper) = entry.change.value;
+    latest_[entry.change.slot()] = -1;
+  }
   trail_.clear();
+  seen_ = 0;
   if (is_empty()) conflict_at_ = 0;
 }
 

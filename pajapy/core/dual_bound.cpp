@@ -36,11 +36,52 @@ double DualBound::bound(const Multipliers& multipliers, const Domain& domain) {
 }
 
 bool DualBound::is_farkas_proof(const Multipliers& ray, const Domain& domain) {
-  const double largest = largest_of(ray);
+  largest_ = largest_of(ray);
   return std::ranges::any_of(kNoiseLevels, [&](double noise) {
-    const Sum sum = evaluate(ray, noise * largest, false, domain);
-    return sum.value > (kForgiven * largest) + (std::max(1e-12, sum.excused) * sum.terms);
+    return excess(evaluate(ray, noise * largest_, false, domain), 0) > 0;
   });
+}
+
+// By so much the sum passes what a bound or a Farkas proof needs.
+double DualBound::excess(const Sum& sum, double cutoff) const {
+  if (has_costs_) return sum.value - (kRounding * sum.terms) - cutoff;
+  return sum.value - (kForgiven * largest_) - (std::max(1e-12, sum.excused) * sum.terms);
+}
+
+double DualBound::least_term(int j, double lower, double upper) const {
+  const double r = reduced_[j];
+  if (const double h = model_.curvature[j]; has_costs_ && h > 0) {
+    const double x = std::min(std::max(-r / h, lower), upper);
+    return (r + (h * x / 2)) * x;
+  }
+  return std::abs(r) <= kResidual * terms_[j] ? 0 : r * (r > 0 ? lower : upper);
+}
+
+// The changes that add least are given up first, and the proof is checked again without them.
+std::vector<BoundChange> DualBound::explain(const Domain& domain, double cutoff) {
+  double spare = 0.999 * excess(last_, cutoff);
+  if (!(spare > 0)) return {};
+  const Box& widest = domain.committed();
+  std::vector<std::pair<double, BoundChange>> gains;
+  for (const BoundChange& change : domain.changes_since(0)) {
+    const int j = change.column;
+    const double gain = least_term(j, change.is_upper ? widest.lower[j] : change.value,
+                                   change.is_upper ? change.value : widest.upper[j]) -
+                        least_term(j, widest.lower[j], widest.upper[j]);
+    if (gain > 0) gains.emplace_back(gain, change);
+  }
+  std::ranges::stable_sort(gains, {}, [](const auto& gain) { return gain.first; });
+  std::vector<BoundChange> needed;
+  widened_ = widest;
+  for (const auto& [gain, change] : gains) {
+    spare -= gain;
+    if (spare > 0) continue;
+    needed.push_back(change);
+    widened_.bound(change.column, change.is_upper) = change.value;
+  }
+  basis_.clock.charge(100 + (15.0 * domain.mark()) + (30.0 * length(gains)));
+  if (!(excess(add_columns(priced_, widened_), cutoff) > 0)) needed.clear();
+  return needed;
 }
 
 void DualBound::price_row(int activity, double y, double size) {
@@ -98,23 +139,28 @@ DualBound::Sum DualBound::evaluate(const Multipliers& multipliers, double noise,
     terms_[j] = std::abs(reduced_[j]);
   }
   price_constraints(multipliers, noise, sum);
+  has_costs_ = with_costs;
+  priced_ = sum;
+  last_ = add_columns(sum, domain.box());
+  return last_;
+}
+
+DualBound::Sum DualBound::add_columns(Sum sum, const Box& box) {
   for (int j = 0; j < model_.columns; ++j) {
     const double r = reduced_[j];
-    if (const double h = model_.curvature[j]; with_costs && h > 0) {
-      const double x = std::min(std::max(-r / h, domain.lower()[j]), domain.upper()[j]);
+    if (const double h = model_.curvature[j]; has_costs_ && h > 0) {
+      const double x = std::min(std::max(-r / h, box.lower[j]), box.upper[j]);
       sum.add((r + (h * x / 2)) * x);
       sum.terms += terms_[j] * std::abs(x);
     } else if (r == 0) {
       continue;
-    } else if (const double end = r > 0 ? domain.lower()[j] : domain.upper()[j];
-               std::isfinite(end)) {
+    } else if (const double end = r > 0 ? box.lower[j] : box.upper[j]; std::isfinite(end)) {
       sum.add(r * end);
       // The rounding of r counts at the point, so that a loose bound costs nothing for it.
       sum.terms += terms_[j] * std::min(std::abs(end), std::abs(basis_.at.activity[j]) + 1);
     } else if (std::abs(r) <= kResidual * terms_[j]) {
-      sum.add(with_costs ? std::min(2 * r * basis_.at.activity[j], 0.0) : 0);
+      sum.add(has_costs_ ? std::min(2 * r * basis_.at.activity[j], 0.0) : 0);
       sum.excused = std::max(sum.excused, 10 * std::abs(r) / terms_[j]);
-      reduced_[j] = 0;
     } else {
       sum.value = -kInfinity;
       break;

@@ -58,6 +58,10 @@ class Relaxation {
   virtual void solve(const Domain& domain, double cutoff, Effort effort, NodeResult& result) = 0;
   // Tightens the root, whose result this is, and its domain.
   virtual void strengthen(Domain& /*root*/, double /*cutoff*/, NodeResult& /*result*/) {}
+  // Bounds of the domain that alone prove the last solve or probe to be cut off, if it can tell.
+  virtual std::vector<BoundChange> explain(const Domain& /*domain*/, double /*cutoff*/) {
+    return {};
+  }
   // Strong branching: tries a child of the node that was last solved, and leaves no trace.
   virtual Probe probe(const Domain& child, double cutoff) = 0;
 };

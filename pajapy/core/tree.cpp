@@ -8,14 +8,21 @@ constexpr int kMostBacktracks = 3, kMostBlindBacktracks = 20;  // The second is 
 constexpr int kMostChecks = 2;
 constexpr int kMostSolves = 50;  // Along a strip, one child is dead every time.
 constexpr double kPauseShare = 0.5;
+constexpr double kConflictShare =
+    0.06;  // No more are learnt while they take this share of the work.
 // A strip has no end, so a plunge goes only so deep for each integer, and so much more.
 constexpr int kDepthEach = 10, kDepthMore = 50;
 
 }  // namespace
 
 Tree::Tree(Context& context, Domain domain, double margin)
-    : context_(context), domain_(std::move(domain)), branching_(context, domain_), margin_(margin) {
+    : context_(context),
+      domain_(std::move(domain)),
+      conflicts_(context.model, context.clock),
+      branching_(context, domain_),
+      margin_(margin) {
   domain_.commit();
+  domain_.use(&conflicts_);
 }
 
 double Tree::bound() const {
@@ -27,6 +34,7 @@ double Tree::bound() const {
 Domain Tree::global_domain() const {
   Domain domain = domain_;
   domain.backtrack(0);
+  domain.use(nullptr);
   return domain;
 }
 
@@ -42,6 +50,7 @@ bool Tree::is_worth_a_plunge(const Node& node) const {
 void Tree::end_plunge() {
   for (; !stack_.empty(); stack_.pop_back()) queue_.push(stack_.back().node);
   domain_.backtrack(0);
+  conflicts_.tidy();
   is_warm_ = false;
   backtracks_ = 0;
 }
@@ -128,6 +137,18 @@ void Tree::learn_from(const Node& node, bool is_pruned) {
                               std::min(value, context_.incumbent.value) - parent_value);
 }
 
+// What a conflict rules out may hold solutions from the cutoff up.
+void Tree::learn_conflict(bool was_solved) {
+  if (conflicts_.work() > kConflictShare * context_.clock.work()) return;
+  if (domain_.is_empty()) {
+    domain_.learn_from_emptiness();
+  } else if (was_solved && !fell_back_) {
+    const std::vector<BoundChange> bounds = context_.relaxation->explain(domain_, cutoff());
+    if (!bounds.empty() && result_.bound < kInfinity) close(cutoff());
+    domain_.learn(bounds);
+  }
+}
+
 bool Tree::is_closed(Node& node) {
   if (node.bound < cutoff()) return domain_.is_empty();
   close(node.bound);
@@ -172,6 +193,7 @@ void Tree::visit(Node& node, const Observer& observer) {
   if (node.branch) {
     const BoundChange& change = node.branch->change;
     domain_.tighten(change);
+    conflicts_.propagate_latest(domain_);
     domain_.propagate();
     context_.pseudocosts.deductions.add(change.column, !change.is_upper, domain_.mark() - mark - 1);
   } else if (node.depth > 0) {
@@ -180,7 +202,8 @@ void Tree::visit(Node& node, const Observer& observer) {
   if (!was_warm) context_.relaxation->start_from(node.warm ? node.warm : root_start_);
 
   for (int solves = 0, checks = 0;; ++solves) {
-    if (node.bound < cutoff() && domain_.propagate()) {
+    const bool is_solved = node.bound < cutoff() && domain_.propagate();
+    if (is_solved) {
       // Only the core's own relaxation is cheaper than a leaf's subproblem.
       if (context_.fallback == nullptr && is_leaf()) return close_leaf(node);
       solve(node);
@@ -188,7 +211,7 @@ void Tree::visit(Node& node, const Observer& observer) {
     }
     const bool is_pruned = is_closed(node);
     if (solves == 0) learn_from(node, is_pruned);
-    if (is_pruned) return;
+    if (is_pruned) return learn_conflict(is_solved);
     if (is_integral(model, result_) && checks++ < kMostChecks) {
       const double bound = context_.host->check(result_);
       if (is_closed(node)) return;
@@ -200,7 +223,7 @@ void Tree::visit(Node& node, const Observer& observer) {
     if (node.depth == 0 && observer && strengthen_root(node, observer)) continue;
     if (node.depth == 0) root_ = result_;
     if (fix_by_reduced_costs(model, result_, cutoff(), domain_)) close(cutoff());
-    if (!domain_.propagate()) return;
+    if (!domain_.propagate()) return learn_conflict(false);
     const auto is_outside = [&](int j) {
       return result_.x[j] < domain_.lower()[j] - 0.01 || result_.x[j] > domain_.upper()[j] + 0.01;
     };

@@ -8,6 +8,7 @@
 #include <functional>
 
 #include "branching.hpp"
+#include "conflicts.hpp"
 #include "context.hpp"
 #include "node_queue.hpp"
 
@@ -20,6 +21,12 @@ class Tree {
 
   // Only solutions better than the incumbent by `margin` are sought.
   Tree(Context& context, Domain domain, double margin = 0);
+
+  Tree(const Tree&) = delete;
+  Tree& operator=(const Tree&) = delete;
+  Tree(Tree&&) = delete;
+  Tree& operator=(Tree&&) = delete;
+  ~Tree() = default;
 
   void add(Node node) {
     end_plunge();
@@ -57,6 +64,7 @@ class Tree {
   void visit(Node& node, const Observer& observer);
   void solve(const Node& node);
   void learn_from(const Node& node, bool is_pruned);
+  void learn_conflict(bool was_solved);
   bool is_closed(Node& node);
   bool is_leaf() const;
   void close_leaf(const Node& node);
@@ -64,6 +72,7 @@ class Tree {
 
   Context& context_;
   Domain domain_;
+  ConflictPool conflicts_;
   Branching branching_;
   double margin_;
   NodeQueue queue_;
