@@ -110,6 +110,14 @@ class Search:
         """The nodes that its own relaxation handed to the host."""
 
     @property
+    def solve_work(self) -> float:
+        """That of its own relaxation at a node, in the mean. It is NaN before the first."""
+
+    @property
+    def cut_gain(self) -> float:
+        """The share of the root's gap that linear cuts have closed."""
+
+    @property
     def work(self) -> float: ...
     @property
     def heuristic_work(self) -> float: ...

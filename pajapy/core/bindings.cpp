@@ -217,6 +217,8 @@ class Search {
   const Context& context() const { return context_; }
   std::int64_t nodes() const { return tree_.nodes(); }
   std::int64_t pivots() const { return cuts_ ? cuts_->pivots() : 0; }
+  double solve_work() const { return cuts_ ? cuts_->solve_work() * kSecondsPerOperation : 0; }
+  double cut_gain() const { return cuts_ ? cuts_->cut_gain() : 0; }
   double heuristic_work() const { return heuristics_.work() * kSecondsPerOperation; }
 
  private:
@@ -277,6 +279,8 @@ NB_MODULE(_native, module) {
       .def_prop_ro("nodes", &Search::nodes)
       .def_prop_ro("pivots", &Search::pivots)
       .def_prop_ro("fallbacks", [](const Search& search) { return search.context().fallbacks; })
+      .def_prop_ro("solve_work", &Search::solve_work)
+      .def_prop_ro("cut_gain", &Search::cut_gain)
       .def_prop_ro("heuristic_work", &Search::heuristic_work)
       .def_prop_ro("work", [](const Search& search) {
         return search.context().clock.work() * kSecondsPerOperation;

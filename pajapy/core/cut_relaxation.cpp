@@ -188,6 +188,7 @@ void CutRelaxation::strengthen(Domain& root, double cutoff, NodeResult& result) 
   cut_work_ = (basis_.clock.work() - began) / 4;
   cuts_pay_ =
       result.bound > -kInfinity && (result.value - first > kTotalGain * gap || is_integral());
+  cut_gain_ = cuts_pay_ ? (result.value - first) / gap : 0;
   if (!cuts_pay_ && result.bound < cutoff && plain) {
     linear_cuts_.forget();
     basis_.restore(static_cast<const BasisStart&>(*plain).snapshot);
@@ -245,6 +246,7 @@ CutRelaxation::Verdict CutRelaxation::cut_and_solve(const Domain& domain, double
 }
 
 void CutRelaxation::solve(const Domain& domain, double cutoff, Effort effort, NodeResult& result) {
+  const double began = basis_.clock.work();
   is_saved_ = false;
   is_at_root_ = effort == Effort::kRoot;
   result.bound = -kInfinity;
@@ -256,6 +258,10 @@ void CutRelaxation::solve(const Domain& domain, double cutoff, Effort effort, No
     verdict = cut_and_solve(domain, cutoff, effort, result);
   }
   is_at_root_ = false;
+  if (effort != Effort::kRoot && domain.mark() > 0) {
+    ++solves_;
+    solve_work_ += basis_.clock.work() - began;
+  }
   if (verdict == Verdict::kFailed) {
     has_basis_ = false;
     result.bound = result.value = -kInfinity;

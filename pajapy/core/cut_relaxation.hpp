@@ -30,6 +30,10 @@ class CutRelaxation final : public Relaxation {
   // The perturbation of the costs may lower a bound by no more than a small share of this.
   void set_gap_tolerance(double tolerance) { tolerance_ = tolerance; }
   std::int64_t pivots() const { return solver_->pivots(); }
+  // The mean work of a solve from a parent's basis. It is NaN before there has been one.
+  double solve_work() const { return solve_work_ / solves_; }
+  // The share of the root's gap that linear cuts have closed.
+  double cut_gain() const { return cut_gain_; }
 
  private:
   enum class Verdict : std::uint8_t { kOpen, kPruned, kFailed };
@@ -53,7 +57,8 @@ class CutRelaxation final : public Relaxation {
   LinearCuts linear_cuts_;
   DualBound dual_bound_;
   bool cuts_pay_ = false;
-  double pool_work_ = 0, cut_work_ = 0;
+  double pool_work_ = 0, cut_work_ = 0, cut_gain_ = 0;
+  double solves_ = 0, solve_work_ = 0;
 
   Warm start_;
   bool is_at_root_ = false;  // Whether the root's first solve has begun and not ended.

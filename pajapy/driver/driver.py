@@ -40,7 +40,7 @@ from pajapy.run.gate import Gate, Judge
 from pajapy.run.log import Log, relative_gap
 from pajapy.run.pool import PoolState, Wanted
 from pajapy.run.state import Contradiction, State
-from pajapy.search.choice import Choice, among_trees, choose, is_linear
+from pajapy.search.choice import Choice, among_trees, choose, interior_point_work, is_linear
 from pajapy.search.experience import Experience
 from pajapy.search.method import BRANCH_AND_CUT, Ending, Method
 from pajapy.search.pace import probe
@@ -276,12 +276,20 @@ class Driver:
             self._take(self._follow_the_plan)
 
     def _start_the_core(self) -> None:
-        """A root without a bound may be unbounded, which only the relaxation's steps can show."""
+        """A root that tangents close in on slowly takes those of an interior-point solution.
+
+        One without a bound may be unbounded, which only the relaxation's steps can show.
+        """
         state = self.state
         state.algorithm, tree = BRANCH_AND_CUT.algorithm, self._space.tree(BRANCH_AND_CUT)
         state.log.say(f"Algorithm: {BRANCH_AND_CUT}")
-        if tree.run(_FIRST_TURN, patient=False) is Ending.STALLED:
+        ending = tree.run(_FIRST_TURN + interior_point_work(state.model), patient=False)
+        if ending is Ending.STALLED:
             self._begin_from_the_relaxation()
+        elif ending is Ending.PAUSED and not tree.nodes and tree.has_cones:
+            self._solve_root()
+            if state.options.relaxation_cuts:
+                tree.host.send_cuts(self._space.conic.root)
 
     def _race(self, entrants: list[Entrant]) -> None:
         """A linear model goes to a MILP engine unless the core settles it soon."""

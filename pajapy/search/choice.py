@@ -25,7 +25,7 @@ _HEAD_START, _SOLVES_AHEAD = 0.15, 3
 _STRUCTURED_START = 0.02  # beside a working set, whose nodes are cheap too
 _SPECIAL_START, _MILP_START = 0.5, 1.5
 _MILP_ROOT = 10  # such solves, which SCIP's root takes without a pause
-_CORE_NODE, _WORKING_SET_GAIN = 1.5, 3.0
+_WORKING_SET_GAIN = 10.0
 _CONIC, _HIGHS = Method("conic_tree"), Method("iterative", "highs")
 
 
@@ -99,14 +99,14 @@ def entrants(
     """The trees of a race, the likeliest first. There is none if the user has chosen."""
     if options.algorithm != "auto" or options.mip_solver != "auto":
         return []
-    solve = _solve_work(model)
+    solve = interior_point_work(model)
     if special:
         found = [
             Entrant(_CONIC),
             Entrant(BRANCH_AND_CUT, 0.0 if has_flows(model) else _SPECIAL_START),
         ]
     else:
-        found = [Entrant(BRANCH_AND_CUT, node_work=0.0, node_worth=_CORE_NODE)]
+        found = [Entrant(BRANCH_AND_CUT, node_work=0.0)]
         if working_set:
             found.append(Entrant(_CONIC, max(_STRUCTURED_START, solve), solve / _WORKING_SET_GAIN))
         elif model.blocks:
@@ -122,7 +122,7 @@ def is_endless(model: Model) -> bool:
     return bool(np.isinf(model.upper - model.lower)[model.integers].any())
 
 
-def _solve_work(model: Model) -> float:
+def interior_point_work(model: Model) -> float:
     """About that of one interior-point solve."""
     return 5e-4 + 2e-6 * (model.nonzeros + 4 * (model.n + model.A.shape[0]))
 

@@ -49,6 +49,7 @@ class Host:
         self._deferred: tuple[float, Floats, Floats] | None = None
         self._unpolished: Point | None = None
         self._nodes, self._work = 0, 0.0
+        self.solves, self.solve_work = 0, 0.0
 
     def account(self) -> None:
         """Adds the core's nodes and work since the last call to the state's."""
@@ -145,7 +146,11 @@ class Host:
         state, core, box = self._state, self._core, (lower, upper)
         self.account()
         cutoff = core.outward(cutoff)
+        began = state.clock.work
         at = self._still_optimal(box) or self._relaxation.solve(box, warm, cutoff)
+        if self._search.nodes > 1:
+            self.solves += 1
+            self.solve_work += state.clock.work - began
         self._last = at if state.distinct is not None else None
         if at.bound > state.value and state.refutes(at.bound) and self._holds_incumbent(box):
             at = Bounded(-math.inf, box, at.values, None, at.hint)

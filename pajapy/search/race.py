@@ -1,6 +1,6 @@
 """Trees take turns on one model, and the fastest gets most of the work. They share their solutions.
 
-Two trees on the same relaxation are compared by their nodes. Others are compared by the work that
+Two trees on the same relaxation are compared by the cost of a node. Others are compared by the work that
 each needed for a bound that both have reached. Work is counted, not timed, so that a race repeats.
 """
 
@@ -15,13 +15,15 @@ from pajapy.engines.base import EngineFailure
 from pajapy.run.state import State
 from pajapy.search.method import Ending, Method
 from pajapy.search.sharing import Splittable
+from pajapy.search.tree import Tree
 
 # A rival's work, as a share of the leader's: at least, while it cannot be judged, and at most.
 _LEAST_SHARE, _BLIND_SHARE, _MOST_SHARE = 0.03, 0.15, 0.4
 _LEAST_TURN, _TURN = 0.01, 0.15  # the second is a share of the tree's work so far
 _CLEARLY = 1.3  # times as fast, a rival takes the lead
 _SAME_BOUND = 0.02  # of the gap
-_FEW_NODES = 10  # fewer tell more of the root than of the nodes
+_WORTH_OF_CUTS = 30  # Cuts that closed the whole gap would make a node worth so many more.
+_WITHOUT_SOLUTION = 8  # times its entry, after which a rival joins for the sake of its heuristics
 _STRIP_WORK = 0.3
 _STUCK = 0.6  # of the gap, left after the later half of the work
 
@@ -33,32 +35,27 @@ class Entrant:
     method: Method
     entry: float = 0.0  # the leader's work before which it does not join
     node_work: float | None = None  # a guess, for a tree on the conic relaxation
-    node_worth: float = 1.0  # in nodes of such a tree without strong branching or cuts
     tree: Splittable | None = None
     works: list[float] = field(default_factory=lambda: [0.0])  # after each turn
     bounds: list[float] = field(default_factory=lambda: [-math.inf])
-    nodes: list[int] = field(default_factory=lambda: [0])
 
     @property
     def work(self) -> float:
         return self.works[-1]
 
     @property
-    def node_rate(self) -> float:
-        """Since the root, if there have been nodes since."""
-        first = bisect.bisect_left(self.nodes, 1)
-        first = first if first < len(self.nodes) and self.nodes[first] < self.nodes[-1] else 0
-        nodes = self.nodes[-1] - self.nodes[first] or 0.5
-        return self.node_worth * nodes / max(self.work - self.works[first], 1e-9)
+    def node_cost(self) -> float:
+        """The work of a node's relaxation, less for what cuts have gained. It is NaN at first."""
+        if not isinstance(tree := self.tree, Tree):
+            return math.nan
+        return max(tree.solve_work, 1e-9) / (1 + _WORTH_OF_CUTS * tree.cut_gain)
 
     def speed(self, other: Entrant, gap: float) -> float:
         """As a multiple of the other's; NaN while that cannot be told."""
         if self.node_work is not None and other.node_work is not None:
-            if not other.nodes[-1] or not self.nodes[-1]:
-                return math.inf if self.nodes[-1] else math.nan
-            known = self.nodes[-1] >= _FEW_NODES or other.nodes[-1] > _FEW_NODES**2 * self.nodes[-1]
-            ratio = self.node_rate / other.node_rate
-            return ratio if known or ratio > 1 else 1.0
+            if math.isnan(other.node_cost) and not math.isnan(self.node_cost):
+                return math.inf
+            return other.node_cost / self.node_cost
         if (common := min(self.bounds[-1], other.bounds[-1])) == -math.inf:
             return math.inf if self.bounds[-1] > common else math.nan
         common -= _SAME_BOUND * min(gap, abs(common))
@@ -119,18 +116,19 @@ class Race:
                 return False
             if rival.node_work is None or leader.node_work is None:
                 return leader.is_stuck(state.value)
-            # The Python heuristics come with the conic tree.
-            return leader.node_rate * rival.node_work < 1 or state.best is None
+            if state.best is None and leader.work > _WITHOUT_SOLUTION * rival.entry:
+                return True
+            return not leader.node_cost < rival.node_work
         speed = self._speed(rival, leader)
         share = _BLIND_SHARE if math.isnan(speed) else max(_MOST_SHARE * speed**2, _LEAST_SHARE)
-        if not leader.nodes[-1]:
+        if leader.node_work is not None and math.isnan(leader.node_cost):
             share = 1.0
         elif share > _MOST_SHARE or leader.bounds[-1] == -math.inf or state.best is None:
             share = _MOST_SHARE  # neither measure tells who will find a point
         return rival.work < share * leader.work
 
     def _take_turn(self, entrant: Entrant, leads: bool) -> Ending:
-        state, began, nodes = self._state, self._state.clock.work, self._state.nodes
+        state, began = self._state, self._state.clock.work
         state.algorithm = entrant.method.algorithm
         try:
             tree = entrant.tree = entrant.tree or self._plant(entrant.method)
@@ -141,7 +139,6 @@ class Race:
             state.log.say(f"Trouble in {entrant.method}: {trouble}")
             return Ending.FAILED
         entrant.works.append(entrant.work + max(state.clock.work - began, 1e-4))
-        entrant.nodes.append(entrant.nodes[-1] + state.nodes - nodes)
         # While workers hold some of a tree's nodes, its own bound says too much.
         entrant.bounds.append(max(min(tree.bound, state.bound), entrant.bounds[-1]))
         return ending

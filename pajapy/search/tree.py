@@ -71,6 +71,22 @@ class Tree:
     def bound(self) -> float:
         return self._core.outward(self._search.bound)
 
+    @property
+    def solve_work(self) -> float:
+        """That of one node's relaxation in the mean, or NaN before there has been one."""
+        if self._is_compiled:
+            return self._search.solve_work
+        return self.host.solve_work / self.host.solves if self.host.solves else math.nan
+
+    @property
+    def has_cones(self) -> bool:
+        return self._core.has_cones
+
+    @property
+    def cut_gain(self) -> float:
+        """The share of the root's gap that linear cuts have closed."""
+        return self._search.cut_gain
+
     def run(self, work: float = math.inf, patient: bool = True) -> Ending:
         """Until the clock's work has grown by this much. Unless `patient`, one failure ends it."""
         state, search = self._state, self._search
