@@ -89,6 +89,12 @@ class Search:
     def close(self, bound: float) -> None:
         """Counts a part that was settled elsewhere with this bound."""
 
+    def last_solution(self) -> _Floats | None:
+        """The integers' values in the relaxation of the last node that was split."""
+
+    def global_bounds(self) -> tuple[_Floats, _Floats]:
+        """Those of the integers, for all solutions below the cutoff."""
+
     def pseudocosts(self) -> _Floats:
         """The counts and then the sums, each down and then up."""
 

@@ -95,6 +95,7 @@ class Search {
       const nb::gil_scoped_release unlocked;
       tree_.run(until_work, until_nodes,
                 [&](Domain& domain, const NodeResult& at, const Warm& warm) {
+                  last_solution_ = at.x;
                   return heuristics_.at_node(tree_, domain, at, warm);
                 });
     } catch (const Interrupted&) {
@@ -210,6 +211,17 @@ class Search {
     }
   }
 
+  std::optional<OutArray> last_solution() const {
+    require_idle();
+    if (last_solution_.empty()) return {};
+    return on_integers(context_.model, last_solution_);
+  }
+
+  std::tuple<OutArray, OutArray> global_bounds() {
+    const Box& box = tree().global_bounds();
+    return {on_integers(context_.model, box.lower), on_integers(context_.model, box.upper)};
+  }
+
   Tree& tree() {
     require_idle();
     return tree_;
@@ -231,6 +243,7 @@ class Search {
   std::optional<CutRelaxation> cuts_;
   Tree tree_;
   Heuristics heuristics_;
+  Reals last_solution_;
   bool is_running_ = false;
 };
 
@@ -271,6 +284,8 @@ NB_MODULE(_native, module) {
       .def("add_node", &Search::add_node, "bound"_a, "depth"_a, "changes"_a, "warm"_a.none())
       .def("split_off", &Search::split_off, "count"_a, "every"_a)
       .def("close", [](Search& search, double bound) { search.tree().close(bound); })
+      .def("last_solution", &Search::last_solution)
+      .def("global_bounds", &Search::global_bounds)
       .def("pseudocosts", &Search::pseudocosts)
       .def("add_pseudocosts", &Search::add_pseudocosts)
       .def_prop_ro("bound", [](Search& search) { return search.tree().bound(); })

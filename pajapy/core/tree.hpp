@@ -46,6 +46,7 @@ class Tree {
   std::int64_t failures() const { return failures_; }
   const NodeResult& root() const { return root_; }
   const Warm& root_start() const { return root_start_; }
+  const Box& global_bounds() const { return domain_.committed(); }
   Domain global_domain() const;
 
  private:

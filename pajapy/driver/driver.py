@@ -16,6 +16,7 @@ from pajapy.driver.memory import Habits, Memory
 from pajapy.driver.rays import settle_unbounded
 from pajapy.driver.small import is_small, search_as_it_stands
 from pajapy.driver.units import Rescaling
+from pajapy.heuristics.protocol import Heuristic
 from pajapy.heuristics.starts import take_if_exact
 from pajapy.model.check import Checker
 from pajapy.model.model import Model
@@ -49,7 +50,7 @@ from pajapy.search.race import Entrant
 from pajapy.search.subsearch import explore
 from pajapy.search.workspace import Workspace
 
-_FIRST_TURN = 0.01  # work
+_FIRST_TURN, _SLOW_ROOT = 0.01, 0.02  # work; a point is guessed before a root that takes longer
 
 
 class Driver:
@@ -185,6 +186,7 @@ class Driver:
             self._log.say(f"Presolve: {count} {what}")
         self._log.say(f"Presolved to {presolved.model.summary()}")
         state.use(replace(state.gate, presolved=presolved))
+        state.ceiling = math.inf
         clock.work = 0.0  # the budgets are shares of the search's work
         if not clock.must_stop():
             experience = None if self._memory is None else self._memory.experience
@@ -212,9 +214,12 @@ class Driver:
     def _guess(self) -> None:
         state, options, space = self.state, self._options, self._space
         wanted = options.heuristics and 0 not in (options.node_limit, options.iteration_limit)
-        if wanted and state.best is None and state.model.blocks and space.greedy.is_ready():
-            state.algorithm = state.algorithm or "conic_tree"
-            space.heuristics.at_root(space.greedy, Bounded(-math.inf, state.model.box))
+        is_large = interior_point_work(state.model) > _SLOW_ROOT
+        guesses: list[Heuristic] = [space.greedy, space.trivial]
+        for heuristic in guesses if wanted and is_large and state.model.blocks else ():
+            if state.best is None and heuristic.is_ready():
+                state.algorithm = state.algorithm or "conic_tree"
+                space.heuristics.at_root(heuristic, Bounded(-math.inf, state.model.box))
 
     def _solve_root(self) -> None:
         state, model = self.state, self.state.model
@@ -287,8 +292,8 @@ class Driver:
         if ending is Ending.STALLED:
             self._begin_from_the_relaxation()
         elif ending is Ending.PAUSED and not tree.nodes and tree.has_cones:
-            self._solve_root()
-            if state.options.relaxation_cuts:
+            self._take(self._guess, self._solve_root)
+            if state.options.relaxation_cuts and not state.is_over():
                 tree.host.send_cuts(self._space.conic.root)
 
     def _race(self, entrants: list[Entrant]) -> None:

@@ -77,6 +77,7 @@ class State:
         self.faults = 0  # points that have beaten the bound
         self.misfit: Floats | None = None  # a point of the user's that the units do not suit
         self.restart: Presolved | None = None  # a smaller model that holds every better point
+        self.ceiling = math.inf  # a restart has left out solutions from this value up
         self.patience = math.inf  # the work after which a search on a shortened presolve ends
         self._certified, self._unit = -math.inf, math.inf
         model = gate.standard.model
@@ -219,6 +220,7 @@ class State:
 
     def raise_bound(self, bound: float, certified: bool = True) -> None:
         """`bound` holds for every point that is better than the incumbent."""
+        bound = min(bound, self.ceiling)
         if self._lattice:
             bound = self._lattice.round_up(bound)
         if certified:

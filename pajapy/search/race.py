@@ -23,7 +23,8 @@ _LEAST_TURN, _TURN = 0.01, 0.15  # the second is a share of the tree's work so f
 _CLEARLY = 1.3  # times as fast, a rival takes the lead
 _SAME_BOUND = 0.02  # of the gap
 _WORTH_OF_CUTS = 30  # Cuts that closed the whole gap would make a node worth so many more.
-_WITHOUT_SOLUTION = 8  # times its entry, after which a rival joins for the sake of its heuristics
+# After so many times its entry, a rival joins a leader that is still at its root, or has no point.
+_SLOW_ROOT, _WITHOUT_SOLUTION = 5, 12
 _STRIP_WORK = 0.3
 _STUCK = 0.6  # of the gap, left after the later half of the work
 
@@ -58,9 +59,15 @@ class Entrant:
             return other.node_cost / self.node_cost
         if (common := min(self.bounds[-1], other.bounds[-1])) == -math.inf:
             return math.inf if self.bounds[-1] > common else math.nan
-        common -= _SAME_BOUND * min(gap, abs(common))
-        own, others = (e.works[bisect.bisect_left(e.bounds, common)] for e in (self, other))
-        return others / own
+        tolerance = _SAME_BOUND * min(gap, abs(common))
+        if abs(self.bounds[-1] - other.bounds[-1]) <= tolerance:
+            return other.work_for(common - tolerance) / self.work_for(common - tolerance)
+        # All the work of the one that is behind has brought it no further.
+        return other.work_for(common + tolerance) / self.work_for(common + tolerance)
+
+    def work_for(self, bound: float) -> float:
+        """All its work, if it has not reached this bound."""
+        return self.works[min(bisect.bisect_left(self.bounds, bound), len(self.works) - 1)]
 
     @property
     def _bound_at_half(self) -> float:
@@ -118,7 +125,9 @@ class Race:
                 return leader.is_stuck(state.value)
             if state.best is None and leader.work > _WITHOUT_SOLUTION * rival.entry:
                 return True
-            return not leader.node_cost < rival.node_work
+            if math.isnan(leader.node_cost):
+                return leader.work > _SLOW_ROOT * rival.entry
+            return leader.node_cost > rival.node_work
         speed = self._speed(rival, leader)
         share = _BLIND_SHARE if math.isnan(speed) else max(_MOST_SHARE * speed**2, _LEAST_SHARE)
         if leader.node_work is not None and math.isnan(leader.node_cost):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import replace
 
@@ -21,6 +22,7 @@ _LEAST_INTEGERS = 30
 _NARROWER = 0.6  # of the root's gap at the last attempt, at which another is worth making
 _STILL_OPEN = 0.3  # of that gap; a tree that has closed more is worth keeping
 _MUCH = 0.25  # of the integers
+_MUCH_BY_THE_CORE, _CORE_WORK = 0.4, 0.1  # Its cuts and conflicts are lost, so it needs more.
 _MARGIN = 10  # times the precision, so that the incumbent stays inside
 _WORK = 0.02, 1e-5  # fixed, and for each nonzero
 
@@ -70,6 +72,25 @@ class Restart:
                     state.restart = probed(presolved, state.options, clock.must_stop)
         except Infeasible:  # by rounding, since the incumbent is inside
             return
+
+
+def restart_within(state: State, box: Box, work: float) -> None:
+    """Restarts if this box, which holds all solutions below the cutoff, has fixed many integers.
+
+    A tree that has done little `work` may end sooner than a presolve would.
+    """
+    model, clock = state.model, state.clock
+    fixed = np.mean(box[0] >= box[1])
+    if state.best is None or state.distinct is not None or len(box[0]) < _LEAST_INTEGERS:
+        return
+    if fixed < _MUCH_BY_THE_CORE or work < _CORE_WORK or state.is_over():
+        return
+    best = np.clip(state.gate.integers_of(state.best.original), *model.box)
+    lower, upper = model.within(np.fmin(box[0], best), np.fmax(box[1], best))
+    step = Step(replace(model, lower=lower, upper=upper), "restarts", 1)
+    with contextlib.suppress(Infeasible), clock.charging("presolve"):
+        state.restart = shrunk(state.gate.presolved.after(step), state.options, clock.must_stop)
+        state.ceiling = min(state.ceiling, state.cutoff)
 
 
 def _fixed_by_reduced_costs(at: Bounded, cutoff: float) -> Box:

@@ -7,7 +7,7 @@ relaxation. As `conic_tree` it hands over all of them.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from pajapy.core import _native
 from pajapy.heuristics.budget import Heuristics
 from pajapy.outer.core_model import CoreModel
 from pajapy.problem import Floats
-from pajapy.relaxations.protocol import Box, Relaxation
+from pajapy.relaxations.protocol import Bounded, Box, Relaxation
 from pajapy.run.state import State
 from pajapy.search.host import Host
 from pajapy.search.method import Ending, Method
@@ -60,6 +60,7 @@ class Tree:
         self._search = search = _native.Search(core.native, settings, priorities, compiled)
         self.host = Host(state, core, search, relaxation, subproblems, heuristics, compiled)
         self.box: Box = state.model.box
+        self.between_slices: Callable[[Tree], None] | None = None
         if whole:
             search.add_node(-math.inf, 0, np.empty(0), None)
 
@@ -79,6 +80,10 @@ class Tree:
         return self.host.solve_work / self.host.solves if self.host.solves else math.nan
 
     @property
+    def work(self) -> float:
+        return self._search.work
+
+    @property
     def has_cones(self) -> bool:
         return self._core.has_cones
 
@@ -86,6 +91,10 @@ class Tree:
     def cut_gain(self) -> float:
         """The share of the root's gap that linear cuts have closed."""
         return self._search.cut_gain
+
+    def latest(self) -> Bounded:
+        """The last node's solution, in the box that holds all solutions below the cutoff."""
+        return Bounded(self.bound, self._search.global_bounds(), self._search.last_solution())
 
     def run(self, work: float = math.inf, patient: bool = True) -> Ending:
         """Until the clock's work has grown by this much. Unless `patient`, one failure ends it."""
@@ -106,6 +115,9 @@ class Tree:
             if (left := state.nodes_left()) == 0:
                 return Ending.OVER
             self._advance(min(_SLICE, end - state.clock.work), left or _NO_LIMIT)
+            if self.between_slices is not None and search.open:
+                state.raise_bound(min(self.crew.serve(self), self.bound))
+                self.between_slices(self)
 
     def _advance(self, work: float, nodes: int) -> None:
         state, search, host = self._state, self._search, self.host

@@ -24,6 +24,7 @@ from pajapy.heuristics.reweighting import Reweighting
 from pajapy.heuristics.rins import Rins
 from pajapy.heuristics.rounding import Rounding
 from pajapy.heuristics.starts import complete
+from pajapy.heuristics.trivial import Trivial
 from pajapy.heuristics.vicinity import Vicinity
 from pajapy.outer.approximation import Approximation
 from pajapy.problem import Floats
@@ -35,14 +36,14 @@ from pajapy.relaxations.fixing import Fixer
 from pajapy.relaxations.protocol import Bounded, Box, Relaxation
 from pajapy.relaxations.special import Special
 from pajapy.run.state import State
-from pajapy.search.choice import entrants, is_endless
+from pajapy.search.choice import entrants, interior_point_work, is_endless
 from pajapy.search.experience import Experience
 from pajapy.search.guide import Parts
 from pajapy.search.iterative import iterate
 from pajapy.search.method import Ending, Method
 from pajapy.search.pace import run_unless_stuck
 from pajapy.search.race import Entrant, Race
-from pajapy.search.restart import Restart
+from pajapy.search.restart import Restart, restart_within
 from pajapy.search.sharing import Crew, Splittable
 from pajapy.search.single_tree import SingleTree
 from pajapy.search.tree import Tree
@@ -50,6 +51,8 @@ from pajapy.subproblems.solver import Subproblems
 
 _NEIGHBOURHOODS = Rens, Rins, Vicinity, LocalBranching
 _KEPT_SUBPROBLEMS = 4
+_EXPENSIVE_NODE = 30  # So many of the core's nodes cost more than an interior-point solve.
+_LONG_SEARCH, _WIDE_GAP = 20, 0.02  # The first counts such solves.
 Explorer = Callable[["Workspace", Neighbourhood, float], bool]
 
 
@@ -64,7 +67,7 @@ class Workspace:
         explorer: Explorer | None = None,
         experience: Experience | None = None,
     ) -> None:
-        self._experience = experience
+        self._experience, self._is_outermost = experience, explorer is not None
         self.state, self.engines, self.special = state, engines, special
         self.solver = ConicSolver(state.model, engines, state.clock)
         self.conic = ConicRelaxation(self.solver)
@@ -76,6 +79,7 @@ class Workspace:
         self._rounding = Rounding(fixer, self.subproblems)
         self.diving = Diving(state, self.relaxation, fixer, self._rounding, self.subproblems)
         self.greedy = Greedy(state.gate.presolved, state.clock, self.subproblems)
+        self.trivial = Trivial(state, fixer, self.subproblems)
         self.guesses = Guesses(self.complete)
         self._plain_heuristics = Heuristics(state, None, [self._rounding])
         self.heuristics = self._heuristics(explorer if state.options.heuristics else None)
@@ -131,9 +135,21 @@ class Workspace:
             self._trees, self._faults = {}, state.faults
         if method.algorithm not in self._trees:
             tree = self._trees[method.algorithm] = self._new_tree(method, self.heuristics, True)
+            if method.algorithm == "branch_and_cut" and self._is_outermost:
+                tree.between_slices = self._help_the_core
             if self._experience is not None:
                 tree.learn(self._experience.pseudocosts(state.model))
         return self._trees[method.algorithm]
+
+    def _help_the_core(self, tree: Tree) -> None:
+        """Where its nodes are expensive, local search and presolved neighbourhoods pay too."""
+        state, at = self.state, tree.latest()
+        if state.options.presolve and state.options.presolve_restart:
+            restart_within(state, at.box, tree.work)
+        solve = interior_point_work(state.model)
+        is_long = tree.work > _LONG_SEARCH * (solve + 0.02) and not state.open_gap < _WIDE_GAP
+        if state.options.heuristics and is_long and _EXPENSIVE_NODE * tree.solve_work > solve:
+            self.heuristics.at_node(at)
 
     def entrants(self) -> list[Entrant]:
         state, working_set = self.state, isinstance(self.relaxation, WorkingSet)
