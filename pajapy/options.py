@@ -76,6 +76,9 @@ class Options:
     small_models: bool = _switch("first search a small model briefly as it stands")
     special_relaxations: bool = _switch("bound nodes by a faster relaxation, where one fits")
     heuristics: bool = _switch("look for points by more than diving and rounding")
+    heuristic_effort: float = _option(
+        1.0, float, "multiple of the usual share of the work for heuristics", least=0, most=100
+    )
     extended_formulation: bool = _switch("split large cones into three-dimensional ones")
     initial_cuts: bool = _switch("start from a fixed set of cuts")
     relaxation_cuts: bool = _switch("cut with the continuous relaxation's dual")

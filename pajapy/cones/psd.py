@@ -80,6 +80,12 @@ class Semidefinite(Family):
         first, i, j = self.starts[self.owner], self.row, self.column
         return v[first + triangle_index(i, i)], v[first + triangle_index(j, j)]
 
+    def in_nonzero_rows(self, nonzero: Bools) -> Bools:
+        """The entries of the principal submatrices that leave out the rows of zeros."""
+        places = self.scalings()[0]
+        used = np.bincount(places[nonzero].ravel(), minlength=self.orders.sum()) > 0
+        return np.asarray(used[places].all(axis=1))
+
     def into_dual_cone(self, y: Floats, constant: Bools) -> Floats:
         """The entries off the diagonal shrink by what the matrix lacks at a unit diagonal."""
         y = np.where(self.diagonal, np.maximum(y, 0), y)

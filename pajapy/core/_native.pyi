@@ -60,6 +60,7 @@ class Settings:
     lookahead: int
     free_trials: float
     plunging_share: float
+    heuristic_effort: float
     linear_cuts: bool
     dives: bool
     sub_searches: bool

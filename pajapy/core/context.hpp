@@ -17,6 +17,7 @@ struct Settings {
   int lookahead = 6;    // Strong branching ends after so many candidates without a better one.
   double free_trials = 3e7;     // It may take this work, and half that of the nodes.
   double plunging_share = 0.5;  // A child within this share of the gap is taken next.
+  double heuristic_effort = 1;  // It multiplies the heuristics' share of the work.
   bool linear_cuts = true;
   bool dives = true;
   bool sub_searches = true;

@@ -27,8 +27,9 @@ double Heuristics::share() const {
 bool Heuristics::at_node(const Tree& tree, Domain& domain, const NodeResult& result,
                          const Warm& warm) {
   const double began = context_.clock.work();
-  balance_ += share() * (began - std::exchange(looked_at_, began));
-  if (balance_ < 0 || !result.is_point || !warm) return false;
+  balance_ +=
+      context_.settings.heuristic_effort * share() * (began - std::exchange(looked_at_, began));
+  if (balance_ <= 0 || !result.is_point || !warm) return false;
   int next = -1;
   for (int k = 0; k < length(accounts_); ++k) {
     if (!is_ready(static_cast<Heuristic>(k))) continue;

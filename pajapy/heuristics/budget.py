@@ -60,7 +60,9 @@ class Heuristics:
     def at_node(self, at: Bounded) -> None:
         """As many turns as the search's work since the last call has paid for."""
         state = self._state
-        self._balance += self._share * (state.clock.work - self._looked_at)
+        if not (effort := state.options.heuristic_effort):
+            return
+        self._balance += effort * self._share * (state.clock.work - self._looked_at)
         self._looked_at = state.clock.work
         if self._balance < 0 and state.clock.work > self._review_at:
             self._review_share([a for a in self._accounts if a.heuristic.is_ready()])

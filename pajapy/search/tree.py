@@ -177,7 +177,7 @@ class Tree:
 def _settings(state: State, compiled: bool, cheap: bool) -> _native.Settings:
     settings, options = _native.Settings(), state.options
     settings.seed, settings.enumerates = options.seed, state.distinct is not None
-    settings.dives = compiled
+    settings.dives, settings.heuristic_effort = compiled, options.heuristic_effort
     settings.sub_searches = compiled and options.heuristics and state.distinct is None
     if not compiled:
         settings.reliability, settings.lookahead = int(cheap), 4

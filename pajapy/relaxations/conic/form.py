@@ -15,6 +15,7 @@ import scipy.sparse as sp
 
 from pajapy.cones.csr import csr
 from pajapy.cones.family import LinearForm
+from pajapy.cones.psd import Semidefinite
 from pajapy.engines.conic.protocol import ConicProblem, Shape
 from pajapy.model.model import Model
 from pajapy.model.propagation import Infeasible, exceeds
@@ -112,6 +113,10 @@ class ConicForm:
                 zero[family.starts] = False
                 keep &= ~zero
                 sizes = family.total(keep).astype(np.int64)
+            elif isinstance(family, Semidefinite):
+                needed = family.in_nonzero_rows(~(constant[image] & (values[image] == 0)))
+                keep &= needed
+                sizes = family.total(needed & family.diagonal).astype(np.int64)
             boxes.append(box)
             conic_rows.append(image.start + np.flatnonzero(keep))
             shapes[family.engine_kind] += sizes[~box.cones].tolist()

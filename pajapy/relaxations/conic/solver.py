@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pajapy.cones.psd import Semidefinite
 from pajapy.engines.conic.protocol import (
     Claim,
     ConicAnswer,
@@ -34,7 +35,7 @@ from pajapy.run.clock import Clock
 
 ALL_ATTEMPTS = 9
 _PRESOLVE_PATIENCE = 2
-_PROPAGATION_ROUNDS = 6
+_PROPAGATION_ROUNDS, _MINOR_ROUNDS = 6, 2
 _USABLE_GAP = 1e-4  # relative; a branch or a cut is no better for more digits
 
 
@@ -153,6 +154,10 @@ class ConicSolver:
     def _propagated(self, lower: Floats, upper: Floats) -> tuple[tuple[Floats, Floats], ...]:
         """The box with its integers tightened and its fixings made, and the implied box."""
         integer, implied = self.model.integer, (lower, upper)
+        if (psd := self.model.block_of(Semidefinite)) is not None:
+            # By the 2 × 2 minors, a zero on the diagonal fixes the rest of its row.
+            within = replace(self.model, lower=lower, upper=upper, blocks=(psd,))
+            implied = implied_bounds(within, _MINOR_ROUNDS)
         for _ in range(_PROPAGATION_ROUNDS):
             low, high = implied = rounded_inward(*row_sides(self.model).tighten(*implied), integer)
             fixed = high - low <= 1e-13 * np.minimum(np.abs(low), 1e11)
