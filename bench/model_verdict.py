@@ -9,6 +9,20 @@ import numpy as np
 from cvxpy.constraints import PSD, Equality, Inequality
 
 
+def _objective(model: cp.Problem) -> float:
+    """CVXPY makes NaN of a perspective at 0 / 0, which is then taken just beside that point."""
+    with np.errstate(invalid="ignore"):
+        if not math.isnan(value := float(model.objective.value)):
+            return value
+    point = {variable: variable.value for variable in model.variables()}
+    for variable, x in point.items():
+        variable.save_value(np.where(x == 0, 1e-12, x))
+    value = float(model.objective.value)
+    for variable, x in point.items():
+        variable.save_value(x)
+    return value
+
+
 def measure_model(model: cp.Problem) -> tuple[float | None, dict[str, float]]:
     """The objective and the worst violations, each relative to its constraint's larger side."""
     if any(variable.value is None for variable in model.variables()):
@@ -36,7 +50,7 @@ def measure_model(model: cp.Problem) -> tuple[float | None, dict[str, float]]:
             scale = max(np.max(size, initial=1) for size in sizes)
             kind = "psd" if isinstance(constraint, PSD) else "cone"
         found.setdefault(kind, []).append(np.max(constraint.residual / scale))
-    value = float(model.objective.value)
+    value = _objective(model)
     if not math.isfinite(value):
         found["cone"].append(math.inf)  # outside the objective's domain
     return value, {kind: float(np.max(amounts)) for kind, amounts in found.items()}

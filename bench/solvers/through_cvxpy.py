@@ -45,7 +45,9 @@ def solve_model_with(
     bound = None if answer.bound is None else sense * (answer.bound + offset)
     incumbents = answer.incumbents and [(t, sense * (v + offset)) for t, v in answer.incumbents]
     times = {"compile": compiled, **answer.times}
-    return replace(answer, objective=model.value, bound=bound, times=times, incumbents=incumbents)
+    # CVXPY evaluates the objective anew, and makes NaN of a perspective at 0 / 0.
+    value = model.solution.opt_val if np.isnan(model.value or 0.0) else model.value
+    return replace(answer, objective=value, bound=bound, times=times, incumbents=incumbents)
 
 
 def solve_problem_with(

@@ -24,6 +24,7 @@ from pajapy.presolve.cones.psd_faces import reduce_psd_faces
 from pajapy.presolve.cones.psd_sums import open_psd_sums
 from pajapy.presolve.cones.psd_whitening import whiten_psd
 from pajapy.presolve.cones.whole_entries import name_whole_entries
+from pajapy.presolve.set_halves import name_halves
 from pajapy.presolve.stages import (
     Stage,
     Tools,
@@ -139,6 +140,7 @@ _REFORMULATING = (
     _PROBE,
     unless(_is_tight, guided("big_m", _big_m)),
     _simplifying(reduce("perspective", shared_perspectives)),
+    reduce("integer", name_halves),
     reduce("cones", order_products),
     reduce("scaling", scale_rows),
 )
