@@ -90,7 +90,7 @@ class Options:
     presolve_cleanup: bool = _switch("remove fixed variables, slack chains and trivial rows")
     presolve_cones: bool = _switch("replace cones by simpler ones")
     presolve_bounds: bool = _switch("tighten bounds and big-M coefficients")
-    presolve_big_m: bool = _switch("shrink big-M coefficients by solving relaxations")
+    presolve_big_m: bool = _switch("at a restart, bound big-M rows' variables by relaxations")
     presolve_psd_sums: bool = _switch("write PSD cones around information matrices as rotated ones")
     presolve_scaling: bool = _switch("scale rows again after the reductions")
     presolve_compress: bool = _switch("compress tall least-squares terms")

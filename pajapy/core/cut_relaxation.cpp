@@ -15,6 +15,7 @@ constexpr double kLeastDepth = 0.05;
 constexpr int kLinearRounds = 60, kStallingRounds = 3;
 // These are shares of the gap: what a round of linear cuts must close, and what all of them must.
 constexpr double kRoundGain = 0.004, kTotalGain = 0.06;
+constexpr double kTrustedGap = 0.5;
 constexpr double kPoolShare = 0.04, kNodeCutShare = 0.05;  // Of all work.
 
 struct BasisStart final : WarmStart {
@@ -175,7 +176,9 @@ void CutRelaxation::strengthen(Domain& root, double cutoff, NodeResult& result) 
   const Warm plain = warm_start();
   const std::uint64_t first_serial = basis_.next_serial();
   const double first = result.value;
-  const double gap = std::min(cutoff - first, (0.5 * std::abs(first)) + 1);
+  // A first solution overstates the gap, and the bound's own size may understate it.
+  const double least_gap = cutoff < kInfinity ? kTrustedGap * (cutoff - first) : 0;
+  const double gap = std::min(cutoff - first, std::max((0.5 * std::abs(first)) + 1, least_gap));
   for (int round = 0, stalling = 0; round < kLinearRounds && stalling < kStallingRounds; ++round) {
     if (result.x.empty() || is_integral()) break;
     const double before = result.value;

@@ -1,10 +1,11 @@
-// A dive bounds one fractional integer at a time, and takes the other side once where that fails.
+// A dive bounds one fractional integer at a time, and takes the other side where that fails.
+// Until there is a solution, it also goes back to earlier choices.
 #include "heuristics.hpp"
 
 namespace pajapy {
 namespace {
 
-constexpr int kMostReversals = 10;
+constexpr int kMostFailures = 10, kMostBlindFailures = 25;  // The second is without a solution.
 constexpr int kSingleSteps = 20;  // After so many, a dive takes several integers at a step.
 
 struct Move {
@@ -46,18 +47,28 @@ class Dive {
         context_.host->check(result_);
         return;
       }
-      const int count = step < kSingleSteps || reversals_ > 0 ? 1 : 1 + (length(moves_) / 8);
+      const int count = step < kSingleSteps || failures_ > 0 ? 1 : 1 + (length(moves_) / 8);
       std::ranges::partial_sort(moves_, moves_.begin() + count, std::greater{}, &Move::score);
-      if (!descend(count)) {
-        moves_[0].change =
-            count > 1 ? moves_[0].change : opposite(context_.model, moves_[0].change);
-        if (++reversals_ > kMostReversals || !descend(1)) return;
+      Level& level = levels_.emplace_back(domain_.mark(), warm_);
+      level.untried.push_back(opposite(context_.model, moves_[0].change));
+      if (count > 1) level.untried.push_back(moves_[0].change);
+      for (int k = 0; k < count && domain_.propagate(); ++k) {
+        if (!domain_.is_fixed(moves_[k].change.column)) domain_.tighten(moves_[k].change);
       }
+      if (!solve() && !backtrack(until_work)) return;
       warm_ = context_.relaxation->warm_start();
     }
   }
 
  private:
+  struct Level {
+    Level(int at, Warm from) : mark(at), warm(std::move(from)) {}
+
+    int mark;
+    Warm warm;
+    std::vector<BoundChange> untried;
+  };
+
   void collect_moves() {
     moves_.clear();
     for (const int j : context_.model.integers) {
@@ -67,19 +78,36 @@ class Dive {
     context_.clock.charge((4.0 * length(context_.model.integers)) + (30.0 * length(moves_)));
   }
 
-  // Makes the first so many moves. If they lead nowhere, all is as before.
-  bool descend(int count) {
-    const int mark = domain_.mark();
-    for (int k = 0; k < count && domain_.propagate(); ++k) {
-      const int j = moves_[k].change.column;
-      if (!domain_.is_fixed(j)) domain_.tighten(moves_[k].change);
+  bool solve() {
+    const double cutoff = context_.incumbent.cutoff;
+    if (!domain_.propagate()) {
+      domain_.learn_from_emptiness();
+      return false;
     }
-    if (domain_.propagate()) {
-      context_.relaxation->solve(domain_, context_.incumbent.cutoff, Effort::kDive, result_);
-      if (!result_.x.empty()) return true;
-      context_.relaxation->start_from(warm_);
+    context_.relaxation->solve(domain_, cutoff, Effort::kDive, result_);
+    if (!result_.x.empty()) return true;
+    ++failures_;
+    if (result_.bound >= cutoff) domain_.learn(context_.relaxation->explain(domain_, cutoff));
+    return false;
+  }
+
+  // The conflicts that have been learnt refute most of the levels that were not at fault.
+  bool backtrack(double until_work) {
+    const bool is_blind = context_.incumbent.value == kInfinity;
+    while (!levels_.empty() && context_.clock.work() < until_work &&
+           failures_ <= (is_blind ? kMostBlindFailures : kMostFailures)) {
+      Level& level = levels_.back();
+      if (level.untried.empty()) {
+        if (!is_blind) return false;
+        levels_.pop_back();
+        continue;
+      }
+      domain_.backtrack(level.mark);
+      context_.relaxation->start_from(level.warm);
+      domain_.tighten(level.untried.back());
+      level.untried.pop_back();
+      if (solve()) return true;
     }
-    domain_.backtrack(mark);
     return false;
   }
 
@@ -89,7 +117,8 @@ class Dive {
   NodeResult result_;
   Warm warm_;
   std::vector<Move> moves_;
-  int reversals_ = 0;
+  std::vector<Level> levels_;
+  int failures_ = 0;
 };
 
 }  // namespace

@@ -219,6 +219,9 @@ void Domain::propagate_item(int item) {
 
 bool Domain::propagate() {
   const double end = clock_->work() + (kMostPasses * 8 * (model_->by_row.nonzeros() + 1000.0));
+  if (conflicts_ != nullptr && std::exchange(has_backtracked_, false)) {
+    conflicts_->propagate_latest(*this);
+  }
   for (int next = 0;; ++next) {
     for (; conflicts_ != nullptr && seen_ < mark() && !is_empty(); ++seen_) {
       conflicts_->propagate(*this, trail_[seen_].change.column, trail_[seen_].change.is_upper);
@@ -286,6 +289,7 @@ void Domain::backtrack(int mark) {
     latest_[entry.change.slot()] = entry.previous;
   }
   seen_ = std::min(seen_, mark);
+  has_backtracked_ = true;
   if (conflict_at_ > mark) conflict_at_ = -1;
   for (const int item : queue_) queued_[item] = 0;
   queue_.clear();

@@ -122,6 +122,7 @@ class Domain {
   int conflict_at_ = -1;  // The length of the trail when the domain became empty.
   Reason refutation_;     // Without one, that last change crossed the other bound.
   ConflictPool* conflicts_ = nullptr;
+  bool has_backtracked_ = false;
   int seen_ = 0;  // The pool has been told of so many changes.
 
   // The items are the rows and then the cones. List 2 j + is_upper has those that a bound concerns.

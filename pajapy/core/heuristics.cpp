@@ -4,7 +4,7 @@ namespace pajapy {
 namespace {
 
 // These are shares of the tree's own work.
-constexpr double kLeastShare = 0.04, kMostShare = 0.4, kBlindShare = 0.7;
+constexpr double kLeastShare = 0.04, kMostShare = 0.3, kBlindShare = 0.7;
 constexpr double kLeastWeight = 0.03, kMostWeight = 3, kKeptAfterMiss = 0.7;
 constexpr double kLeastTurn = 3e6, kTurnShare = 0.1;
 
@@ -42,7 +42,7 @@ bool Heuristics::at_node(const Tree& tree, Domain& domain, const NodeResult& res
   const double cutoff = context_.incumbent.cutoff;
   const double turn = kLeastTurn + (kTurnShare * began);
   if (heuristic < Heuristic::kRens) {
-    dive(context_, heuristic, domain, result, warm, began + (cutoff == kInfinity ? 40 : 4) * turn);
+    dive(context_, heuristic, domain, result, warm, began + (cutoff == kInfinity ? 25 : 4) * turn);
   } else {
     const bool ended =
         search_neighbourhood(context_, heuristic, tree, result, account.fixed_share, began + turn);

@@ -176,8 +176,8 @@ bool Tree::strengthen_root(Node& node, const Observer& observer) {
   Relaxation& relaxation = *context_.relaxation;
   const Warm warm = relaxation.warm_start();
   if (observer(domain_, result_, warm)) relaxation.start_from(warm);
-  if (node.bound >= cutoff()) return true;
   close(cutoff());
+  if (node.bound >= cutoff()) return true;
   fix_by_reduced_costs(context_.model, result_, cutoff(), domain_);
   if (domain_.limit_objective(cutoff())) relaxation.strengthen(domain_, cutoff(), result_);
   node.bound = std::max(node.bound, result_.bound);
@@ -193,7 +193,6 @@ void Tree::visit(Node& node, const Observer& observer) {
   if (node.branch) {
     const BoundChange& change = node.branch->change;
     domain_.tighten(change);
-    conflicts_.propagate_latest(domain_);
     domain_.propagate();
     context_.pseudocosts.deductions.add(change.column, !change.is_upper, domain_.mark() - mark - 1);
   } else if (node.depth > 0) {
@@ -251,6 +250,7 @@ void Tree::branch(const Node& node, Children& children, int mark, const Observer
     path = std::make_shared<Path>(node.path, domain_.changes_since(mark));
   }
   const bool is_disturbed = (observer && observer(domain_, result_, warm)) || fell_back_;
+  if (is_disturbed) close(cutoff());  // A dive's conflicts rest on the cutoff.
 
   const bool is_blind =
       context_.incumbent.value == kInfinity || children[0].rise == children[1].rise;

@@ -33,11 +33,9 @@ from pajapy.presolve.stages import (
     reduce,
     run,
     then,
-    unless,
     until_idle,
 )
 from pajapy.presolve.step import Presolved, Relax, Step
-from pajapy.presolve.switches.big_m import shrink_big_m
 from pajapy.presolve.switches.binaries import linearise_binary_squares, mark_binary_norms
 from pajapy.presolve.switches.diagonal import extract_diagonals
 from pajapy.presolve.switches.norm_perspective import norm_perspectives
@@ -72,10 +70,6 @@ def _diagonals(model: Model, tools: Tools) -> Step | None:
     )
 
 
-def _big_m(model: Model, tools: Tools) -> Step | None:
-    return shrink_big_m(model, tools.relax, tools.must_stop)
-
-
 def _reach(model: Model, tools: Tools) -> Step | None:
     return bound_by_relaxations(model, tools.relax, tools.must_stop)
 
@@ -86,12 +80,6 @@ def _symmetry(state: Presolved, tools: Tools) -> Presolved:
         return state
     find = functools.partial(break_symmetry, state.model, tools.must_stop, state.first)
     return state.after(tools.notes.unless_idle(_symmetry, state, find))
-
-
-def _is_tight(state: Presolved) -> bool:
-    """Perspectives leave a smaller M little to add, unless other kinds of cone went without."""
-    grown = state.counts["diagonals extracted"] or state.counts["perspectives taken in norms"]
-    return bool(grown) and len(state.model.blocks) == 1
 
 
 _SIMPLIFICATIONS = until_idle(
@@ -138,7 +126,6 @@ _REFORMULATING = (
     _simplifying(reduce("perspective", whole_perspectives)),
     _simplifying(reduce("projection", project_demands)),
     _PROBE,
-    unless(_is_tight, guided("big_m", _big_m)),
     _simplifying(reduce("perspective", shared_perspectives)),
     reduce("integer", name_halves),
     reduce("cones", order_products),

@@ -79,10 +79,6 @@ def then(stages: Sequence[Stage], afterwards: Stage) -> Stage:
     return both
 
 
-def unless(condition: Callable[[Presolved], bool], stage: Stage) -> Stage:
-    return lambda state, tools: state if condition(state) else stage(state, tools)
-
-
 def if_the_bound_rises(*, before: Stage, always: Stage, after: Stage) -> Stage:
     """`before` and `after` make the model larger, and are kept only if that pays at the root."""
 

@@ -212,19 +212,12 @@ def log_determinant(b, variant):
     b.add("psd", *triangle(whole))
 
 
-@reduction(
-    "big-M coefficients shrunk by relaxations", ["plain", "negated"], ["exact M", "two binaries"]
-)
-def hidden_bound(b, variant):
-    """A turned cube keeps u within 1.5, which propagation through its rows does not show."""
-    x = np.array([b.real(-9, 9, b.signed() / 9) for _ in range(3)])
-    sides = np.array([[1, 2, 2], [2, 1, -2], [2, -2, 1]]) / 3 @ x
-    b.nonnegative(*(ONE - sides), *(ONE + sides))
-    b.add("exponential", x[0], ONE, b.real(cost=b.size() / 9))
-    u = b.rng.dirichlet([5, 5, 5]) * 1.5 @ sides
-    b.cost = b.cost - b.size() * u
-    on = literal(b, variant == "negated") + (variant == "two binaries") * b.integer(cost=b.size())
-    b.nonnegative((1.25 if variant == "exact M" else 6) * on + ONE / 4 - u)
+@reduction("sets halved", ["plain", "doubled"], ["three", "two on", "unlike"])
+def exclusive_set(b, variant):
+    z = np.array([b.integer(cost=b.signed()) for _ in range(3 if variant == "three" else 4)])
+    weights = np.ones(len(z)) + (variant == "unlike") * np.arange(len(z))
+    b.add("zero", (weights @ z - (1 + (variant == "two on")) * ONE) * (1 + (variant == "doubled")))
+    b.add("exponential", b.rng.normal(size=len(z)) @ z, ONE, b.real(cost=b.size()))
 
 
 @reduction("rotated cones found", ["cvxpy", "product", "square root"], ["unlike", "cube root"])
