@@ -102,6 +102,7 @@ void Tree::run(double until_work, std::int64_t until_nodes, const Observer& obse
       visit(node, observer);
     } catch (...) {
       context_.clock.pause_at(kInfinity);
+      close(cutoff());  // A dive may have learnt conflicts.
       nodes_ = nodes;
       stack_.erase(stack_.begin() + waiting, stack_.end());
       end_plunge();

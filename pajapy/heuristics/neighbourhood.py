@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,17 +16,8 @@ _FIRST_SIZE = 0.25, 8, 80  # integers: this share of them, but at least and at m
 _GROWTH = 1.5
 
 
-@dataclass(frozen=True, eq=False)
-class Neighbourhood:
-    """A box on the integers, and perhaps a row `weights` · integers ≤ `limit`."""
-
-    box: Box
-    weights: Floats | None = None
-    limit: float = 0.0
-
-
 # Searches for better points with so much work, and tells whether it came to an end.
-Explore = Callable[[Neighbourhood, float], bool]
+Explore = Callable[[Box, float], bool]
 
 
 class NeighbourhoodSearch:
@@ -49,7 +39,7 @@ class NeighbourhoodSearch:
         assert self.state.best is not None
         return np.clip(self.state.gate.integers_of(self.state.best.original), *self.state.model.box)
 
-    def search(self, neighbourhood: Neighbourhood) -> None:
+    def search(self, neighbourhood: Box) -> None:
         state, cutoff = self.state, self.state.cutoff
         work = float(np.clip(_WORK[1] * state.clock.work, _WORK[0], _WORK[2]))
         exhausted = self._explore(neighbourhood, work)
@@ -61,4 +51,4 @@ class NeighbourhoodSearch:
         box = self.state.model.box
         free = np.zeros(self.count, dtype=bool)
         free[np.argsort(-scores)[: round(self.size)]] = True
-        self.search(Neighbourhood((np.where(free, box[0], centre), np.where(free, box[1], centre))))
+        self.search((np.where(free, box[0], centre), np.where(free, box[1], centre)))

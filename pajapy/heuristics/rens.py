@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pajapy.heuristics.neighbourhood import Neighbourhood, NeighbourhoodSearch
+from pajapy.heuristics.neighbourhood import NeighbourhoodSearch
 from pajapy.relaxations.protocol import Bounded
 
 _WHOLE = 1e-3
@@ -23,4 +23,4 @@ class Rens(NeighbourhoodSearch):
         values = np.clip(at.values, *self.state.model.box)
         lower, upper = np.floor(values + _WHOLE), np.ceil(values - _WHOLE)
         if (lower < upper).mean() <= _MOST_FREE:
-            self.search(Neighbourhood((lower, upper)))
+            self.search((lower, upper))

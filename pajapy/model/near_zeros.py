@@ -12,8 +12,9 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from pajapy.cones.psd import Semidefinite
 from pajapy.model.check import SLIGHT, TOLERANCE
-from pajapy.model.model import Model
+from pajapy.model.model import Block, Model
 from pajapy.model.propagation import Infeasible, implied_bounds, simple_bounds
 from pajapy.model.sparse import kept_entries, lengths, row_maxima, row_numbers, stacked, sums
 from pajapy.problem import Bools, Floats
@@ -38,7 +39,8 @@ def relax_near_zeros(model: Model) -> tuple[Model, int]:
     A, b = _relaxed(model.A, -side, 1.0 * below - above, box, model.sizes, shared)
     blocks = []
     for block in model.blocks:
-        G, h = _relaxed(block.G, block.h, block.family.monotone(), box, model.sizes, shared)
+        sign = block.family.monotone() * ~_holds_squares(block)
+        G, h = _relaxed(block.G, block.h, sign, box, model.sizes, shared)
         blocks.append(replace(block, G=G, h=h))
     new = replace(
         model,
@@ -57,6 +59,15 @@ def relax_near_zeros(model: Model) -> tuple[Model, int]:
 
 def _is_slight(numbers: Floats) -> Bools:
     return (numbers != 0) & (np.abs(numbers) < SLIGHT)
+
+
+def _holds_squares(block: Block) -> Bools:
+    """On the diagonal of v vᵀ, a slight coefficient is the square of one that is not."""
+    G, rows = block.G, row_numbers(block.G)
+    if not isinstance(family := block.family, Semidefinite):
+        return np.zeros(len(block.h), dtype=bool)
+    beside = sums(G.indices, ~family.diagonal[rows] & ~_is_slight(G.data), G.shape[1]) > 0
+    return row_maxima(G, 1.0 * (_is_slight(G.data) & beside[G.indices])) > 0
 
 
 def _shared_by_many(model: Model) -> Bools:

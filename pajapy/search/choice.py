@@ -107,10 +107,11 @@ def entrants(
         ]
     else:
         found = [Entrant(BRANCH_AND_CUT, node_work=0.0)]
-        if working_set:
-            found.append(Entrant(_CONIC, max(_STRUCTURED_START, solve), solve / _WORKING_SET_GAIN))
+        if working_set and not has_flows(model):
+            start = max(_STRUCTURED_START, solve)
+            found.append(Entrant(_CONIC, start, solve / _WORKING_SET_GAIN, patience=1.0))
         elif model.blocks:
-            found.append(Entrant(_CONIC, max(_HEAD_START, _SOLVES_AHEAD * solve), solve))
+            found.append(Entrant(_CONIC, max(_HEAD_START, _SOLVES_AHEAD * solve), 2 * solve))
     linear_part = has_flows(model) if working_set else _can_be_cut(model)
     if trusts_milp and model.blocks and (linear_part or is_endless(model)):
         found.append(Entrant(Method("single_tree"), _MILP_START + _MILP_ROOT * solve))

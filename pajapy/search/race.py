@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import bisect
 import math
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from pajapy.engines.base import EngineFailure
 from pajapy.run.state import State
-from pajapy.search.method import Ending, Method
+from pajapy.search.method import BRANCH_AND_CUT, Ending, Method
 from pajapy.search.sharing import Splittable
 from pajapy.search.tree import Tree
 
@@ -21,10 +22,11 @@ from pajapy.search.tree import Tree
 _LEAST_SHARE, _BLIND_SHARE, _MOST_SHARE = 0.03, 0.15, 0.4
 _LEAST_TURN, _TURN = 0.01, 0.15  # the second is a share of the tree's work so far
 _CLEARLY = 1.3  # times as fast, a rival takes the lead
+_BEHIND = 0.7  # the most speed of a tree whose bound is the weaker
 _SAME_BOUND = 0.02  # of the gap
-_WORTH_OF_CUTS = 30  # Cuts that closed the whole gap would make a node worth so many more.
-# After so many times its entry, a rival joins a leader that is still at its root, or has no point.
-_SLOW_ROOT, _WITHOUT_SOLUTION = 5, 12
+# In exact nodes: one that tangents bound, and what linear cuts add if they close the whole gap.
+_WORTH_OF_TANGENTS, _WORTH_OF_CUTS = 0.5, 15
+_WITHOUT_SOLUTION = 6  # times its entry, after which a rival joins for the sake of its heuristics
 _STRIP_WORK = 0.3
 _STUCK = 0.6  # of the gap, left after the later half of the work
 
@@ -36,6 +38,7 @@ class Entrant:
     method: Method
     entry: float = 0.0  # the leader's work before which it does not join
     node_work: float | None = None  # a guess, for a tree on the conic relaxation
+    patience: float = 5.0  # times the entry, for a leader that is still at its root
     tree: Splittable | None = None
     works: list[float] = field(default_factory=lambda: [0.0])  # after each turn
     bounds: list[float] = field(default_factory=lambda: [-math.inf])
@@ -46,10 +49,11 @@ class Entrant:
 
     @property
     def node_cost(self) -> float:
-        """The work of a node's relaxation, less for what cuts have gained. It is NaN at first."""
-        if not isinstance(tree := self.tree, Tree):
-            return math.nan
-        return max(tree.solve_work, 1e-9) / (1 + _WORTH_OF_CUTS * tree.cut_gain)
+        """The work of a node's relaxation, for what it is worth. At first it is a guess, or NaN."""
+        if not isinstance(tree := self.tree, Tree) or math.isnan(tree.solve_work):
+            return self.node_work or math.nan
+        worth = _WORTH_OF_TANGENTS if self.method == BRANCH_AND_CUT else 1.0
+        return max(tree.solve_work, 1e-9) / (worth + _WORTH_OF_CUTS * tree.cut_gain)
 
     def speed(self, other: Entrant, gap: float) -> float:
         """As a multiple of the other's; NaN while that cannot be told."""
@@ -57,13 +61,17 @@ class Entrant:
             if math.isnan(other.node_cost) and not math.isnan(self.node_cost):
                 return math.inf
             return other.node_cost / self.node_cost
-        if (common := min(self.bounds[-1], other.bounds[-1])) == -math.inf:
-            return math.inf if self.bounds[-1] > common else math.nan
-        tolerance = _SAME_BOUND * min(gap, abs(common))
-        if abs(self.bounds[-1] - other.bounds[-1]) <= tolerance:
-            return other.work_for(common - tolerance) / self.work_for(common - tolerance)
+        own, others = self.bounds[-1], other.bounds[-1]
+        if others == -math.inf:
+            return math.inf if own > others else math.nan
+        tolerance = _SAME_BOUND * min(gap, abs(max(own, others)))
+        if abs(own - others) <= tolerance:
+            common = min(own, others) - tolerance
+            return other.work_for(common) / self.work_for(common)
         # All the work of the one that is behind has brought it no further.
-        return other.work_for(common + tolerance) / self.work_for(common + tolerance)
+        beyond = max(min(own, others) + tolerance, -sys.float_info.max)
+        ratio = other.work_for(beyond) / self.work_for(beyond)
+        return ratio if own > others else min(ratio, _BEHIND)
 
     def work_for(self, bound: float) -> float:
         """All its work, if it has not reached this bound."""
@@ -126,7 +134,7 @@ class Race:
             if state.best is None and leader.work > _WITHOUT_SOLUTION * rival.entry:
                 return True
             if math.isnan(leader.node_cost):
-                return leader.work > _SLOW_ROOT * rival.entry
+                return leader.work > rival.patience * rival.entry
             return leader.node_cost > rival.node_work
         speed = self._speed(rival, leader)
         share = _BLIND_SHARE if math.isnan(speed) else max(_MOST_SHARE * speed**2, _LEAST_SHARE)

@@ -80,13 +80,15 @@ def restart_within(state: State, box: Box, work: float) -> None:
     A tree that has done little `work` may end sooner than a presolve would.
     """
     model, clock = state.model, state.clock
-    fixed = np.mean(box[0] >= box[1])
     if state.best is None or state.distinct is not None or len(box[0]) < _LEAST_INTEGERS:
         return
-    if fixed < _MUCH_BY_THE_CORE or work < _CORE_WORK or state.is_over():
+    if work < _CORE_WORK or np.mean(box[0] >= box[1]) < _MUCH_BY_THE_CORE or state.is_over():
         return
     best = np.clip(state.gate.integers_of(state.best.original), *model.box)
-    lower, upper = model.within(np.fmin(box[0], best), np.fmax(box[1], best))
+    box = np.fmin(box[0], best), np.fmax(box[1], best)  # The incumbent stays inside.
+    if np.mean(box[0] >= box[1]) < _MUCH_BY_THE_CORE:
+        return
+    lower, upper = model.within(*box)
     step = Step(replace(model, lower=lower, upper=upper), "restarts", 1)
     with contextlib.suppress(Infeasible), clock.charging("presolve"):
         state.restart = shrunk(state.gate.presolved.after(step), state.options, clock.must_stop)

@@ -6,14 +6,13 @@ import contextlib
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from pajapy.engines.base import EngineFailure
 from pajapy.heuristics.budget import Heuristics
-from pajapy.heuristics.neighbourhood import Neighbourhood
 from pajapy.model.propagation import Infeasible
 from pajapy.presolve.chain import shrunk
 from pajapy.presolve.step import Presolved, Step
+from pajapy.relaxations.protocol import Box
 from pajapy.result import Status
 from pajapy.run.clock import Errand
 from pajapy.run.log import Log
@@ -27,10 +26,10 @@ _ROUGH_GAP = 0.02, 1e-3  # it stops at this share of the open gap, or else at th
 _PRESOLVE_WORK = 8e-3, 2e-6  # fixed, and for each nonzero
 
 
-def explore(space: Workspace, neighbourhood: Neighbourhood, work: float) -> bool:
+def explore(space: Workspace, neighbourhood: Box, work: float) -> bool:
     """Whether the neighbourhood was exhausted. Its best point gets a subproblem in `space`."""
     state = space.state
-    in_place = not space.has_plain_nodes and neighbourhood.weights is None
+    in_place = not space.has_plain_nodes
     try:
         presolved = _restricted(state, neighbourhood, simplify=not in_place)
     except Infeasible:
@@ -49,14 +48,10 @@ def explore(space: Workspace, neighbourhood: Neighbourhood, work: float) -> bool
     return inner.closed
 
 
-def _restricted(state: State, neighbourhood: Neighbourhood, simplify: bool) -> Presolved:
+def _restricted(state: State, neighbourhood: Box, simplify: bool) -> Presolved:
     model, presolved = state.model, state.gate.presolved
-    lower, upper = model.within(*neighbourhood.box)
+    lower, upper = model.within(*neighbourhood)
     model = replace(model, lower=lower, upper=upper)
-    if neighbourhood.weights is not None:
-        row = np.zeros((1, model.n))
-        row[0, model.integers] = neighbourhood.weights
-        model = model.with_rows(sp.csr_array(row), -np.inf, neighbourhood.limit)
     presolved = presolved.after(Step(model, "neighbourhoods", 0))
     if not simplify:
         return presolved

@@ -14,11 +14,8 @@ from pajapy.heuristics.diving import Diving
 from pajapy.heuristics.greedy import Greedy
 from pajapy.heuristics.guesses import Guesses
 from pajapy.heuristics.kicks import Kicks
-from pajapy.heuristics.local_branching import LocalBranching
 from pajapy.heuristics.local_search import LocalSearch
-from pajapy.heuristics.neighbourhood import Neighbourhood
 from pajapy.heuristics.protocol import Heuristic
-from pajapy.heuristics.pump import Pump
 from pajapy.heuristics.rens import Rens
 from pajapy.heuristics.reweighting import Reweighting
 from pajapy.heuristics.rins import Rins
@@ -49,11 +46,11 @@ from pajapy.search.single_tree import SingleTree
 from pajapy.search.tree import Tree
 from pajapy.subproblems.solver import Subproblems
 
-_NEIGHBOURHOODS = Rens, Rins, Vicinity, LocalBranching
+_NEIGHBOURHOODS = Rens, Rins, Vicinity
 _KEPT_SUBPROBLEMS = 4
 _EXPENSIVE_NODE = 30  # So many of the core's nodes cost more than an interior-point solve.
 _LONG_SEARCH, _WIDE_GAP = 20, 0.02  # The first counts such solves.
-Explorer = Callable[["Workspace", Neighbourhood, float], bool]
+Explorer = Callable[["Workspace", Box, float], bool]
 
 
 class Workspace:
@@ -92,7 +89,6 @@ class Workspace:
         if explorer is None:
             return self._plain_heuristics
         local = LocalSearch(state, self.solver, self.special, self.subproblems)
-        pump = Pump(state, self.solver, self._fixer, self.subproblems)
         reweighting = Reweighting(state, self.solver, self.conic, self._fixer, self.subproblems)
         near = (kind(state, partial(explorer, self)) for kind in _NEIGHBOURHOODS)
         others: list[Heuristic] = [
@@ -100,7 +96,6 @@ class Workspace:
             self.guesses,
             Kicks(state, local, self.special is not None),
             reweighting,
-            pump,
             *near,
         ]
         restarts = state.options.presolve and state.options.presolve_restart
@@ -144,7 +139,7 @@ class Workspace:
     def _help_the_core(self, tree: Tree) -> None:
         """Where its nodes are expensive, local search and presolved neighbourhoods pay too."""
         state, at = self.state, tree.latest()
-        if state.options.presolve and state.options.presolve_restart:
+        if state.options.presolve and state.options.presolve_restart and self.special is None:
             restart_within(state, at.box, tree.work)
         solve = interior_point_work(state.model)
         is_long = tree.work > _LONG_SEARCH * (solve + 0.02) and not state.open_gap < _WIDE_GAP

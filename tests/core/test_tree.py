@@ -42,6 +42,33 @@ def test_no_step_cuts_off_a_known_solution(seed):
     assert medium.verdict(seed) == "ok"
 
 
+@pytest.mark.parametrize("first", range(0, 120, 40))
+def test_conflicts_keep_the_best_order_of_jobs(first):
+    """Most nodes of a schedule with deadlines are infeasible, through chains of start times."""
+    jobs, (i, j) = 6, np.triu_indices(6, 1)
+    for seed in range(first, first + 40):
+        rng = np.random.default_rng(seed)
+        length, release, weight = rng.uniform([[1], [0], [1]], [[6], [8], [5]], (3, jobs))
+        latest, best = release + rng.uniform(5, 25, jobs), np.inf
+        for order in map(list, itertools.permutations(range(jobs))):
+            before = np.cumsum(length[order]) - length[order]
+            starts = before + np.maximum.accumulate(release[order] - before)
+            best = min(best, weight[order] @ starts if (starts <= latest[order]).all() else best)
+        A = np.hstack([np.eye(jobs)[i] - np.eye(jobs)[j], 50 * np.eye(len(i))])
+        lower = np.concatenate([release, 0 * i, length[j]])
+        upper = np.concatenate([latest, 0 * i + 1, 50 - length[i]])
+        model = arrays(np.append(weight, 0 * i), A, lower, upper, integer=np.arange(21) >= jobs)
+        solve = Solve(model, dives=seed % 2 == 0, linear_cuts=False, reliability=0).run()
+        assert solve.value == pytest.approx(best, rel=2e-6), seed
+        assert solve.search.bound <= best, seed
+
+
+def test_the_effort_sets_the_heuristics_share():
+    searches = [Solve(market_split(), heuristic_effort=e).run().search for e in (0, 1, 5)]
+    none, usual, more = (search.heuristic_work / search.work for search in searches)
+    assert 0 == none < usual < more / 2
+
+
 def trace(solve):
     return solve.value, solve.search.bound, solve.search.nodes, solve.search.pivots
 

@@ -22,11 +22,12 @@ class Spender:
         self.clock.work += self.work
 
 
-def search(costs, bound_at):
+def search(costs, bound_at, effort=1.0):
     """20 units of the search's own work, against a point of value 1."""
     clock = Clock(None)
     state = SimpleNamespace(clock=clock, best="a point", value=1.0, cutoff=1.0)
     state.is_over, state.sought_elsewhere = lambda: False, False
+    state.options = SimpleNamespace(heuristic_effort=effort)
     spenders = [Spender(clock, work) for work in costs]
     budget = Heuristics(state, None, spenders)
     for progress in np.linspace(0, 1, 2000):
@@ -40,6 +41,11 @@ def test_the_debt_of_a_dear_heuristic_does_not_hold_up_rounding():
     rounding, dear = search([0.01, 50], lambda _: 0.9)
     assert len(dear.turns) == 1
     assert sum(work > dear.turns[0] for work in rounding.turns) > 100
+
+
+def test_the_effort_multiplies_the_budget():
+    turns = [len(search([0.05], lambda _: 0.0, effort)[0].turns) for effort in (0, 1, 2)]
+    assert turns[0] == 0 and 1.8 * turns[1] < turns[2] < 2.2 * turns[1]
 
 
 def test_a_stuck_gap_gets_as_much_as_the_search_and_a_closing_one_little():

@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from pajapy.driver import driver
 from pajapy.driver.driver import Driver
 from pajapy.heuristics import budget, greedy, local_search, neighbourhood
 from pajapy.heuristics.budget import Heuristics
@@ -14,7 +15,7 @@ from pajapy.heuristics.moves import Moves, Prices
 from pajapy.model.standard_form import standard_form
 from pajapy.problem import Cone, Problem
 from pajapy.result import Status
-from pajapy.search import restart
+from pajapy.search import restart, tree
 
 
 def subset(unit=1.0):
@@ -69,7 +70,6 @@ def alone(monkeypatch, name, turns):
         ("RINS", True),
         ("RENS", False),
         ("vicinity", True),
-        ("local branching", True),
         ("reweighting", False),
     ],
 )
@@ -89,9 +89,7 @@ def test_iterated_local_search_levels_the_loads_though_symmetry_is_broken(monkey
     assert problem.value == pytest.approx(3 * (66 * unit) ** 2)
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_the_pump_finds_a_point_in_a_thin_ball(monkeypatch):
-    alone(monkeypatch, "pump", 30)
+def test_a_point_is_found_in_a_thin_ball():
     rng, k = np.random.default_rng(0), cp.Variable(12, integer=True, bounds=[-3, 3])
     A, inside = rng.normal(size=(5, 12)), rng.integers(-2, 3, 12)
     problem = cp.Problem(cp.Minimize(rng.normal(size=12) @ k), [cp.norm(A @ (k - inside)) <= 1.5])
@@ -152,6 +150,42 @@ def test_a_restart_keeps_the_optimum(monkeypatch, capsys):
     assert problem.solve(solver="PAJAPY", threads=1, **options) == pytest.approx(best, rel=2e-5)
     assert "Restart with" in capsys.readouterr().out
     assert problem.status == "optimal"
+
+
+def knapsacks(seed):
+    rng, take = np.random.default_rng(seed), cp.Variable(90, boolean=True)
+    weights = rng.uniform(1, 30, (3, 90))
+    gain = rng.uniform(5, 30, 90) @ take - cp.norm(weights @ take) / 100
+    return cp.Problem(cp.Maximize(gain), [weights @ take <= 0.4 * weights.sum(axis=1)])
+
+
+@pytest.mark.parametrize("rel_gap", [1e-5, 1e-3])
+def test_the_core_restarts_and_its_bound_covers_what_it_left_out(rel_gap, monkeypatch, capsys):
+    monkeypatch.setattr(restart, "_CORE_WORK", 0)
+    monkeypatch.setattr(tree, "_SLICE", 1e-5)
+    options = {"solver": "PAJAPY", "threads": 1, "algorithm": "branch_and_cut"}
+    for seed in range(8):
+        best = knapsacks(seed).solve(**options, presolve_restart=False, rel_gap=1e-7)
+        (problem := knapsacks(seed)).solve(**options, rel_gap=rel_gap, solver_verbose=True)
+        assert problem.status == "optimal"
+        assert problem.value == pytest.approx(best, rel=rel_gap)
+        assert problem.solver_stats.extra_stats.bound >= best * (1 - 1e-9)
+    assert "Restart with" in capsys.readouterr().out
+
+
+def test_a_trivial_point_comes_before_a_slow_root(monkeypatch, capsys):
+    monkeypatch.setattr(driver, "_SLOW_ROOT", 0)
+    knapsacks(0).solve(solver="PAJAPY", threads=1, algorithm="conic_tree", solver_verbose=True)
+    found = [line for line in capsys.readouterr().out.splitlines() if line.startswith("*")]
+    assert found[0].endswith("trivial")
+
+
+@pytest.mark.parametrize("algorithm", ["branch_and_cut", "conic_tree"])
+@pytest.mark.parametrize("effort", [0, 10])
+def test_the_effort_for_heuristics_leaves_the_optimum(algorithm, effort):
+    best, problem = subset()[0].solve(solver="PAJAPY", threads=1), subset()[0]
+    problem.solve(solver="PAJAPY", threads=1, algorithm=algorithm, heuristic_effort=effort)
+    assert (problem.status, problem.value) == ("optimal", pytest.approx(best, rel=2e-5))
 
 
 @pytest.mark.parametrize("own_squares", [0, 0.004])

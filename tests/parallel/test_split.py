@@ -20,6 +20,7 @@ from small_problems import ball, hard_problem, lattice_fit
 import pajapy
 from pajapy.__main__ import main
 from pajapy.driver import driver
+from pajapy.heuristics import budget, neighbourhood
 from pajapy.options import Options
 from pajapy.parallel import cores, lanes, scheduler
 from pajapy.parallel.lanes import Lanes
@@ -124,6 +125,19 @@ def test_the_split_search_proves_the_same_optimum(n, how, keep_state, reports):
     assert max(bounds) <= best * (1 + 1e-7)
     assert sum(reports) > 0
     assert where.models_sent == 3
+
+
+def test_a_neighbourhood_is_searched_in_the_middle_of_a_node_while_workers_help(monkeypatch):
+    monkeypatch.setattr(neighbourhood, "_FROM_WORK", 0)
+    monkeypatch.setattr(budget, "_START", 0)
+    searched, search = [], neighbourhood.NeighbourhoodSearch.search
+    monkeypatch.setattr(
+        neighbourhood.NeighbourhoodSearch, "search", lambda *args: searched.append(search(*args))
+    )
+    how = {"algorithm": "conic_tree", "special_relaxations": False, "heuristic_effort": 5}
+    result = pajapy.solve(lattice_fit(n=12), executor=Threads(2), **how)
+    assert searched
+    assert_proved(result, alone(12))
 
 
 @each_tree

@@ -3,7 +3,6 @@
 import contextlib
 import io
 import math
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -22,7 +21,6 @@ from random_models import (
 )
 
 import pajapy
-from pajapy.presolve.switches import big_m
 
 CASES = []
 
@@ -429,12 +427,6 @@ def solved(plain, values, twin, **options):
 @pytest.mark.parametrize(("build", "variant", "what", "applies"), CASES)
 @seeded(share=0.12)
 def test_reduction(build, variant, what, applies, seed):
-    least = 1 if build is hidden_bound else big_m._LEAST_BINARIES
-    with mock.patch.object(big_m, "_LEAST_BINARIES", least):
-        check_reduction(build, variant, what, applies, seed)
-
-
-def check_reduction(build, variant, what, applies, seed):
     build(b := Builder(rng := np.random.default_rng(seed)), variant)
     plain = b.problem()
     try:
