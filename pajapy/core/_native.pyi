@@ -61,6 +61,7 @@ class Settings:
     free_trials: float
     plunging_share: float
     heuristic_effort: float
+    relaxes_leaves: bool
     linear_cuts: bool
     dives: bool
     sub_searches: bool

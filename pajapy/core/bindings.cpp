@@ -270,6 +270,7 @@ NB_MODULE(_native, module) {
       .def_rw("free_trials", &Settings::free_trials)
       .def_rw("plunging_share", &Settings::plunging_share)
       .def_rw("heuristic_effort", &Settings::heuristic_effort)
+      .def_rw("relaxes_leaves", &Settings::relaxes_leaves)
       .def_rw("linear_cuts", &Settings::linear_cuts)
       .def_rw("dives", &Settings::dives)
       .def_rw("sub_searches", &Settings::sub_searches)

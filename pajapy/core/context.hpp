@@ -18,6 +18,7 @@ struct Settings {
   double free_trials = 3e7;     // It may take this work, and half that of the nodes.
   double plunging_share = 0.5;  // A child within this share of the gap is taken next.
   double heuristic_effort = 1;  // It multiplies the heuristics' share of the work.
+  bool relaxes_leaves = true;   // Whether the relaxation is cheaper than a leaf's subproblem.
   bool linear_cuts = true;
   bool dives = true;
   bool sub_searches = true;

@@ -204,8 +204,7 @@ void Tree::visit(Node& node, const Observer& observer) {
   for (int solves = 0, checks = 0;; ++solves) {
     const bool is_solved = node.bound < cutoff() && domain_.propagate();
     if (is_solved) {
-      // Only the core's own relaxation is cheaper than a leaf's subproblem.
-      if (context_.fallback == nullptr && is_leaf()) return close_leaf(node);
+      if (!context_.settings.relaxes_leaves && is_leaf()) return close_leaf(node);
       solve(node);
       node.bound = std::max(node.bound, result_.bound);
     }

@@ -127,7 +127,7 @@ class State:
         )
 
     def near_zeros_explain(self, point: Point, error: float) -> bool:
-        """A point of the relaxed model misses the user's rows by them, however well it is solved."""
+        """A point of the relaxed model misses the user's rows by them, however accurate."""
         return self.relaxes_near_zeros and error <= SLIGHT * min(self._unit, point.reach)
 
     def is_faint(self, point: Point) -> bool:

@@ -1,7 +1,7 @@
 """Trees take turns on one model, and the fastest gets most of the work. They share their solutions.
 
-Two trees on the same relaxation are compared by the cost of a node. Others are compared by the work that
-each needed for a bound that both have reached. Work is counted, not timed, so that a race repeats.
+Two trees on the same relaxation are compared by the cost of a node. Others are compared by the
+work that each needed for the weaker bound. Work is counted, not timed, so that a race repeats.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from pajapy.search.tree import Tree
 _LEAST_SHARE, _BLIND_SHARE, _MOST_SHARE = 0.03, 0.15, 0.4
 _LEAST_TURN, _TURN = 0.01, 0.15  # the second is a share of the tree's work so far
 _CLEARLY = 1.3  # times as fast, a rival takes the lead
-_BEHIND = 0.7  # the most speed of a tree whose bound is the weaker
+_BEHIND = 0.45  # the most speed of a tree whose bound is the weaker
 _SAME_BOUND = 0.02  # of the gap
 # In exact nodes: one that tangents bound, and what linear cuts add if they close the whole gap.
 _WORTH_OF_TANGENTS, _WORTH_OF_CUTS = 0.5, 15

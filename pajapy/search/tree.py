@@ -181,6 +181,7 @@ def _settings(state: State, compiled: bool, cheap: bool) -> _native.Settings:
     settings.sub_searches = compiled and options.heuristics and state.distinct is None
     if not compiled:
         settings.reliability, settings.lookahead = int(cheap), 4
+        settings.relaxes_leaves = cheap
         settings.plunging_share, settings.free_trials = 0.3, 1.2e7
     return settings
 
