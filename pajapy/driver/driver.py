@@ -90,7 +90,9 @@ class Driver:
             self._solve_directly()
             self._take(self._take_exact_starts, self._search_small_model)
             self._search()
-            while self._drops_habits() or self._units.starts_again():
+            while (
+                self._drops_habits() or self._units.starts_again() or self._has_left_out_too_much()
+            ):
                 self._search()
             self._remember()
         except KeyboardInterrupt:
@@ -109,6 +111,10 @@ class Driver:
         if again := used and state.misfit is None:
             self._log.say("Presolving again, without what earlier solves suggest")
         return again
+
+    def _has_left_out_too_much(self) -> bool:
+        """The gap tolerance near zero can shrink after a restart has relied on it."""
+        return self.state.ceiling < self.state.cutoff and not self.state.is_over()
 
     def _remember(self) -> None:
         if self._memory is not None:
@@ -185,8 +191,8 @@ class Driver:
         for what, count in (self._standard.counts + presolved.counts).items():
             self._log.say(f"Presolve: {count} {what}")
         self._log.say(f"Presolved to {presolved.model.summary()}")
-        state.use(replace(state.gate, presolved=presolved))
         state.ceiling = math.inf
+        state.use(replace(state.gate, presolved=presolved))
         clock.work = 0.0  # the budgets are shares of the search's work
         if not clock.must_stop():
             experience = None if self._memory is None else self._memory.experience

@@ -89,7 +89,8 @@ class State:
         """From now on, points come from this gate's model."""
         self.gate, self.model = gate, gate.presolved.model
         self._unit = min(self._unit, resolution(self.model))
-        self._lattice = self._lattice or ObjectiveLattice.of(self.model)
+        if self.ceiling == math.inf:  # What a restart has left out need not be on its lattice.
+            self._lattice = self._lattice or ObjectiveLattice.of(self.model)
         self.trusts_milp = not (
             self._milp_refuted or is_wide(self.model) or hides_costs(self.model)
         )

@@ -50,6 +50,7 @@ class Host:
         self._unpolished: Point | None = None
         self._nodes, self._work = 0, 0.0
         self.solves, self.solve_work = 0, 0.0
+        self.least_cutoff = math.inf  # of those that the tree has been told
 
     def account(self) -> None:
         """Adds the core's nodes and work since the last call to the state's."""
@@ -64,6 +65,7 @@ class Host:
         if state.value == math.inf or known == self._sent:
             return
         self._sent, integers = known, None
+        self.least_cutoff = min(self.least_cutoff, known[1])
         if self._compiled and state.best is not None:
             integers = np.nan_to_num(state.gate.integers_of(state.best.original))
         value, cutoff = map(inward, known)

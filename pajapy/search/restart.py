@@ -74,7 +74,7 @@ class Restart:
             return
 
 
-def restart_within(state: State, box: Box, work: float) -> None:
+def restart_within(state: State, box: Box, cutoff: float, work: float) -> None:
     """Restarts if this box, which holds all solutions below the cutoff, has fixed many integers.
 
     A tree that has done little `work` may end sooner than a presolve would.
@@ -86,13 +86,13 @@ def restart_within(state: State, box: Box, work: float) -> None:
         return
     best = np.clip(state.gate.integers_of(state.best.original), *model.box)
     box = np.fmin(box[0], best), np.fmax(box[1], best)  # The incumbent stays inside.
-    if np.mean(box[0] >= box[1]) < _MUCH_BY_THE_CORE:
+    if np.mean((box[0] >= box[1]) & (model.box[0] < model.box[1])) < _MUCH_BY_THE_CORE:
         return
     lower, upper = model.within(*box)
     step = Step(replace(model, lower=lower, upper=upper), "restarts", 1)
     with contextlib.suppress(Infeasible), clock.charging("presolve"):
         state.restart = shrunk(state.gate.presolved.after(step), state.options, clock.must_stop)
-        state.ceiling = min(state.ceiling, state.cutoff)
+        state.ceiling = min(state.ceiling, cutoff)
 
 
 def _fixed_by_reduced_costs(at: Bounded, cutoff: float) -> Box:

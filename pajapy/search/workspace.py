@@ -140,7 +140,7 @@ class Workspace:
         """Where its nodes are expensive, local search and presolved neighbourhoods pay too."""
         state, at = self.state, tree.latest()
         if state.options.presolve and state.options.presolve_restart and self.special is None:
-            restart_within(state, at.box, tree.work)
+            restart_within(state, at.box, tree.host.least_cutoff, tree.work)
         solve = interior_point_work(state.model)
         is_long = tree.work > _LONG_SEARCH * (solve + 0.02) and not state.open_gap < _WIDE_GAP
         if state.options.heuristics and is_long and _EXPENSIVE_NODE * tree.solve_work > solve:

@@ -164,6 +164,15 @@ def test_seeds_change_the_projects_own_models():
     assert not all(np.array_equal(a.value, b.value) for a, b in pairs)
 
 
+def test_a_perspective_that_is_switched_off_costs_nothing():
+    x, on = cp.Variable(2), cp.Variable(2, boolean=True)
+    x.value, on.value = np.array([3.0, 0.0]), np.array([1.0, 0.0])
+    model = cp.Problem(cp.Minimize(sum(cp.quad_over_lin(x[i], on[i]) for i in range(2))))
+    value, violations = measure_model(model)
+    assert value == pytest.approx(9) and max(violations.values()) == 0
+    assert on.value.tolist() == [1, 0]
+
+
 def test_declared_bounds_and_explicit_cones_are_checked():
     x, t = cp.Variable(3, integer=[(0,)], bounds=[-1, 2]), cp.Variable(nonpos=True)
     cones = [cp.SOC(t + 4, x[:2]), cp.diag(x[:2] - 0.6) >> 0]

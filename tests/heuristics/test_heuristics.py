@@ -173,6 +173,24 @@ def test_the_core_restarts_and_its_bound_covers_what_it_left_out(rel_gap, monkey
     assert "Restart with" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize("cleanup", [True, False])
+def test_one_restart_leaves_out_points_that_are_off_its_lattice(cleanup, monkeypatch, capsys):
+    """Any of the last columns solves a market split alone, and all but the first get fixed."""
+    monkeypatch.setattr(restart, "_CORE_WORK", 0)
+    monkeypatch.setattr(tree, "_SLICE", 1e-4)
+    weights = np.random.default_rng(1).integers(0, 100, (4, 18))
+    half = weights.sum(axis=1) // 2
+    z, alone = cp.Variable(18, boolean=True), cp.Variable(40, boolean=True)
+    z.value, alone.value = np.zeros(18), np.eye(40)[0]
+    cost = np.append(1000, 999.6 + 0.01 * np.sqrt(np.arange(39))) @ alone
+    problem = cp.Problem(cp.Minimize(cost), [weights @ z + half * cp.sum(alone) == half])
+    options = {"algorithm": "branch_and_cut", "presolve_cleanup": cleanup, "heuristic_effort": 0}
+    problem.solve(solver="PAJAPY", threads=1, rel_gap=1e-3, solver_verbose=True, **options)
+    assert problem.status == "optimal"
+    assert problem.solver_stats.extra_stats.bound <= 999.6
+    assert capsys.readouterr().out.count("Restart with") == 1
+
+
 def test_a_trivial_point_comes_before_a_slow_root(monkeypatch, capsys):
     monkeypatch.setattr(driver, "_SLOW_ROOT", 0)
     knapsacks(0).solve(solver="PAJAPY", threads=1, algorithm="conic_tree", solver_verbose=True)
