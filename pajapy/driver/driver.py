@@ -258,7 +258,7 @@ class Driver:
         if is_linear(state.model, options) or idle or plunges:
             return
         turns, cutoff = self._habits.turns["dive"], state.cutoff
-        if state.best is None or (turns.is_due() and not state.nodes):
+        if state.lacks_solution or (turns.is_due() and not state.nodes):
             root = space.relaxation.solve(state.model.box, None, math.inf)
             space.heuristics.at_root(space.diving, root)
             turns.note(paid=state.value < cutoff)

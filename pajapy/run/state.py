@@ -172,6 +172,11 @@ class State:
         return (self.value - self.bound) / max(abs(self.value), 1e-300)
 
     @property
+    def lacks_solution(self) -> bool:
+        """Whether there is none, or only one that is worth less than its distance to the bound."""
+        return not self.open_gap <= 1
+
+    @property
     def closed(self) -> bool:
         return self.bound == math.inf or self.value - self.bound <= self.allowance()
 

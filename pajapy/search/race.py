@@ -26,7 +26,7 @@ _BEHIND = 0.45  # the most speed of a tree whose bound is the weaker
 _SAME_BOUND = 0.02  # of the gap
 # In exact nodes: one that tangents bound, and what linear cuts add if they close the whole gap.
 _WORTH_OF_TANGENTS, _WORTH_OF_CUTS = 0.5, 15
-_WITHOUT_SOLUTION = 6  # times its entry, after which a rival joins for the sake of its heuristics
+_WITHOUT_SOLUTION = 2  # times its entry, after which a rival joins for the sake of its heuristics
 _STRIP_WORK = 0.3
 _STUCK = 0.6  # of the gap, left after the later half of the work
 
@@ -131,11 +131,12 @@ class Race:
                 return False
             if rival.node_work is None or leader.node_work is None:
                 return leader.is_stuck(state.value)
-            if state.best is None and leader.work > _WITHOUT_SOLUTION * rival.entry:
-                return True
             if math.isnan(leader.node_cost):
                 return leader.work > rival.patience * rival.entry
-            return leader.node_cost > rival.node_work
+            needs_heuristics = (
+                state.lacks_solution and leader.work > _WITHOUT_SOLUTION * rival.entry
+            )
+            return needs_heuristics or leader.node_cost > rival.node_work
         speed = self._speed(rival, leader)
         share = _BLIND_SHARE if math.isnan(speed) else max(_MOST_SHARE * speed**2, _LEAST_SHARE)
         if leader.node_work is not None and math.isnan(leader.node_cost):
