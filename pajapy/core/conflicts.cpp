@@ -35,8 +35,7 @@ void ConflictPool::conclude(Domain& domain, int conflict, const BoundChange& las
   conflicts_[conflict].last_used = age_;
 }
 
-void ConflictPool::propagate(Domain& domain, int column, bool is_upper) {
-  const int slot = BoundChange{column, is_upper, 0}.slot();
+void ConflictPool::propagate(Domain& domain, int slot) {
   const auto is_open = [&](const BoundChange& bound) { return !domain.holds(bound); };
   Ints& list = watchers_[slot];
   double work = 0;
@@ -44,8 +43,8 @@ void ConflictPool::propagate(Domain& domain, int column, bool is_upper) {
     const int conflict = list[k];
     std::vector<BoundChange>& own = conflicts_[conflict].bounds;
     work += 12;
-    if (length(own) > 1 && own[1].slot() != slot) std::swap(own[0], own[1]);
     if (length(own) > 1) {
+      if (own[1].slot() != slot) std::swap(own[0], own[1]);
       if (is_open(own[1]) || domain.holds(opposite(model_, own[0]))) continue;
       const auto next = std::find_if(own.begin() + 2, own.end(), is_open);
       work += 20 + (2.0 * static_cast<double>(next - own.begin()));

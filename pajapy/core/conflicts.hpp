@@ -19,7 +19,7 @@ class ConflictPool {
   std::span<const BoundChange> bounds(int conflict) const { return conflicts_[conflict].bounds; }
 
   // Draws what follows from a change of this bound.
-  void propagate(Domain& domain, int column, bool is_upper);
+  void propagate(Domain& domain, int slot);
   // A new conflict may say something at an earlier node, where none of its bounds changes.
   void propagate_latest(Domain& domain);
   // Drops those that have long been idle. The domain's trail must be empty.

@@ -224,7 +224,7 @@ bool Domain::propagate() {
   }
   for (int next = 0;; ++next) {
     for (; conflicts_ != nullptr && seen_ < mark() && !is_empty(); ++seen_) {
-      conflicts_->propagate(*this, trail_[seen_].change.column, trail_[seen_].change.is_upper);
+      conflicts_->propagate(*this, trail_[seen_].change.slot());
     }
     if (next == length(queue_)) break;
     const int item = queue_[next];

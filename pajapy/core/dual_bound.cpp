@@ -30,7 +30,7 @@ double DualBound::bound(const Multipliers& multipliers, const Domain& domain) {
   const double largest = largest_of(multipliers);
   for (const double noise : kNoiseLevels) {
     const Sum sum = evaluate(multipliers, noise * largest, true, domain);
-    if (std::isfinite(sum.value)) return sum.value - (kRounding * sum.terms);
+    if (std::isfinite(sum.value)) return excess(sum, 0);
   }
   return -kInfinity;
 }

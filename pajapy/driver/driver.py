@@ -220,9 +220,10 @@ class Driver:
     def _guess(self) -> None:
         state, options, space = self.state, self._options, self._space
         wanted = options.heuristics and 0 not in (options.node_limit, options.iteration_limit)
-        is_large = interior_point_work(state.model) > _SLOW_ROOT
+        if not (wanted and state.model.blocks and interior_point_work(state.model) > _SLOW_ROOT):
+            return
         guesses: list[Heuristic] = [space.greedy, space.trivial]
-        for heuristic in guesses if wanted and is_large and state.model.blocks else ():
+        for heuristic in guesses:
             if state.best is None and heuristic.is_ready():
                 state.algorithm = state.algorithm or "conic_tree"
                 space.heuristics.at_root(heuristic, Bounded(-math.inf, state.model.box))
