@@ -34,7 +34,8 @@ Basis::Basis(const Model& model, Clock& clock)
 }
 
 double Basis::side_value(int id, Side side) const {
-  if (is_cut(id)) return lower[id] - cut_of(id).at(model.constant.data());
+  if (is_cut(id))
+    return (side == kUpper ? upper : lower)[id] - cut_of(id).at(model.constant.data());
   if (side == kLower) return lower[id] > -kInfinity ? lower[id] : std::min(upper[id], 0.0) - kFar;
   if (side == kUpper) return upper[id] < kInfinity ? upper[id] : std::max(lower[id], 0.0) + kFar;
   return std::clamp(0.0, lower[id], std::max(lower[id], upper[id]));

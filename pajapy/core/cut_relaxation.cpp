@@ -167,11 +167,12 @@ bool CutRelaxation::adds_linear_cuts() {
 }
 
 // Rounds of linear cuts, which are taken back if they close too little of the gap.
-void CutRelaxation::strengthen(Domain& root, double cutoff, NodeResult& result) {
+double CutRelaxation::strengthen(Domain& root, double cutoff, double lifting_work,
+                                 NodeResult& result) {
   const double size = 2000.0 + model_.by_row.nonzeros();
   const double began = basis_.clock.work();
   linear_cuts_.prepare(root, began + (2000 * size));
-  if (root.is_empty()) return;
+  if (root.is_empty()) return 0;
   solve(root, cutoff, Effort::kNode, result);
   const Warm plain = warm_start();
   const std::uint64_t first_serial = basis_.next_serial();
@@ -182,23 +183,27 @@ void CutRelaxation::strengthen(Domain& root, double cutoff, NodeResult& result) 
   for (int round = 0, stalling = 0; round < kLinearRounds && stalling < kStallingRounds; ++round) {
     if (result.x.empty() || is_integral()) break;
     const double before = result.value;
-    if (linear_cuts_.separate_pool() + linear_cuts_.separate(600 * size) == 0) break;
+    const double lifting = std::min(8000 * size, lifting_work);
+    if (linear_cuts_.separate_pool() + linear_cuts_.separate(600 * size, lifting) == 0) break;
     basis_.age_cuts(2);
     solve(root, cutoff, Effort::kNode, result);
     const double left = std::min(gap, cutoff - before);
     stalling = result.value - before > kRoundGain * left ? 0 : stalling + 1;
   }
-  cut_work_ = (basis_.clock.work() - began) / 4;
-  cuts_pay_ =
+  cut_work_ += (basis_.clock.work() - began) / 4;
+  const bool have_paid =
       result.bound > -kInfinity && (result.value - first > kTotalGain * gap || is_integral());
-  cut_gain_ = cuts_pay_ ? (result.value - first) / gap : 0;
-  if (!cuts_pay_ && result.bound < cutoff && plain) {
-    linear_cuts_.forget();
+  const double gain = have_paid && gap > 0 ? std::min((result.value - first) / gap, 1.0) : 0;
+  cuts_pay_ = cuts_pay_ || have_paid;
+  cut_gain_ += (1 - cut_gain_) * gain;
+  if (!have_paid && result.bound < cutoff && plain) {
+    linear_cuts_.forget_cuts_after(first_serial);
     basis_.restore(static_cast<const BasisStart&>(*plain).snapshot);
     basis_.drop_cuts_after(first_serial);
     start_from(plain);
     solve(root, cutoff, Effort::kNode, result);
   }
+  return gain;
 }
 
 // `rise` is that of the last round, and `room` the distance to the cutoff.

@@ -19,7 +19,7 @@ class CutRelaxation final : public Relaxation {
   void start_from(const Warm& warm) override;
   Warm warm_start() override;
   void solve(const Domain& domain, double cutoff, Effort effort, NodeResult& result) override;
-  void strengthen(Domain& root, double cutoff, NodeResult& result) override;
+  double strengthen(Domain& root, double cutoff, double lifting_work, NodeResult& result) override;
   std::vector<BoundChange> explain(const Domain& domain, double cutoff) override {
     return dual_bound_.explain(domain, cutoff);
   }

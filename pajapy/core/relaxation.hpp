@@ -56,8 +56,12 @@ class Relaxation {
   virtual Warm warm_start() = 0;
   // A bound from the cutoff up need not be the best one.
   virtual void solve(const Domain& domain, double cutoff, Effort effort, NodeResult& result) = 0;
-  // Tightens the root, whose result this is, and its domain.
-  virtual void strengthen(Domain& /*root*/, double /*cutoff*/, NodeResult& /*result*/) {}
+  // Tightens the root and its domain, with `lifting_work` a round for expensive cuts, and solves
+  // it. Returns the share of the gap that this has closed.
+  virtual double strengthen(Domain& /*root*/, double /*cutoff*/, double /*lifting_work*/,
+                            NodeResult& /*result*/) {
+    return 0;
+  }
   // Bounds of the domain that alone prove the last solve or probe to be cut off, if it can tell.
   virtual std::vector<BoundChange> explain(const Domain& /*domain*/, double /*cutoff*/) {
     return {};

@@ -8,6 +8,9 @@ constexpr int kMostBacktracks = 3, kMostBlindBacktracks = 20;  // The second is 
 constexpr int kMostChecks = 2;
 constexpr int kMostSolves = 50;  // Along a strip, one child is dead every time.
 constexpr double kPauseShare = 0.5;
+constexpr double kFirstRevisit = 3e8, kRevisitGrowth = 4;
+constexpr double kLiftingShare = 0.08;  // Of the work so far, it is what one round may take.
+constexpr double kGainForRestart = 0.1;
 constexpr double kConflictShare =
     0.06;  // No more are learnt while they take this share of the work.
 // A strip has no end, so a plunge goes only so deep for each integer, and so much more.
@@ -93,6 +96,7 @@ Node Tree::take_next() {
 
 void Tree::run(double until_work, std::int64_t until_nodes, const Observer& observer) {
   while (open() > 0 && context_.clock.work() < until_work && nodes_ < until_nodes) {
+    if (context_.clock.work() > revisit_at_) revisit_root();
     Node node = take_next();
     const auto waiting = static_cast<std::ptrdiff_t>(stack_.size());
     const std::int64_t nodes = nodes_;
@@ -180,9 +184,27 @@ bool Tree::strengthen_root(Node& node, const Observer& observer) {
   close(cutoff());
   if (node.bound >= cutoff()) return true;
   fix_by_reduced_costs(context_.model, result_, cutoff(), domain_);
-  if (domain_.limit_objective(cutoff())) relaxation.strengthen(domain_, cutoff(), result_);
+  if (domain_.limit_objective(cutoff())) relaxation.strengthen(domain_, cutoff(), 0, result_);
   node.bound = std::max(node.bound, result_.bound);
+  revisit_at_ = kFirstRevisit + (kRevisitGrowth * context_.clock.work());
   return true;
+}
+
+// A long search is worth more cuts at its root. If they close much of the gap, it starts again.
+void Tree::revisit_root() {
+  const double work = context_.clock.work();
+  revisit_at_ = kRevisitGrowth * work;
+  end_plunge();
+  use_cutoff();
+  const double least = queue_.bound();
+  if (domain_.is_empty() || least >= cutoff()) return;
+  Relaxation& relaxation = *context_.relaxation;
+  relaxation.start_from(root_start_);
+  const double gain = relaxation.strengthen(domain_, cutoff(), kLiftingShare * work, result_);
+  domain_.commit();
+  if (gain < kGainForRestart) return;
+  queue_.prune(-kInfinity);
+  queue_.push({.bound = least, .warm = relaxation.warm_start()});
 }
 
 void Tree::visit(Node& node, const Observer& observer) {
@@ -276,6 +298,7 @@ std::vector<Node> Tree::split_off(int count, int every) {
     (k % every == 0 ? given : kept).push_back(queue_.pop());
   }
   for (Node& node : kept) queue_.push(std::move(node));
+  if (queue_.size() == 0) revisit_at_ = kInfinity;  // It now searches only what it is given.
   const Model& model = context_.model;
   for (Node& node : given) {
     follow_path(node);

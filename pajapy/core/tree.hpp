@@ -62,6 +62,7 @@ class Tree {
   void follow_path(const Node& node);
   Node take_next();
   bool strengthen_root(Node& node, const Observer& observer);
+  void revisit_root();
   void visit(Node& node, const Observer& observer);
   void solve(const Node& node);
   void learn_from(const Node& node, bool is_pruned);
@@ -86,6 +87,7 @@ class Tree {
   bool is_strong_ = false;  // Whether the root has had its linear cuts.
   bool fell_back_ = false;
   double pause_at_ = kInfinity;
+  double revisit_at_ = kInfinity;
   double used_cutoff_ = kInfinity;
   double least_closed_ = kInfinity;
   std::int64_t nodes_ = 0, failures_ = 0;

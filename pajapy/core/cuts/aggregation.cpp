@@ -44,6 +44,20 @@ bool extend(const Rows& rows, const Rounding& rounding, Clock& clock, Accumulato
 
 }  // namespace
 
+void round_tableau_row(Basis& basis, int column, const Rows& rows, Rounding& rounding,
+                       Accumulator& sum, std::vector<Inequality>& cuts) {
+  basis.express(column);
+  for (const int p : basis.support) {
+    const int slack = rows.slack_of[basis.at.id[p]];
+    if (slack < 0 || std::abs(basis.alpha[p]) < 1e-11) continue;
+    rows.add_equation(slack, basis.alpha[p], sum);
+    basis.clock.charge(4.0 * rows.by_row.count(slack - rows.columns));
+  }
+  if (!rounding.round(sum, 1, cuts)) rounding.round(sum, -1, cuts);
+  sum.clear();
+  basis.clock.check();
+}
+
 void separate_tableau(Basis& basis, const Rows& rows, Rounding& rounding, double until_work,
                       std::vector<Inequality>& cuts) {
   std::vector<std::pair<double, int>> fractional;
@@ -56,16 +70,7 @@ void separate_tableau(Basis& basis, const Rows& rows, Rounding& rounding, double
   Accumulator sum(rows.variables());
   for (const auto& [part, j] : fractional) {
     if (basis.clock.work() > until_work) break;
-    basis.express(j);
-    for (const int p : basis.support) {
-      const int slack = rows.slack_of[basis.at.id[p]];
-      if (slack < 0 || std::abs(basis.alpha[p]) < 1e-11) continue;
-      rows.add_equation(slack, basis.alpha[p], sum);
-      basis.clock.charge(4.0 * rows.by_row.count(slack - rows.columns));
-    }
-    if (!rounding.round(sum, 1, cuts)) rounding.round(sum, -1, cuts);
-    sum.clear();
-    basis.clock.check();
+    round_tableau_row(basis, j, rows, rounding, sum, cuts);
   }
 }
 

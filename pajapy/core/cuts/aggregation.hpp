@@ -5,6 +5,10 @@
 
 namespace pajapy {
 
+// `sum` is room to work in.
+void round_tableau_row(Basis& basis, int column, const Rows& rows, Rounding& rounding,
+                       Accumulator& sum, std::vector<Inequality>& cuts);
+
 void separate_tableau(Basis& basis, const Rows& rows, Rounding& rounding, double until_work,
                       std::vector<Inequality>& cuts);
 

@@ -18,6 +18,7 @@ LinearCuts::LinearCuts(Basis& basis) : basis_(basis), dense_(basis.model.columns
 
 void LinearCuts::prepare(Domain& global, double until_work) {
   global_.reset();
+  lift_and_project_.reset();
   implications_.emplace(basis_.model, basis_.clock).probe(global, until_work);
   global_.emplace(global);
 }
@@ -72,7 +73,7 @@ std::vector<Cut> LinearCuts::select(std::vector<Candidate>& candidates, int most
   return chosen;
 }
 
-int LinearCuts::separate(double most_work) {
+int LinearCuts::separate(double most_work, double lifting_work) {
   if (!global_ || !implications_) return 0;
   Clock& clock = basis_.clock;
   const Rows rows(basis_, *global_);
@@ -82,6 +83,11 @@ int LinearCuts::separate(double most_work) {
   rounds_ = (rounds_ + 1) % 1000;
   separate_paths(rows, rounding, clock, 7919 * rounds_, clock.work() + (most_work / 2), found);
   separate_tableau(basis_, rows, rounding, clock.work() + (most_work / 2), found);
+  if (lifting_work > 0) {
+    if (!lift_and_project_) lift_and_project_.emplace(basis_);
+    lift_and_project_->separate(rows.x, *global_, *implications_, clock.work() + lifting_work,
+                                found);
+  }
   std::vector<Candidate> candidates;
   for (const Inequality& raw : found) {
     if (auto candidate = cleaned(raw)) candidates.push_back(std::move(*candidate));

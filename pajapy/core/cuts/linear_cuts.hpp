@@ -8,6 +8,7 @@
 
 #include "basis.hpp"
 #include "cuts/implications.hpp"
+#include "cuts/lift_and_project.hpp"
 
 namespace pajapy {
 
@@ -18,9 +19,11 @@ class LinearCuts {
   // All later cuts rest on this domain, which probing may tighten.
   void prepare(Domain& global, double until_work);
   // These return the number of cuts that they have added.
-  int separate(double most_work);
+  int separate(double most_work, double lifting_work = 0);
   int separate_pool();
-  void forget() { pool_.clear(); }
+  void forget_cuts_after(std::uint64_t serial) {
+    std::erase_if(pool_, [&](const Pooled& pooled) { return pooled.cut.serial > serial; });
+  }
 
  private:
   struct Candidate {
@@ -38,6 +41,7 @@ class LinearCuts {
   Basis& basis_;
   std::optional<Implications> implications_;
   std::optional<Domain> global_;
+  std::optional<LiftAndProject> lift_and_project_;
   std::vector<Pooled> pool_;
   Reals dense_;
   int rounds_ = 0;

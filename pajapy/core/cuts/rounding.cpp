@@ -6,9 +6,7 @@ namespace pajapy {
 namespace {
 
 constexpr double kLeastFraction = 0.02;  // Nearer to a whole number, rounding error could decide.
-constexpr double kLargestSide = 1e6;
 constexpr double kInside = 1e-5;
-constexpr double kLeastEfficacy = 1e-4;
 constexpr int kMostDivisors = 6, kMostComplements = 12;
 
 double rounded(double a, double fraction) {
@@ -147,9 +145,14 @@ double Rounding::choose_divisor() {
 }
 
 Inequality Rounding::cut_for(double delta) {
-  const double fraction = (side_ / delta) - std::floor(side_ / delta);
-  double side = std::floor(side_ / delta);
-  double magnitude = magnitude_ / delta;
+  const double side = std::floor(side_ / delta);
+  const double fraction = (side_ / delta) - side;
+  for (Term& term : integers_) term.weight = rounded(term.a / delta, fraction);
+  return in_columns(1 / (delta * (1 - fraction)), side, magnitude_ / delta);
+}
+
+// The cut gives each integer its weight, and the continuous terms their coefficients times `scale`.
+Inequality Rounding::in_columns(double scale, double side, double magnitude) {
   sum_.clear();
   // Adds a (v − bound) to the left of the inequality, with a slack written in the columns.
   const auto add = [&](int v, double a, double bound) {
@@ -159,13 +162,12 @@ Inequality Rounding::cut_for(double delta) {
     rows_.add_equation(v, a, sum_);
     clock_.charge(4.0 * rows_.by_row.count(v - rows_.columns));
   };
-  for (const auto& [v, a, value, is_complemented] : integers_) {
-    const double w = rounded(a / delta, fraction);
+  for (const auto& [v, a, value, is_complemented, w] : integers_) {
     add(v, is_complemented ? -w : w, is_complemented ? rows_.upper[v] : rows_.lower[v]);
   }
   for (const Term& term : continuous_) {
     const auto& [distance, sign, bound] = nearest_[term.variable];
-    const double w = sign * term.a / (delta * (1 - fraction));
+    const double w = sign * term.a * scale;
     add(term.variable, w, bound.constant);
     if (bound.integer >= 0) sum_.add(bound.integer, -w * bound.slope);
   }
@@ -177,9 +179,10 @@ Inequality Rounding::cut_for(double delta) {
 }
 
 bool Rounding::round(const Accumulator& equation, double sign, std::vector<Inequality>& cuts) {
-  const double delta = transform(equation, sign) ? choose_divisor() : 0;
+  if (!transform(equation, sign)) return false;
+  const double delta = choose_divisor();
   if (delta > 0) cuts.push_back(cut_for(delta));
-  return delta > 0;
+  return separate_cover(cuts) || delta > 0;
 }
 
 }  // namespace pajapy

@@ -15,7 +15,7 @@ class Rounding {
  public:
   Rounding(const Rows& rows, const Implications& implications, Clock& clock);
 
-  // Rounds sign · equation ≤ 0, and appends the cut if the point violates it.
+  // Rounds sign · equation ≤ 0, and appends the cuts that the point violates.
   bool round(const Accumulator& equation, double sign, std::vector<Inequality>& cuts);
   // How far a continuous variable is from its nearest bound, variable or not.
   double distance(int v) const { return nearest_[v].distance; }
@@ -32,7 +32,12 @@ class Rounding {
     double a;
     double value;
     bool is_complemented = false;
+    double weight = 0;  // It is the coefficient in the cut.
   };
+
+  static constexpr double kLargestSide =
+      1e6;  // In divisors; beyond it rounding error could decide.
+  static constexpr double kLeastEfficacy = 1e-4;
 
   Substitution nearest_bound(int v, bool is_upper, const Implications& implications) const;
   bool transform(const Accumulator& equation, double sign);
@@ -40,6 +45,8 @@ class Rounding {
   double efficacy(double delta) const;
   double choose_divisor();
   Inequality cut_for(double delta);
+  bool separate_cover(std::vector<Inequality>& cuts);
+  Inequality in_columns(double scale, double side, double magnitude);
 
   const Rows& rows_;
   Clock& clock_;

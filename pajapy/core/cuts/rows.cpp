@@ -2,7 +2,7 @@
 
 namespace pajapy {
 
-Rows::Rows(const Basis& basis, const Domain& global)
+Rows::Rows(const Basis& basis, const Domain& global, bool with_slack_cuts)
     : columns(basis.model.columns),
       x(basis.at.activity.begin(), basis.at.activity.begin() + columns),
       lower(global.lower()),
@@ -17,7 +17,8 @@ Rows::Rows(const Basis& basis, const Domain& global)
     }
   };
   for (int id = columns; id < basis.size(); ++id) {
-    if (id >= model.constraints && basis.at.place[id] < 0) continue;
+    const bool is_wanted = basis.at.place[id] >= 0 || (with_slack_cuts && basis.is_cut(id));
+    if (id >= model.constraints && !is_wanted) continue;
     double least = basis.lower[id];
     if (basis.is_cut(id)) {
       const Cut& cut = basis.cut_of(id);
