@@ -17,7 +17,7 @@ from typing import Any
 import pajapy
 from bench.records import Instance
 from bench.report import table
-from pajapy.parallel.lanes import Lanes
+from pajapy.parallel.executors import Lanes
 
 _START_SECONDS = 0.8  # of a worker process, with its imports
 _LATENCY_SECONDS = 0.002  # of a task's way there and back

@@ -12,20 +12,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pajapy.driver.driver import Driver
-from pajapy.driver.memory import Memory
 from pajapy.driver.prices import with_integers_fixed
 from pajapy.driver.ranking import best_points
 from pajapy.driver.small import is_small
+from pajapy.driver.warm_start import Memory
 from pajapy.engines.process_wide import one_blas_thread
 from pajapy.engines.raw_options import check_raw_options
 from pajapy.options import OptionError, Options, parse_options
-from pajapy.parallel.lanes import Lanes, is_dask
+from pajapy.parallel.executors import Lanes, is_dask
 from pajapy.problem import Floats, Problem, ProblemError
 from pajapy.result import Incumbent, Result, Status
 from pajapy.run.clock import Clock
-from pajapy.run.gate import Judge, Point
 from pajapy.run.log import Log
 from pajapy.run.pool import Wanted
+from pajapy.run.solution_check import Judge, Point
 
 
 def solve(

@@ -13,6 +13,7 @@ LAYERS = [
     ["result"],
     ["cones", "core", "engines"],
     ["model"],
+    ["structure"],
     ["presolve"],
     ["run"],
     ["relaxations"],

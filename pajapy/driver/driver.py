@@ -12,20 +12,20 @@ from typing import Any
 import numpy as np
 
 from pajapy.driver.continuous import Duals, solve_directly
-from pajapy.driver.memory import Habits, Memory
 from pajapy.driver.rays import settle_unbounded
+from pajapy.driver.rescaling import Rescaling
 from pajapy.driver.small import is_small, search_as_it_stands
-from pajapy.driver.units import Rescaling
+from pajapy.driver.warm_start import Habits, Memory
 from pajapy.heuristics.protocol import Heuristic
 from pajapy.heuristics.starts import take_if_exact
 from pajapy.model.check import Checker
 from pajapy.model.model import Model
 from pajapy.model.propagation import Infeasible
+from pajapy.model.scaling import is_huge
 from pajapy.model.standard_form import standard_form, with_quadratic
-from pajapy.model.units import is_huge
 from pajapy.options import Options
 from pajapy.parallel.cores import cores
-from pajapy.parallel.lanes import Lanes, open_lanes
+from pajapy.parallel.executors import Lanes, open_lanes
 from pajapy.parallel.scheduler import Scheduler
 from pajapy.presolve.chain import clean, reformulate
 from pajapy.presolve.stages import Tools
@@ -37,17 +37,17 @@ from pajapy.relaxations.protocol import Bounded
 from pajapy.relaxations.special import Special, find_structure
 from pajapy.result import Incumbent, Result, Status
 from pajapy.run.clock import Clock
-from pajapy.run.gate import Gate, Judge
 from pajapy.run.log import Log, relative_gap
+from pajapy.run.method import BRANCH_AND_CUT, Ending, Method
 from pajapy.run.pool import PoolState, Wanted
+from pajapy.run.solution_check import Gate, Judge
 from pajapy.run.state import Contradiction, State
-from pajapy.search.choice import Choice, among_trees, choose, interior_point_work, is_linear
-from pajapy.search.experience import Experience
-from pajapy.search.method import BRANCH_AND_CUT, Ending, Method
+from pajapy.search.history import Experience
+from pajapy.search.methods import Choice, among_trees, choose, interior_point_work, is_linear
 from pajapy.search.pace import probe
 from pajapy.search.plan import follow
-from pajapy.search.race import Entrant
-from pajapy.search.subsearch import explore
+from pajapy.search.sub_mip import explore
+from pajapy.search.trial_runs import Entrant
 from pajapy.search.workspace import Workspace
 
 _FIRST_TURN, _SLOW_ROOT = 0.01, 0.02  # work; a point is guessed before a root that takes longer

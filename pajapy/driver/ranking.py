@@ -11,8 +11,8 @@ from pajapy.options import Options
 from pajapy.problem import Problem
 from pajapy.result import Result
 from pajapy.run.clock import Clock
-from pajapy.run.gate import Judge, Point
 from pajapy.run.pool import PoolState, Wanted
+from pajapy.run.solution_check import Judge, Point
 
 
 def best_points(

@@ -14,9 +14,9 @@ from pajapy.presolve.step import Presolved
 from pajapy.problem import ConeKind, Floats, Problem
 from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver, Engines
+from pajapy.run.method import BRANCH_AND_CUT, Ending
 from pajapy.run.state import State
-from pajapy.search.experience import Experience
-from pajapy.search.method import BRANCH_AND_CUT, Ending
+from pajapy.search.history import Experience
 from pajapy.search.tree import Tree
 from pajapy.subproblems.solver import Subproblems
 

@@ -7,13 +7,13 @@ import numpy as np
 from pajapy.model.model import Model
 from pajapy.model.rotation import rotated_block
 from pajapy.model.sparse import row_numbers, sums
+from pajapy.presolve.indicators.norm_perspective import cardinality_rows
 from pajapy.presolve.step import Presolved
-from pajapy.presolve.switches.detection import switches
-from pajapy.presolve.switches.norm_perspective import cardinality_rows
 from pajapy.problem import Floats
 from pajapy.relaxations.fixing import Fixer
 from pajapy.relaxations.protocol import Bounded
 from pajapy.run.clock import Clock
+from pajapy.structure.indicators import switches
 from pajapy.subproblems.solver import Subproblems
 
 _LEAST_NONZEROS = 10_000  # with fewer, the root relaxation takes no longer than this

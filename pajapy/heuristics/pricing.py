@@ -12,10 +12,10 @@ from pajapy.heuristics.moves import Prices
 from pajapy.model.model import Model
 from pajapy.problem import Floats
 from pajapy.relaxations.conic.solver import ConicSolver, usable
-from pajapy.relaxations.objective.composite import Composite
-from pajapy.relaxations.objective.recovery import recover
-from pajapy.relaxations.objective.smooth import Smooth
 from pajapy.relaxations.special import Special
+from pajapy.structure.objective.composite import Composite
+from pajapy.structure.objective.recovery import recover
+from pajapy.structure.objective.smooth import Smooth
 
 _MOST_DENSE = 700  # columns of a Hessian
 _OPENING = 0.02  # of a step: a switch that is quite off has no price

@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from pajapy.driver.memory import Memory
+from pajapy.driver.warm_start import Memory
 from pajapy.options import parse_options
 from pajapy.problem import Floats, Problem
 from pajapy.result import Result

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from pajapy.model.model import Block, Model
 from pajapy.model.noise import integer_rows
+from pajapy.model.scaling import Units, is_loose
 from pajapy.model.sparse import (
     product,
     row_counts,
@@ -17,7 +18,6 @@ from pajapy.model.sparse import (
     shifted,
     with_data,
 )
-from pajapy.model.units import Units, is_loose
 from pajapy.problem import Floats
 
 _LARGEST_KEPT = 4096.0  # a row keeps its own units while its largest term is from 1 to this

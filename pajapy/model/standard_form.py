@@ -15,7 +15,6 @@ from pajapy.cones.power import Power
 from pajapy.cones.psd import Semidefinite
 from pajapy.cones.rotated import Rotated
 from pajapy.model.centre import centred, find_centre
-from pajapy.model.kept_units import KeptUnits
 from pajapy.model.layout import Layout, Means
 from pajapy.model.model import Block, Model, merged
 from pajapy.model.noise import noise_rows, without_noise
@@ -23,6 +22,8 @@ from pajapy.model.propagation import simple_bounds
 from pajapy.model.quadratic import factor
 from pajapy.model.rescaling import Rescaled, rescaled
 from pajapy.model.rotation import rotated_form
+from pajapy.model.scaling import fitted_units
+from pajapy.model.scaling_cache import KeptUnits
 from pajapy.model.sparse import (
     lengths,
     row_maxima,
@@ -33,7 +34,6 @@ from pajapy.model.sparse import (
     take_rows,
     with_data,
 )
-from pajapy.model.units import fitted_units
 from pajapy.problem import Floats, Problem
 
 _EXACT = 1e-5  # how much less an exact term's rounding is than an engine's error

@@ -24,7 +24,7 @@ from pajapy.model.sparse import (
     widened,
 )
 from pajapy.problem import Bools, Floats, Ints
-from pajapy.relaxations.objective.composite import Link
+from pajapy.structure.objective.composite import Link
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from typing import Any
 import cloudpickle
 
 from pajapy.options import OptionError
-from pajapy.parallel.lanes import is_dask, shared_by_task
+from pajapy.parallel.executors import is_dask, shared_by_task
 
 _IN_FLIGHT = 2048  # enough to keep a large cluster busy, few enough for its scheduler
 _POLL_SECONDS = 0.1

@@ -19,12 +19,12 @@ from typing import Any
 
 import cloudpickle
 
-from pajapy.parallel.lanes import Lanes
+from pajapy.parallel.executors import Lanes
 from pajapy.parallel.pool import installed
 from pajapy.parallel.tasks import Job, Report, Task
 from pajapy.parallel.worker import Worker, accept, found_in
+from pajapy.run.method import Method
 from pajapy.run.state import State
-from pajapy.search.method import Method
 from pajapy.search.sharing import Crew, Splittable
 
 DELAY_SECONDS = 1.0  # most models are solved before a worker could help

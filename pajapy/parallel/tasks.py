@@ -9,8 +9,8 @@ from typing import Any
 from pajapy.options import Options
 from pajapy.problem import Floats
 from pajapy.relaxations.protocol import Box
-from pajapy.run.gate import Gate
-from pajapy.search.method import Method
+from pajapy.run.method import Method
+from pajapy.run.solution_check import Gate
 from pajapy.search.subtrees import Subtree
 
 

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 
 from pajapy.engines.process_wide import one_blas_thread
+from pajapy.outer.single_tree import SingleTree
 from pajapy.parallel.tasks import Found, Job, Report, Task
-from pajapy.presolve.switches.diagonal import Diagonals
+from pajapy.presolve.indicators.diagonal import Diagonals
 from pajapy.relaxations.conic.solver import Engines
 from pajapy.relaxations.special import find_structure
 from pajapy.run.clock import Clock
 from pajapy.run.log import Log
+from pajapy.run.method import Ending
 from pajapy.run.state import State
-from pajapy.search.method import Ending
 from pajapy.search.sharing import Crew
-from pajapy.search.single_tree import SingleTree
-from pajapy.search.subsearch import explore
+from pajapy.search.sub_mip import explore
 from pajapy.search.workspace import Workspace
 
 _WATCH_SECONDS = 0.2

@@ -17,13 +17,24 @@ from pajapy.presolve.cleanup.rows import drop_rows
 from pajapy.presolve.cleanup.scaling import scale, scale_rows
 from pajapy.presolve.cones import rotation
 from pajapy.presolve.cones.compress import compress
+from pajapy.presolve.cones.integral_entries import name_whole_entries
 from pajapy.presolve.cones.linear import linearise_cones
 from pajapy.presolve.cones.product_order import order_products
 from pajapy.presolve.cones.psd_blocks import split_psd
 from pajapy.presolve.cones.psd_faces import reduce_psd_faces
 from pajapy.presolve.cones.psd_sums import open_psd_sums
 from pajapy.presolve.cones.psd_whitening import whiten_psd
-from pajapy.presolve.cones.whole_entries import name_whole_entries
+from pajapy.presolve.indicators.binaries import linearise_binary_squares, mark_binary_norms
+from pajapy.presolve.indicators.diagonal import extract_diagonals
+from pajapy.presolve.indicators.norm_perspective import norm_perspectives
+from pajapy.presolve.indicators.off_values import shift_off_values
+from pajapy.presolve.indicators.perspective import conic_perspectives, quadratic_perspectives
+from pajapy.presolve.indicators.probing import probe_binaries
+from pajapy.presolve.indicators.projection import project_demands
+from pajapy.presolve.indicators.reach import bound_by_relaxations
+from pajapy.presolve.indicators.shared_perspective import shared_perspectives
+from pajapy.presolve.indicators.sums import sum_exclusive_switches
+from pajapy.presolve.indicators.whole_perspective import switched_bounds, whole_perspectives
 from pajapy.presolve.set_halves import name_halves
 from pajapy.presolve.stages import (
     Stage,
@@ -36,17 +47,6 @@ from pajapy.presolve.stages import (
     until_idle,
 )
 from pajapy.presolve.step import Presolved, Relax, Step
-from pajapy.presolve.switches.binaries import linearise_binary_squares, mark_binary_norms
-from pajapy.presolve.switches.diagonal import extract_diagonals
-from pajapy.presolve.switches.norm_perspective import norm_perspectives
-from pajapy.presolve.switches.off_values import shift_off_values
-from pajapy.presolve.switches.perspective import conic_perspectives, quadratic_perspectives
-from pajapy.presolve.switches.probing import probe_binaries
-from pajapy.presolve.switches.projection import project_demands
-from pajapy.presolve.switches.reach import bound_by_relaxations
-from pajapy.presolve.switches.shared_perspective import shared_perspectives
-from pajapy.presolve.switches.sums import sum_exclusive_switches
-from pajapy.presolve.switches.whole_perspective import switched_bounds, whole_perspectives
 from pajapy.presolve.symmetry.reduction import break_symmetry
 
 

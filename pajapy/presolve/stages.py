@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 
 from pajapy.model.model import Model
 from pajapy.options import Options
+from pajapy.presolve.indicators.diagonal import Diagonals
 from pajapy.presolve.notes import Notes
 from pajapy.presolve.step import Presolved, Relax, Relaxed, Step
-from pajapy.presolve.switches.diagonal import Diagonals
 from pajapy.problem import Floats
 
 _MOST_ROUNDS = 30

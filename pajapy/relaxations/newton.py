@@ -18,14 +18,14 @@ from pajapy.model.propagation import Infeasible, Sides, rounded_up
 from pajapy.model.sparse import lengths, stacked
 from pajapy.problem import Floats, Ints
 from pajapy.relaxations.lagrangian import PricedRows
-from pajapy.relaxations.objective.composite import Composite
-from pajapy.relaxations.objective.fractions import MatrixFraction
-from pajapy.relaxations.objective.interior import likely_points
-from pajapy.relaxations.objective.outer import Steep
-from pajapy.relaxations.objective.separable import Separable
-from pajapy.relaxations.objective.smooth import Expansion, Smooth
 from pajapy.relaxations.protocol import Bounded, Box
 from pajapy.run.clock import Clock
+from pajapy.structure.objective.composite import Composite
+from pajapy.structure.objective.fractions import MatrixFraction
+from pajapy.structure.objective.interior import likely_points
+from pajapy.structure.objective.outer import Steep
+from pajapy.structure.objective.separable import Separable
+from pajapy.structure.objective.smooth import Expansion, Smooth
 
 _MOST_COLUMNS = 700
 _DENSE_QP = 200, 4e3  # non-binary columns: so many, or their cube for each coefficient of the terms

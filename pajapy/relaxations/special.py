@@ -8,17 +8,17 @@ from typing import Any, Protocol
 
 from pajapy.model.check import TOLERANCE, cone_violation
 from pajapy.model.model import Model
-from pajapy.presolve.switches.diagonal import Diagonals
-from pajapy.presolve.switches.norm_rows import with_boxes_for_balls
+from pajapy.presolve.indicators.diagonal import Diagonals
 from pajapy.problem import Floats
 from pajapy.relaxations.newton import recognise_newton
-from pajapy.relaxations.objective.composite import Composite
-from pajapy.relaxations.objective.recession import may_fall_for_ever
-from pajapy.relaxations.objective.recovery import recover
-from pajapy.relaxations.objective.segments import recognise_segments
 from pajapy.relaxations.protocol import Bounded, Box, Relaxation
-from pajapy.relaxations.switched.relaxation import recognise_switched
+from pajapy.relaxations.segments import recognise_segments
+from pajapy.relaxations.semicontinuous.relaxation import recognise_switched
 from pajapy.run.clock import Clock
+from pajapy.structure.norm_rows import with_boxes_for_balls
+from pajapy.structure.objective.composite import Composite
+from pajapy.structure.objective.recession import may_fall_for_ever
+from pajapy.structure.objective.recovery import recover
 
 
 class Structured(Relaxation, Protocol):

@@ -13,8 +13,8 @@ import numpy as np
 from pajapy.options import Options
 from pajapy.problem import Floats, Ints
 from pajapy.run.clock import Clock
-from pajapy.run.gate import Gate, Point
 from pajapy.run.log import Log
+from pajapy.run.solution_check import Gate, Point
 from pajapy.run.state import State
 
 

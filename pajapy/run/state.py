@@ -11,15 +11,15 @@ import numpy as np
 
 from pajapy.model.check import SLIGHT
 from pajapy.model.lattice import ObjectiveLattice
-from pajapy.model.units import hides_costs, is_positive, is_wide, resolution
+from pajapy.model.scaling import hides_costs, is_positive, is_wide, resolution
 from pajapy.options import Options
 from pajapy.presolve.step import Presolved
 from pajapy.problem import Bools, Floats
 from pajapy.progress import Sample
 from pajapy.result import Incumbent, Status
 from pajapy.run.clock import Clock
-from pajapy.run.gate import Gate, Point
 from pajapy.run.log import Log
+from pajapy.run.solution_check import Gate, Point
 
 # A continuous problem whose primal and dual values agree to this relative precision is solved.
 PRECISION = 1e-7

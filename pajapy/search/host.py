@@ -18,7 +18,7 @@ from pajapy.outer.core_model import CoreModel
 from pajapy.problem import Floats
 from pajapy.relaxations.conic.solver import Solution
 from pajapy.relaxations.protocol import Bounded, Box, Relaxation
-from pajapy.run.gate import Point
+from pajapy.run.solution_check import Point
 from pajapy.run.state import State
 from pajapy.subproblems.solver import Subproblems
 

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import math
 
+from pajapy.run.method import Ending
 from pajapy.run.state import State
-from pajapy.search.method import Ending
 from pajapy.search.tree import Tree
 
 _FIRST_LOOK = 1.0

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from pajapy.engines.base import EngineFailure
+from pajapy.run.method import Ending, Method
 from pajapy.run.state import Contradiction, State
-from pajapy.search.method import Ending, Method
 
 _FALLBACKS = (
     Method("single_tree"),

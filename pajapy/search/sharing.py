@@ -6,7 +6,7 @@ import math
 from typing import Any, Protocol
 
 from pajapy.relaxations.protocol import Box
-from pajapy.search.method import Ending, Method
+from pajapy.run.method import Ending, Method
 from pajapy.search.subtrees import Subtree
 
 

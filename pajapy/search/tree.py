@@ -17,9 +17,9 @@ from pajapy.heuristics.budget import Heuristics
 from pajapy.outer.core_model import CoreModel
 from pajapy.problem import Floats
 from pajapy.relaxations.protocol import Bounded, Box, Relaxation
+from pajapy.run.method import Ending, Method
 from pajapy.run.state import State
 from pajapy.search.host import Host
-from pajapy.search.method import Ending, Method
 from pajapy.search.sharing import Crew
 from pajapy.search.subtrees import Subtree, changes_between
 from pajapy.subproblems.solver import Subproblems

@@ -13,7 +13,7 @@ from pajapy.heuristics.budget import Heuristics
 from pajapy.heuristics.diving import Diving
 from pajapy.heuristics.greedy import Greedy
 from pajapy.heuristics.guesses import Guesses
-from pajapy.heuristics.kicks import Kicks
+from pajapy.heuristics.iterated_search import Kicks
 from pajapy.heuristics.local_search import LocalSearch
 from pajapy.heuristics.protocol import Heuristic
 from pajapy.heuristics.rens import Rens
@@ -24,6 +24,9 @@ from pajapy.heuristics.starts import complete
 from pajapy.heuristics.trivial import Trivial
 from pajapy.heuristics.vicinity import Vicinity
 from pajapy.outer.approximation import Approximation
+from pajapy.outer.constraint_handler import Parts
+from pajapy.outer.iterative import iterate
+from pajapy.outer.single_tree import SingleTree
 from pajapy.problem import Floats
 from pajapy.relaxations.conic.items import find_items
 from pajapy.relaxations.conic.relaxation import ConicRelaxation
@@ -32,18 +35,15 @@ from pajapy.relaxations.conic.working_set import WorkingSet
 from pajapy.relaxations.fixing import Fixer
 from pajapy.relaxations.protocol import Bounded, Box, Relaxation
 from pajapy.relaxations.special import Special
+from pajapy.run.method import Ending, Method
 from pajapy.run.state import State
-from pajapy.search.choice import entrants, interior_point_work, is_endless
-from pajapy.search.experience import Experience
-from pajapy.search.guide import Parts
-from pajapy.search.iterative import iterate
-from pajapy.search.method import Ending, Method
+from pajapy.search.history import Experience
+from pajapy.search.methods import entrants, interior_point_work, is_endless
 from pajapy.search.pace import run_unless_stuck
-from pajapy.search.race import Entrant, Race
 from pajapy.search.restart import Restart, restart_within
 from pajapy.search.sharing import Crew, Splittable
-from pajapy.search.single_tree import SingleTree
 from pajapy.search.tree import Tree
+from pajapy.search.trial_runs import Entrant, Race
 from pajapy.subproblems.solver import Subproblems
 
 _NEIGHBOURHOODS = Rens, Rins, Vicinity

@@ -16,7 +16,7 @@ from pajapy.presolve.cleanup.scaling import magnify, scale
 from pajapy.presolve.step import Presolved
 from pajapy.problem import Floats
 from pajapy.relaxations.conic.solver import ALL_ATTEMPTS, ConicSolver, Solution
-from pajapy.run.gate import Gate, Point
+from pajapy.run.solution_check import Gate, Point
 
 _ATTEMPTS = (3, 3, 3, ALL_ATTEMPTS)  # of the engines, in each of the units that are tried
 _ACCURATE = 1e-7  # relative to the value

@@ -13,7 +13,7 @@ from pajapy.engines.conic.protocol import Claim
 from pajapy.problem import Floats
 from pajapy.relaxations.conic.solver import ALL_ATTEMPTS, ConicSolver, Solution
 from pajapy.relaxations.special import Special
-from pajapy.run.gate import Point
+from pajapy.run.solution_check import Point
 from pajapy.run.state import State
 from pajapy.subproblems.afresh import solve_afresh
 

@@ -9,9 +9,9 @@ import pytest
 from parametric_models import Model, answer
 
 import pajapy  # noqa: F401
-from pajapy.driver import memory
-from pajapy.model import kept_units
-from pajapy.presolve.switches import diagonal
+from pajapy.driver import warm_start as memory
+from pajapy.model import scaling_cache as kept_units
+from pajapy.presolve.indicators import diagonal
 from pajapy.run.backoff import Backoff
 
 WAYS = {

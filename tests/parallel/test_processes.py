@@ -45,7 +45,7 @@ import multiprocessing
 
 def work():
     import pajapy, small_problems
-    from pajapy.parallel import lanes, processes, scheduler
+    from pajapy.parallel import executors as lanes, processes, scheduler
     batch()
     scheduler.DELAY_SECONDS, processes._IDLE_SECONDS = 0, 1000
     scheduler._START_WORK, scheduler._SLICE = 0, (0.005, 0, 0.005)

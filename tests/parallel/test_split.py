@@ -22,11 +22,12 @@ from pajapy.__main__ import main
 from pajapy.driver import driver
 from pajapy.heuristics import budget, neighbourhood
 from pajapy.options import Options
-from pajapy.parallel import cores, lanes, scheduler
-from pajapy.parallel.lanes import Lanes
-from pajapy.search import guide
-from pajapy.search.choice import Choice
-from pajapy.search.method import Method
+from pajapy.outer import constraint_handler as guide
+from pajapy.parallel import cores, scheduler
+from pajapy.parallel import executors as lanes
+from pajapy.parallel.executors import Lanes
+from pajapy.run.method import Method
+from pajapy.search.methods import Choice
 
 TREES = {
     "quadratic nodes": (20, {}),

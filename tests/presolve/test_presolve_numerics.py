@@ -10,7 +10,7 @@ import pajapy
 from pajapy.model.quadratic import factor
 from pajapy.model.standard_form import standard_form
 from pajapy.presolve.cones.product_order import order_products
-from pajapy.presolve.switches.detection import switches
+from pajapy.structure.indicators import switches
 
 
 @pytest.fixture

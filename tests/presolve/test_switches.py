@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pajapy  # noqa: F401
-from pajapy.presolve.switches import probing
+from pajapy.presolve.indicators import probing
 
 N = 4
 COSTS = {

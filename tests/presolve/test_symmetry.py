@@ -12,7 +12,7 @@ import scipy.sparse as sp
 import pajapy  # noqa: F401  (registers the solver)
 from pajapy.driver import driver
 from pajapy.model.rescaling import rescaled
-from pajapy.model.units import Units
+from pajapy.model.scaling import Units
 from pajapy.presolve.symmetry import colours, screen
 from pajapy.presolve.symmetry.reduction import break_symmetry, find_orbitopes
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import pajapy
-from pajapy.relaxations.switched import step
-from pajapy.relaxations.switched.diagonal import factor_diagonal
+from pajapy.relaxations.semicontinuous import step
+from pajapy.relaxations.semicontinuous.diagonal import factor_diagonal
 
 N = 9
 

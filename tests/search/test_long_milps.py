@@ -8,7 +8,7 @@ import pytest
 
 import pajapy  # noqa: F401
 from pajapy.engines.mip import highs
-from pajapy.search import iterative
+from pajapy.outer import iterative
 
 HOW = {"solver": "PAJAPY", "algorithm": "iterative", "threads": 1}
 each_loss = pytest.mark.parametrize("loss", [cp.norm1, cp.norm2])

@@ -14,7 +14,7 @@ from pajapy.options import parse_options
 from pajapy.problem import Bools, ConeKind, Floats, Problem
 from pajapy.result import Status
 from pajapy.run.clock import Clock
-from pajapy.run.gate import Judge
+from pajapy.run.solution_check import Judge
 from pajapy.solver import solve_judged
 
 # A search over unbounded integers may never end, and dropping bounds makes such searches.

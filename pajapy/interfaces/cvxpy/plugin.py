@@ -19,7 +19,7 @@ from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
-from pajapy.driver.memory import Memory
+from pajapy.driver.warm_start import Memory
 from pajapy.interfaces.cvxpy import integers, internals, mends
 from pajapy.interfaces.cvxpy.data import layout
 from pajapy.interfaces.cvxpy.model import Model

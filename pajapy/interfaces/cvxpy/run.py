@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pajapy.driver.memory import Memory
+from pajapy.driver.warm_start import Memory
 from pajapy.interfaces.cvxpy.data import Layout, to_problem
 from pajapy.interfaces.cvxpy.judge import ModelJudge
 from pajapy.interfaces.cvxpy.model import Model

@@ -8,8 +8,8 @@ import numpy as np
 
 from pajapy.model.model import Model
 from pajapy.model.rescaling import rescaled
+from pajapy.model.scaling import Units, fitted_units
 from pajapy.model.sparse import single_entries
-from pajapy.model.units import Units, fitted_units
 from pajapy.presolve.step import Affine, Step
 from pajapy.problem import Floats
 

@@ -26,8 +26,8 @@ from pajapy.model.sparse import (
     take_rows,
     widened,
 )
+from pajapy.presolve.indicators.perspective import switched_squares
 from pajapy.presolve.step import Step
-from pajapy.presolve.switches.perspective import switched_squares
 from pajapy.problem import Bools, Floats, Ints
 
 _LEAST_ORDER = 4  # of M

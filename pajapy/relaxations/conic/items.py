@@ -11,8 +11,8 @@ from pajapy.cones.rotated import Rotated
 from pajapy.model.model import Block, Model
 from pajapy.model.propagation import Infeasible, exceeds, implied_bounds
 from pajapy.model.sparse import lengths, row_numbers, scaled_rows, stacked, sums, take_rows
-from pajapy.presolve.switches.detection import switches
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.structure.indicators import switches
 
 _FEWEST_ITEMS = 15  # below this, a node is mostly Python whatever is left out
 _MOST_CONES = 20  # that items share; each costs a pass of Python at every node

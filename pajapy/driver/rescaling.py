@@ -1,0 +1,66 @@
+"""When a search has to start again in other units, and in which."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from pajapy.model.model import Model
+from pajapy.model.near_zeros import relax_near_zeros
+from pajapy.model.scaling import is_huge, is_wide
+from pajapy.model.standard_form import with_epigraph
+from pajapy.presolve.cleanup.scaling import cancellation, scale
+from pajapy.presolve.step import Presolved
+from pajapy.run.state import State
+
+_MOST_RESCALINGS = 3
+_RELAXED = "near-zeros relaxed"
+
+
+class Rescaling:
+    """First the units that the data suggest, then those of any point that belies them.
+
+    The first search is on the model with its near-zeros relaxed, and any later one without that.
+    """
+
+    def __init__(self, state: State, model: Model) -> None:
+        self._state, self._model, self._left = state, model, _MOST_RESCALINGS
+        wanted = state.options.presolve and state.options.presolve_cleanup
+        relaxed, self._relaxed = relax_near_zeros(model) if wanted else (model, 0)
+        # Presolve starts from this. Its reductions keep an optimum of the relaxed model only.
+        self.first = Presolved(relaxed, relaxed, counts=+Counter({_RELAXED: self._relaxed}))
+        state.may_rescale, state.relaxes_near_zeros = True, self._relaxed > 0
+
+    def starts_again(self) -> bool:
+        """After a search. The incumbent carries over, and the bound does not."""
+        state = self._state
+        if self._relaxed and not (state.closed or state.unbounded or state.clock.must_stop()):
+            self.first, self._relaxed = Presolved.of(self._model), 0
+            if state.misfit is None:
+                state.log.say("Solving again, with the near-zeros as they were given")
+                return True
+        self._audit()
+        if (point := state.misfit) is None:
+            return False
+        if state.clock.must_stop():
+            state.distrust_milp()
+            return False
+        state.log.say("Rescaling from a point that the units do not suit")
+        step = scale(self._model, with_epigraph(state.gate.standard, self._model, point))
+        if is_wide(step.model) or (cancellation(step.model) > 1).any():
+            # No units suit both this point and the data; each subproblem finds its own.
+            state.distrust_milp()
+            self._left = 0
+        else:
+            self.first, self._left = Presolved.of(self._model).after(step), self._left - 1
+        state.misfit, state.may_rescale = None, self._left > 0
+        state.forget_bound()
+        return True
+
+    def _audit(self) -> None:
+        """Asks for new units if the search stalled, or if its proof is about a huge point."""
+        state, best = self._state, self._state.best
+        if best is None or state.unbounded or state.clock.reason or state.misfit is not None:
+            return
+        huge = best.x is not None and is_huge(state.model, best.x)
+        if huge or not (state.closed or self.first.undos):
+            state.ask_for_units(best.original)

@@ -1,0 +1,239 @@
+"""Steers one SCIP tree: cuts at fractional nodes, and subproblems at integer points."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pajapy.engines.mip.protocol import FEASIBILITY
+from pajapy.engines.mip.scip_settings import Style, stop_own_cuts
+from pajapy.engines.mip.scip_tree import Node, ScipTree, Step
+from pajapy.heuristics.budget import Heuristics
+from pajapy.heuristics.rounding import Rounding
+from pajapy.outer.approximation import Approximation
+from pajapy.outer.cuts import Cuts
+from pajapy.outer.root_cuts import RootCuts
+from pajapy.problem import Floats
+from pajapy.relaxations.protocol import Bounded
+from pajapy.run.method import Ending, Method
+from pajapy.run.solution_check import Point
+from pajapy.run.state import State
+from pajapy.search.pace import Pace
+from pajapy.search.subtrees import Node as Top
+from pajapy.subproblems.solver import Subproblems
+
+_MOST_NODE_ROUNDS = 5  # of separation, at a fractional node below the root
+_PROMISING_ROUNDS = 3  # another is worth its LP while so many like the last could close the node
+_LEAST_DEPTH = 1e-6
+_SHALLOW = 0.05  # of the deepest cut's violation; below the root, lesser cuts are left out
+_ROUNDS_BEFORE_BRANCHING = 10  # at an integer point whose value is known
+_ROOTS = 2
+_ROOT_ROUNDS = 30  # beyond which the root goes on only while its bound rises
+_ROUND_WORK = 3e-4, 5e-7  # of an LP and its separation: fixed, and for each row and column
+_OWN_ROUND_WORK = 0.01, 1e-5  # of SCIP's cuts at the root, likewise
+_MOST_ROUNDS = 200  # at any one node
+
+
+@dataclass(frozen=True)
+class Parts:
+    state: State
+    known: Approximation
+    subproblems: Subproblems
+    heuristics: Heuristics
+    rounding: Rounding
+
+
+class Leave(Exception):
+    """Carries an `Ending` out of SCIP's callback."""
+
+
+class Guide:
+    """`top` is the subtree that SCIP searches, and `report` is called with each new `bound`.
+
+    A tree that proves slow is left, unless it `may_stay`.
+    """
+
+    def __init__(
+        self,
+        parts: Parts,
+        scale: float,
+        method: Method,
+        top: Top,
+        report: Callable[[], None],
+        may_stay: Callable[[], bool],
+    ) -> None:
+        state, known, whole = parts.state, parts.known, not top.depth
+        self._state, self._known, self._outer, self.scale = state, known, known.outer, scale
+        self._subproblems, self._heuristics, self._rounding = (
+            parts.subproblems,
+            parts.heuristics,
+            parts.rounding,
+        )
+        self._options, self._pace = state.options, Pace(state) if method.paced and whole else None
+        self._root_cuts = RootCuts(state)
+        self._own_cuts, self._report, self._may_stay = method.style is Style.FULL, report, may_stay
+        self.nodes, self.pause_at, self._scips_bound = 0, math.inf, -math.inf
+        self._least_pruned = math.inf  # the least bound among the nodes that we closed ourselves
+        self._handed: Point | None = None
+        self._node, self._rounds, self._enforcements, self._last_bound = -1, 0, 0, -math.inf
+        self._charged, self._began, self._rooted = 0.0, state.clock.work, math.inf
+
+    @property
+    def bound(self) -> float:
+        return min(self._scips_bound / self.scale, self._least_pruned)
+
+    def count(self, nodes: int, bound: float) -> None:
+        """SCIP's own figures."""
+        self._state.nodes += nodes - self.nodes
+        self.nodes, self._scips_bound = nodes, bound
+
+    def is_worth_splitting(self) -> bool:
+        """A branch that moves needs a new root, so the tree must have cost more than its root."""
+        return self._state.clock.work - self._rooted > _ROOTS * (self._rooted - self._began)
+
+    def _hand_over(self, tree: ScipTree) -> None:
+        if self._state.best is not self._handed and (x := self._known.start()) is not None:
+            self._handed = self._state.best
+            tree.add_solution(x)
+
+    def _arrive(self, tree: ScipTree, node: Node) -> float:
+        state = self._state
+        if node.number != self._node:
+            self._node, self._last_bound = node.number, -math.inf
+            self._rounds = self._enforcements = 0
+        self.count(tree.nodes(), tree.bound())
+        effort = self._effort(tree)
+        state.clock.work, self._charged = state.clock.work + effort - self._charged, effort
+        self._report()
+        if state.clock.work >= self.pause_at and node.depth:
+            tree.pause()
+        if state.is_over():
+            raise Leave(Ending.OVER)
+        if self._pace is not None and node.depth and self._pace.is_slow(effort):
+            if not self._may_stay():
+                raise Leave(Ending.SLOW)
+            self._pace = None
+        if node.depth:
+            self._rooted = min(self._rooted, state.clock.work)
+        self._hand_over(tree)
+        return node.bound / self.scale
+
+    def _effort(self, tree: ScipTree) -> float:
+        """A deterministic estimate of the seconds spent in this tree."""
+        model = self._state.model
+        node = 1e-4 + 2.5e-4 * len(model.blocks)
+        iteration = 2e-5 + 1e-8 * (model.A.shape[0] + self._outer.width)
+        return node * tree.nodes() + iteration * tree.lp_iterations()
+
+    def _prune(self, bound: float) -> Step:
+        self._least_pruned = min(self._least_pruned, bound)
+        return Step.PRUNE
+
+    def at_guess(self, value: float, integers: Callable[[], Floats]) -> None:
+        guess = self._rounding.guess
+        if value / self.scale < self._state.cutoff and (not guess or value < guess[0]):
+            self._rounding.guess = value, integers()
+
+    def at_fractional(self, tree: ScipTree, node: Node) -> Step:
+        state, bound = self._state, self._arrive(tree, node)
+        if bound >= state.cutoff:
+            return self._prune(bound)
+        self._rounds += 1
+        state.clock.work += _ROUND_WORK[0] + _ROUND_WORK[1] * tree.lp_size()
+        if not node.depth and not self._goes_on_at_the_root(tree, bound):
+            return Step.NOTHING
+        gain, self._last_bound = bound - self._last_bound, bound
+        spent = self._rounds > _MOST_NODE_ROUNDS or _PROMISING_ROUNDS * gain < state.cutoff - bound
+        if node.depth and self._rounds > 1 and spent:
+            return Step.NOTHING
+        x = tree.lp_point()
+        if self._rounds == 1 or not node.depth:
+            self._look_for_points(tree, bound, x)
+        if not self._options.separation_cuts:
+            return Step.NOTHING
+        with state.clock.charging("cuts"):
+            cuts = self._outer.separate(x, _LEAST_DEPTH)
+            if node.depth and len(cuts) > 1:
+                cuts = self._deepest(cuts, x)
+            tree.add_cuts(cuts.listed(), to_lp=True, to_pool=False)
+        return Step.CUT if len(cuts) else Step.NOTHING
+
+    def _goes_on_at_the_root(self, tree: ScipTree, bound: float) -> bool:
+        self._root_cuts.note(bound)
+        if self._own_cuts:
+            self._state.clock.work += _OWN_ROUND_WORK[0] + _OWN_ROUND_WORK[1] * tree.lp_size()
+        if not self._root_cuts.are_tailing_off():
+            return True
+        if self._own_cuts:
+            self._own_cuts = False
+            stop_own_cuts(tree.model)
+        return self._rounds <= _ROOT_ROUNDS
+
+    def _deepest(self, cuts: Cuts, x: Floats) -> Cuts:
+        depth = cuts.shortfalls(x)
+        return cuts.only(depth >= _SHALLOW * depth.max())
+
+    def _look_for_points(self, tree: ScipTree, bound: float, x: Floats) -> None:
+        """The cuts of a new incumbent go to the pool."""
+        state, model, before = self._state, self._state.model, self._state.value
+        solved = len(self._subproblems)
+        self._heuristics.at_node(Bounded(bound, model.box, x[model.integers]))
+        if state.is_over() or (len(self._subproblems) > solved and not state.begin_iteration()):
+            raise Leave(Ending.OVER)
+        self._hand_over(tree)
+        if state.value < before and self._options.subproblem_cuts:
+            cuts = self._known.cuts_from(self._subproblems.best)
+            with state.clock.charging("cuts"):
+                tree.add_cuts(cuts.listed(), to_lp=False, to_pool=True)
+
+    def _solve_subproblem(
+        self, tree: ScipTree, integers: Floats, x: Floats | None
+    ) -> tuple[float, int]:
+        """Its bound, and how many of its cuts went into the LP because x violates them."""
+        state, before = self._state, self._state.value
+        outcome = self._subproblems.solve(integers, None if x is None else x[: state.model.n])
+        if outcome.solution is None:
+            return outcome.bound, 0
+        self._hand_over(tree)
+        if not state.begin_iteration():
+            raise Leave(Ending.OVER)
+        if not self._options.subproblem_cuts or (x is None and state.value == before):
+            return outcome.bound, 0
+        cuts = self._known.cuts_from(outcome.solution)
+        violated = np.zeros(len(cuts), bool) if x is None else cuts.violations(x) > 2 * FEASIBILITY
+        with state.clock.charging("cuts"):
+            now, later = cuts.only(violated), cuts.only(~violated)
+            tree.add_cuts(now.listed(), to_lp=True, to_pool=True)
+            if state.value < before:
+                tree.add_cuts(later.listed(), to_lp=False, to_pool=True)
+        return outcome.bound, len(now)
+
+    def at_integer(self, tree: ScipTree, node: Node, x: Floats, solved: bool) -> Step:
+        state, model, bound = self._state, self._state.model, self._arrive(tree, node)
+        if bound >= state.cutoff:
+            return self._prune(bound)
+        self._enforcements += 1
+        known, added = self._solve_subproblem(tree, x[model.integers], x if solved else None)
+        if bound >= state.cutoff:
+            return self._prune(bound)
+        if added:
+            return Step.CUT
+        patience = _ROUNDS_BEFORE_BRANCHING if known >= state.cutoff else _MOST_ROUNDS
+        if solved and self._enforcements <= patience and self._options.separation_cuts:
+            with state.clock.charging("cuts"):
+                cuts = self._outer.separate(x)
+                tree.add_cuts(cuts.listed(), to_lp=True, to_pool=False)
+            if len(cuts):
+                return Step.CUT
+        if known < state.cutoff:  # the subproblem failed, so the LP's point is the best we have
+            state.offer(x[: model.n])
+            if bound >= state.cutoff:
+                return self._prune(bound)
+        lower, upper = tree.integer_bounds()
+        if (lower == upper).all():
+            return self._prune(max(bound, known))
+        hopeless = known < state.cutoff and not np.isfinite(upper - lower).all()
+        return Step.BRANCHED if not hopeless and tree.branch() else self._prune(bound)

@@ -1,0 +1,157 @@
+"""Splits a problem's rows into items l z ≤ x ≤ u z and a few side rows that couple them.
+
+Items may share a binary, as a group does. They may also share a column, which is then their sum: a
+position is a long and a short item, and in each of those |x| is linear.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from pajapy.model.sparse import kept_entries, lengths, row_numbers, sums, take_rows
+from pajapy.problem import Bools, Floats, Ints
+from pajapy.structure.objective.composite import Composite
+
+_MOST_SIDE_ROWS = 40  # each is dense in every QP
+_MOST_UNSWITCHED = 40  # columns, which are in every QP
+
+
+@dataclass(frozen=True, eq=False)
+class Items:
+    """The owner of an unswitched item is the count of the binaries, and is always on."""
+
+    column: Ints
+    owner: Ints
+    lower: Floats
+    upper: Floats
+    spread: sp.csr_array  # from the items to all columns, absolute values included
+    side_rows: Bools
+
+    @cached_property
+    def lone(self) -> Bools:
+        """Whether no other item has the same binary."""
+        return np.bincount(self.owner)[self.owner] == 1
+
+
+def find_items(problem: Composite, curved: Bools) -> Items | None:
+    """`curved` marks the columns that the objective is not linear in."""
+    A, k, n = problem.A, problem.integers, problem.n
+    if not problem.binary[:k].all() or curved[:k].any():
+        return None
+    row, is_binary = row_numbers(A), A.indices < k
+    binaries = sums(row, is_binary, A.shape[0])
+    local = (lengths(A) - binaries == 1) & (binaries >= 1) & (binaries <= 2)
+    switch = _Switches(problem, local)
+    magnitude, factor, defining = _magnitudes(problem, curved | (switch.first >= 0))
+    side_rows = ~local & ~defining & ~switch.exclusive
+    plain = np.flatnonzero(
+        (np.arange(n) >= k) & (switch.first < 0) & ~np.isin(np.arange(n), magnitude)
+    )
+    if side_rows.sum() > _MOST_SIDE_ROWS or len(plain) > _MOST_UNSWITCHED or not switch.are_sound():
+        return None
+    parts = [(plain, np.full(len(plain), k), problem.lower[plain], problem.upper[plain])]
+    column, owner, lower, upper = map(np.concatenate, zip(*parts, *switch.items()))
+    both = (magnitude[column] >= 0) & (lower < 0) & (upper > 0)
+    column, owner = np.append(column, column[both]), np.append(owner, owner[both])
+    lower, upper = (
+        np.append(np.where(both, 0, lower), lower[both]),
+        np.append(upper, np.zeros(both.sum())),
+    )
+    each, sized = np.arange(len(column)), magnitude[column] >= 0
+    values = np.append(np.ones(len(each)), (factor[column] * np.where(upper > 0, 1, -1))[sized])
+    places = np.append(column, magnitude[column][sized]), np.append(each, each[sized])
+    spread = sp.csr_array((values, places), shape=(n, len(each)))
+    return Items(column, owner, lower, upper, spread, side_rows) if (lower <= upper).all() else None
+
+
+class _Switches:
+    """For each column, the one or two binaries in the `local` rows that hold it."""
+
+    def __init__(self, problem: Composite, local: Bools) -> None:
+        self._problem, k, A = problem, problem.integers, take_rows(problem.A, local)
+        self._sides = np.array([problem.row_lower[local], problem.row_upper[local]])
+        self._X, self._Z = kept_entries(A, A.indices >= k), kept_entries(A, A.indices < k)
+        self._of_entry = self._X.indices[row_numbers(self._Z)]
+        self.first, self.second = np.full(problem.n, k), np.full(problem.n, -1)
+        np.minimum.at(self.first, self._of_entry, self._Z.indices)
+        np.maximum.at(self.second, self._of_entry, self._Z.indices)
+        self.first[self.second < 0] = -1
+        self._paired = self.first != self.second
+        self.exclusive, self._excluded = self._exclusions()
+
+    def _exclusions(self) -> tuple[Bools, Bools]:
+        """The rows that only keep a column's two binaries from both being 1, and those columns."""
+        problem, A, k = self._problem, self._problem.A, self._problem.integers
+        rows = np.flatnonzero(
+            (lengths(A) == 2) & (sums(row_numbers(A), A.indices < k, A.shape[0]) == 2)
+        )
+        pair = take_rows(A, rows)
+        (a, b), ends = pair.data.reshape(-1, 2).T, np.sort(pair.indices.reshape(-1, 2), axis=1)
+        allowed = [
+            (problem.row_lower[rows] <= v) & (v <= problem.row_upper[rows])
+            for v in (0, a, b, a + b)
+        ]
+        keys, wanted = (
+            ends[:, 0] * k + ends[:, 1],
+            np.where(self._paired, self.first * k + self.second, -1),
+        )
+        only = allowed[0] & allowed[1] & allowed[2] & ~allowed[3] & np.isin(keys, wanted)
+        return np.isin(np.arange(A.shape[0]), rows[only]), np.isin(wanted, keys[only])
+
+    def _range(self, on: Bools) -> tuple[Floats, Floats]:
+        """Each column's bounds, when the binaries at these entries of the local rows are 1."""
+        X, Z, problem = self._X, self._Z, self._problem
+        ends = (self._sides - sums(row_numbers(Z), Z.data * on, Z.shape[0])) / X.data
+        lower, upper = problem.lower.copy(), problem.upper.copy()
+        np.maximum.at(lower, X.indices, ends.min(axis=0))
+        np.minimum.at(upper, X.indices, ends.max(axis=0))
+        return lower, upper
+
+    def _is(self, binary: Ints) -> Bools:
+        return self._Z.indices == binary[self._of_entry]
+
+    def are_sound(self) -> bool:
+        """Whether each column is zero without its binaries, of which at most one can be 1."""
+        known = self._is(self.first) | self._is(self.second)
+        (low, high), (least, most) = self._range(~known), self._range(known)
+        zero = ((low >= 0) & (high <= 0))[self.first >= 0]
+        return bool(
+            known.all()
+            and zero.size
+            and zero.all()
+            and (self._excluded | (least > most))[self._paired].all()
+        )
+
+    def items(self) -> list[tuple[Ints, Ints, Floats, Floats]]:
+        found = []
+        for binary, chosen in ((self.first, self.first >= 0), (self.second, self._paired)):
+            lower, upper = self._range(self._is(binary))
+            found.append((np.flatnonzero(chosen), binary[chosen], lower[chosen], upper[chosen]))
+        return found
+
+
+def _magnitudes(problem: Composite, taken: Bools) -> tuple[Ints, Floats, Bools]:
+    """For each column x, a t ≥ factor · |x| that nothing wants larger, or −1; and t's rows."""
+    A, n, row = problem.A, problem.n, row_numbers(problem.A)
+    # Each row as it reads with ≥ 0, if it is a comparison of two continuous variables.
+    above, below = np.isfinite(problem.row_upper), np.isfinite(problem.row_lower)
+    a = A.data * np.where(below, 1, -1)[row]
+    side = np.where(below, problem.row_lower, problem.row_upper)
+    pair = (lengths(A) == 2) & (above != below) & (side == 0)
+    pair &= sums(row, A.indices < problem.integers, len(pair)) == 0
+    lifts = (a > 0) | (above & below)[row]
+    fits = ~taken & (problem.c >= 0) & (problem.lower <= 0) & np.isinf(problem.upper)
+    fits &= (sums(A.indices, lifts, n) == 2) & (sums(A.indices, lifts & pair[row], n) == 2)
+    found = np.flatnonzero(lifts & fits[A.indices])
+    entries = found[np.argsort(A.indices[found], kind="stable")].reshape(-1, 2)
+    others = 2 * A.indptr[row[entries]] + 1 - entries
+    x, slope = A.indices[others], a[others] / a[entries]
+    good = (x[:, 0] == x[:, 1]) & (slope[:, 0] == -slope[:, 1]) & ~fits[x[:, 0]]
+    good &= (np.bincount(x[good, 0], minlength=n) == 1)[x[:, 0]]
+    magnitude, factor = np.full(n, -1), np.zeros(n)
+    magnitude[x[good, 0]], factor[x[good, 0]] = A.indices[entries[good, 0]], np.abs(slope[good, 0])
+    return magnitude, factor, np.isin(np.arange(len(pair)), row[entries[good]])

@@ -1,0 +1,173 @@
+"""Minimises smooth(x) + Σ d x² / z over l z ≤ x ≤ u z and the side rows, on the binaries in use.
+
+Newton steps alternate with pricing, which gives the bound and the binaries that enter.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pajapy.model.sparse import sums
+from pajapy.presolve.indicators.diagonal import Diagonals, weights_of_use
+from pajapy.problem import Bools, Floats, Ints
+from pajapy.relaxations.protocol import Bounded, Box
+from pajapy.relaxations.semicontinuous.diagonal import factor_diagonal
+from pajapy.relaxations.semicontinuous.items import Items, find_items
+from pajapy.relaxations.semicontinuous.pricing import Prices, Pricing
+from pajapy.relaxations.semicontinuous.smooth import Smooth, Tangent
+from pajapy.relaxations.semicontinuous.step import Iterate, newton_step
+from pajapy.run.clock import Clock
+from pajapy.structure.objective.composite import Composite
+
+_LEAST_SHARE = 1e-3  # of the curvature, that the diagonal must have for its perspective to pay
+_FEW_SIDE_ROWS = 8  # with more, and no term that couples items, cuts and projections do better
+_MOST_STEPS, _MOST_ROOT_STEPS = 12, 60
+_SETTLING_STEPS = 6  # from a cold start, in which binaries may still leave the working set
+_ENTERING = 20  # binaries at one step, or a fifth of those in use
+_PRECISE = 1e-8  # the relative gap at a leaf
+_ENOUGH = 0.1  # of the distance to the cutoff: a smaller gap would not change the search
+_QP_WORK = 2e-9  # seconds, for the cube of the items in a step
+_FAR = 0.03  # of the value, which stands for that distance if it is less
+
+
+def recognise_switched(
+    problem: Composite, clock: Clock, diagonals: Diagonals
+) -> SwitchedRelaxation | None:
+    curved = np.bincount(problem.G.indices, minlength=problem.n) > 0
+    for loss in problem.losses:
+        curved |= loss.used
+    if not Smooth.fits(problem) or (items := find_items(problem, curved)) is None:
+        return None
+    smooth, switched = Smooth(problem), np.unique(items.column[items.owner < problem.integers])
+    if not (smooth.coupled or problem.losses) and items.side_rows.sum() > _FEW_SIDE_ROWS:
+        return None
+    relaxation = SwitchedRelaxation(problem, items, smooth, clock)
+    if smooth.dense and not _take_diagonal(relaxation, smooth, switched, clock, diagonals):
+        return None
+    return relaxation if smooth.diagonal[switched].all() else None
+
+
+def _take_diagonal(
+    relaxation: SwitchedRelaxation,
+    smooth: Smooth,
+    switched: Ints,
+    clock: Clock,
+    diagonals: Diagonals,
+) -> bool:
+    """A factor model's own, or else one that goes mostly to the variables that the root uses."""
+    Q, on = smooth.matrix(), np.isin(smooth.squared, switched)
+    root = np.sqrt(Q.diagonal())
+    Q = Q / np.outer(root, root)
+
+    def take(d: Floats) -> None:
+        smooth.take_diagonal(d * root**2 * on)
+        relaxation.pricing.set_diagonal(smooth.diagonal)
+
+    def weights() -> Floats:
+        take(np.full(len(Q), least / 2))
+        x = relaxation.solve(relaxation.whole, None, math.inf).hint
+        use = np.ones(len(Q)) if x is None else np.abs(x[smooth.squared]) * root
+        return weights_of_use(use * on) * on + 1e-6
+
+    if (d := factor_diagonal(Q)) is None:
+        if (least := np.linalg.eigvalsh(Q)[0]) < _LEAST_SHARE**2:
+            return False
+        d = diagonals.largest(Q, weights, clock.must_stop)
+    if d is None or d[on].mean() < _LEAST_SHARE:
+        return False
+    take(d)
+    return True
+
+
+class SwitchedRelaxation:
+    cheap = True
+
+    def __init__(self, problem: Composite, items: Items, smooth: Smooth, clock: Clock) -> None:
+        self._items, self._smooth, self._clock = items, smooth, clock
+        self._n, self._k = problem.n, problem.integers
+        self.pricing = Pricing(problem, items, smooth.diagonal)
+        self.whole = np.zeros(self._k), np.ones(self._k)
+        self._last: tuple[Iterate, Floats, Tangent | None] | None = None
+        self._box = np.ones((2, self._k + 1))
+        parts = ["a quadratic", *(loss.name for loss in problem.losses)]
+        self.description = f"{' and '.join(parts)} in {len(items.column)} switched variables"
+
+    def solve(self, box: Box, warm: Any, cutoff: float) -> Bounded:
+        pricing, whole, k = self.pricing, self._box, self._k
+        whole[:, :k] = box
+        none = np.empty(0, np.int64)
+        now: Iterate = warm or Iterate(
+            none, np.empty(0), none, np.empty(0), np.zeros(len(pricing.B))
+        )
+        best, found, leaf = None, None, not (whole[0] < whole[1]).any()
+        working = np.zeros(k + 1, dtype=bool)
+        for step in range(_MOST_STEPS if warm else _MOST_ROOT_STEPS):
+            x, at = self._tangent(now)
+            if at is None:
+                break
+            prices = pricing.prices(at, x, now.multipliers, whole)
+            self._clock.work += self._smooth.work + 3e-4
+            if best is None or prices.bound > best.bound:
+                best = prices
+            if best.bound >= cutoff or (found and self._is_solved(now, best.bound, cutoff, leaf)):
+                break
+            entered, z = self._working_set(now, prices)
+            # Within a node nothing leaves, or two sets could take turns.
+            working = entered if step < (1 if warm else _SETTLING_STEPS) else working | entered
+            self._clock.work += _QP_WORK * float(working[self._items.owner].sum()) ** 3
+            after = newton_step(
+                self._items,
+                pricing,
+                at.expand,
+                prices.ratios,
+                working,
+                z,
+                whole[0],
+                now.multipliers,
+            )
+            if after is None or self._clock.must_stop():
+                break
+            if after.value == math.inf and pricing.proves_infeasible(after.multipliers, whole):
+                return Bounded(math.inf, box)
+            now = after
+            found = now if now.value < math.inf else None
+        if best is None or (found is None and best.bound < cutoff):
+            return Bounded(-math.inf, box)
+        return self._bounded(best, found, box)
+
+    def _tangent(self, now: Iterate) -> tuple[Floats, Tangent | None]:
+        """A plunge starts where its parent ended."""
+        if self._last is None or self._last[0] is not now:
+            x = sums(self._items.column[now.items], now.x, self._n)
+            self._last = now, x, self._smooth.at(x)
+        return self._last[1:]
+
+    def _is_solved(self, now: Iterate, bound: float, cutoff: float, leaf: bool) -> bool:
+        size = abs(now.value)
+        whole = leaf or np.abs(now.z - np.rint(now.z)).max() < 1e-6
+        enough = 0.0 if whole else _ENOUGH * min(cutoff - now.value, _FAR * size)
+        return abs(now.value - bound) <= max(_PRECISE * size, enough)
+
+    def _bounded(self, best: Prices, now: Iterate | None, box: Box) -> Bounded:
+        if now is None:
+            return Bounded(best.bound, box)
+        z, x, k = np.zeros(self._k + 1), np.zeros(len(self._items.column)), self._k
+        z[now.binaries], x[now.items] = now.z, now.x
+        point = self._items.spread @ x
+        point[:k] = z[:k]
+        return Bounded(best.bound, box, point[:k], best.costs[:k], point, now)
+
+    def _working_set(self, now: Iterate, prices: Prices) -> tuple[Bools, Floats]:
+        """The binaries that are on, in use or cheapest; and all the binaries' present values."""
+        (low, high), z = self._box, np.zeros(self._k + 1)
+        z[now.binaries] = now.z
+        z = np.minimum(np.maximum(z, low), high)
+        gains = np.where((z == 0) & (high > 0), prices.costs, np.inf)
+        count = min(max(_ENTERING, len(now.binaries) // 5), len(z) - 1)
+        entering = np.argpartition(gains, count)[:count]
+        chosen = z > 0
+        chosen[entering[gains[entering] <= (0 if now.value < math.inf else 1e300)]] = True
+        return chosen, z

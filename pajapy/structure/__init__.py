@@ -1,0 +1,1 @@
+"""What is known of a model, found once and shared by presolve, relaxations and heuristics."""

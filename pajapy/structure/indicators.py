@@ -1,0 +1,97 @@
+"""Finds the variables that a binary switches off.
+
+A literal names a binary and its state "on": 2j for zⱼ = 1, and 2j + 1 for zⱼ = 0. −1 is none.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from pajapy.model.model import Model, once_a_model
+from pajapy.model.propagation import Sides
+from pajapy.model.sparse import lengths, row_numbers, scaled_rows, single_entries, take_rows
+from pajapy.problem import Floats, Ints
+from pajapy.structure.norm_rows import with_switching_rows
+
+_CHAIN = 3  # links such as x ≤ t ≤ M z that are followed
+_LOOSE = 1e6  # a larger term would round the others away, so it counts as infinite
+
+
+def literal_rows(literals: Ints, width: int) -> tuple[sp.csr_array, Floats]:
+    """G and h of each literal's value, z or 1 − z."""
+    negated = (literals % 2).astype(float)
+    return single_entries(literals // 2, 1 - 2 * negated, width), negated
+
+
+@once_a_model
+def switches(model: Model) -> Ints:
+    """For each variable, a literal such that the variable is 0 wherever the literal is."""
+    model = with_switching_rows(model)
+    model = replace(model, lower=np.maximum(model.lower, least_absolute_values(model)))
+    sides, binary, n = Sides(model.A, model.row_lower, model.row_upper), model.binary, model.n
+    row, column, a = sides.row, sides.column, sides.a
+    is_binary = binary[column]
+
+    # In a row with one binary, take the state that tightens it, and the other terms at their least.
+    lone = is_binary & (sides.total(is_binary) == 1)[row]
+    literal = np.full(len(sides.limit), -1)
+    literal[row[lone]] = 2 * column[lone] + (a[lone] > 0)
+    terms = np.fmin(a * model.lower[column], a * model.upper[column]) * ~is_binary
+    infinite = np.abs(terms) > _LOOSE
+    terms[infinite] = 0.0
+    # Summed in this order, x ≤ M z leaves no rounding error.
+    limit = sides.limit - sides.total(np.maximum(a, 0) * is_binary)
+    room = limit[row] - (sides.total(terms)[row] - terms)
+    caps = ~is_binary & (literal[row] >= 0) & (sides.total(infinite)[row] == infinite) & (room <= 0)
+    # off[0, j] is a literal whose zero gives xⱼ ≤ 0, and off[1, j] one that gives xⱼ ≥ 0.
+    off, direction = np.full((2, n), -1), (a < 0).astype(int)
+    off[direction[caps], column[caps]] = literal[row[caps]]
+    # A row such as l z ≤ x fixes the sign in both states, as a bound does.
+    signed = np.array([model.upper <= 0, model.lower >= 0])
+    always = caps & (room + sides.total(np.abs(a) * lone)[row] <= 0)
+    signed[direction[always], column[always]] = True
+
+    pairs = np.flatnonzero(((sides.total(np.ones(len(a))) == 2) & (sides.limit <= 0))[row])
+    pairs = pairs[np.argsort(row[pairs], kind="stable")]
+    partner = pairs.reshape(-1, 2)[:, ::-1].ravel()
+    for _ in range(_CHAIN):
+        inherited = off[1 - direction[partner], column[partner]]
+        new = (inherited >= 0) & (off[direction[pairs], column[pairs]] < 0) & ~is_binary[pairs]
+        off[direction[pairs[new]], column[pairs[new]]] = inherited[new]
+
+    found = np.where((off[0] == off[1]) | signed[1], off[0], -1)
+    found = np.where((found < 0) & signed[0], off[1], found)
+    found = np.where(binary, 2 * np.arange(n), found)
+    found.flags.writeable = False
+    return found
+
+
+def row_switches(G: sp.csr_array, switch: Ints) -> Ints:
+    """The literal that switches off every variable of a row; −1 if none does, −2 if it has none."""
+    least, most = np.full(G.shape[0], 2 * len(switch)), np.full(G.shape[0], -2)
+    np.minimum.at(least, row_numbers(G), switch[G.indices])
+    np.maximum.at(most, row_numbers(G), switch[G.indices])
+    return np.where((least == most) | (most == -2), most, -1)
+
+
+def least_absolute_values(model: Model) -> Floats:
+    """t ≥ d and t ≥ −d give t ≥ 0, which propagation does not see."""
+    sides, least = Sides(model.A, model.row_lower, model.row_upper), np.full(model.n, -np.inf)
+    lifts = np.flatnonzero((sides.a < 0) & np.isinf(model.lower)[sides.column])
+    t, a, row = sides.column[lifts], sides.a[lifts], sides.row[lifts]
+    if len(t) < 2:
+        return least
+    prints = sides.total(sides.a * np.sin(sides.column + 1.0))[row] / a - np.sin(t + 1.0)
+    order = np.lexsort((np.abs(prints), t))
+    first, second = order[:-1], order[1:]
+    twins = (t[first] == t[second]) & np.isclose(prints[first], -prints[second])
+    if twins.any():
+        A = sides.matrix()
+        i, j = first[twins], second[twins]
+        both = scaled_rows(take_rows(A, row[i]), a[j]) + scaled_rows(take_rows(A, row[j]), a[i])
+        mean = (sides.limit[row[i]] / a[i] + sides.limit[row[j]] / a[j]) / 2
+        np.maximum.at(least, t[i], np.where(lengths(both) == 1, mean, -np.inf))
+    return least

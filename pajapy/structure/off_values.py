@@ -1,0 +1,139 @@
+"""The values at which a function's auxiliary variables may rest while its argument is switched off.
+
+CVXPY lowers f(x) to rows and cones over variables of its own. With x off, these can all be moved to
+one fixed point, if that point meets their own constraints and every other constraint and the
+objective gain by the move. So an optimum exists in which they are switched too.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from pajapy.cones.binary_norm import BinaryNorm
+from pajapy.cones.rotated import Rotated
+from pajapy.model.model import Model
+from pajapy.model.propagation import Infeasible, implied_bounds
+from pajapy.model.sparse import row_numbers, shifted, stacked, sums
+from pajapy.problem import Bools, Floats, Ints
+from pajapy.structure.indicators import least_absolute_values, row_switches, switches
+
+_DEEPEST = 24  # layers of a function; a power's tower has one for each bit of its exponent
+_FEW_OWN = 3  # variables that one of a function's constraints brings in
+_EXACT = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Resting:
+    """Some optimum has each variable at its `value` wherever its `literal` is off."""
+
+    literal: Ints
+    value: Floats
+
+
+class Constraints:
+    """The rows and then the cone entries as one matrix, with a number for each row and cone."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, m = model, model.A.shape[0]
+        self.M = stacked([model.A, *(block.G for block in model.blocks)])
+        self.h = np.concatenate([np.zeros(m), *(block.h for block in model.blocks)])
+        self.firsts = np.cumsum([m, *(block.family.count for block in model.blocks)])
+        self.starts = np.cumsum([m, *(block.family.size for block in model.blocks)])
+        owners = (first + block.family.owner for first, block in zip(self.firsts, model.blocks))
+        self.owner, self.count = np.concatenate([np.arange(m), *owners]), int(self.firsts[-1])
+        self.row = row_numbers(self.M)
+        self.squared = np.concatenate(
+            [np.zeros(m, dtype=bool)]
+            + [isinstance(b.family, Rotated) & (b.family.monotone() == 0) for b in model.blocks]
+        )
+
+    def literals(self, literal: Ints) -> Ints:
+        """The one that switches every variable of a constraint, or a negative number."""
+        first = np.searchsorted(self.owner, np.arange(self.count + 1))
+        parts = self.M.data, self.M.indices, self.M.indptr[first]
+        return row_switches(sp.csr_array(parts, shape=(self.count, self.M.shape[1])), literal)
+
+    def hold(self, v: Floats) -> Bools:
+        model, m = self._model, self.starts[0]
+        held = [np.maximum(model.row_lower - v[:m], v[:m] - model.row_upper) <= _EXACT]
+        for start, block in zip(self.starts, model.blocks):
+            family, entries = block.family, v[start : start + block.family.size]
+            inside = (family.violation(entries) <= _EXACT) | (family.total(entries != 0) == 0)
+            held.append(inside & (not isinstance(family, BinaryNorm)))
+        return np.concatenate(held)
+
+    def helps(self) -> Floats:
+        """For each stored entry, the sign of the variable's moves that cannot hurt; 0 if none."""
+        model = self._model
+        rows = np.isinf(model.row_upper) * 1.0 - np.isinf(model.row_lower)
+        ways = np.concatenate([rows, *(block.family.monotone() for block in model.blocks)])
+        return np.sign(ways[self.row] * self.M.data)
+
+
+def resting_point(model: Model, constraints: Constraints) -> Resting:
+    forced = switches(model)
+    # Each binary is taken in the state that switches more.
+    votes = np.bincount(forced[(forced >= 0) & ~model.binary], minlength=2 * model.n)
+    negated = model.binary & (votes[1::2] > votes[::2])
+    forced, off = forced + negated, negated.astype(float)
+    literal = _spread(model, constraints, forced)
+    own, helps = (literal >= 0) & (forced < 0), constraints.helps()
+    if not own.any() or (box := _range_when_off(model, constraints, literal, own, off)) is None:
+        return Resting(forced, off)
+    M, row, column = constraints.M, constraints.row, constraints.M.indices
+    outside = (constraints.literals(literal) < 0)[constraints.owner[row]]
+    pull = np.where(model.c != 0, -model.c, sums(column, helps * outside, model.n))
+    value = np.where(pull < 0, box[0], np.where(pull > 0, box[1], np.clip(0, *box)))
+    value = np.where(own & np.isfinite(value), value, off)
+    at = shifted(constraints.h, M, value)
+    held, bottom, top = constraints.hold(at), value <= box[0], value >= box[1]
+    gains = (bottom & top)[column] | np.where(helps < 0, bottom[column], (helps > 0) & top[column])
+    literal[own & np.where(model.c > 0, ~bottom, (model.c < 0) & ~top)] = -1
+    literal[own & ((value < model.lower) | (value > model.upper))] = -1
+    while True:
+        inside = ((constraints.literals(literal) >= 0) & held)[constraints.owner]
+        vanishes = constraints.squared & (at == 0) & (row_switches(M, literal) >= 0)
+        hurt = ~gains & ~(inside | vanishes)[row] & (own & (literal >= 0))[column]
+        if not hurt.any():
+            return Resting(literal, value * (literal >= 0))
+        literal[column[hurt]] = -1
+
+
+def _spread(model: Model, constraints: Constraints, forced: Ints) -> Ints:
+    """A guess: a constraint or square with one literal passes it to its few other variables."""
+    literal, column, row = forced.copy(), constraints.M.indices, constraints.row
+    squared = constraints.squared[row]
+    group = np.append(constraints.owner[row], constraints.count + row[squared])
+    column, count = np.append(column, column[squared]), constraints.count + len(constraints.h)
+    for _ in range(_DEEPEST):
+        known = literal[column] >= 0
+        least, most = np.full(count, 2 * model.n), np.full(count, -1)
+        np.minimum.at(least, group[known], literal[column[known]])
+        np.maximum.at(most, group[known], literal[column[known]])
+        passes = (least == most) & (sums(group, ~known, count) <= _FEW_OWN)
+        if not (new := passes[group] & ~known & ~model.integer[column]).any():
+            break
+        literal[column[new]] = most[group[new]]
+    return literal
+
+
+def _range_when_off(
+    model: Model, constraints: Constraints, literal: Ints, own: Bools, off: Floats
+) -> tuple[Floats, Floats] | None:
+    """No constraint that is kept joins two literals, so all can be off at once."""
+    inside, firsts = constraints.literals(literal) >= 0, constraints.firsts
+    blocks = [b.subset(inside[i : i + b.family.count]) for i, b in zip(firsts, model.blocks)]
+    part, fixed = model.only_rows(inside[: firsts[0]]), (literal >= 0) & ~own
+    part = replace(
+        part,
+        lower=np.where(fixed, off, np.maximum(model.lower, least_absolute_values(part))),
+        upper=np.where(fixed, off, model.upper),
+        blocks=tuple(block for block in blocks if block.family.count),
+    )
+    try:
+        return implied_bounds(part, _DEEPEST)
+    except Infeasible:
+        return None
