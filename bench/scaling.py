@@ -17,13 +17,13 @@ from typing import Any
 import pajapy
 from bench.records import Instance
 from bench.report import table
-from pajapy.parallel.executors import Lanes
+from pajapy.parallel.executors import Workers
 
 _START_SECONDS = 0.8  # of a worker process, with its imports
 _LATENCY_SECONDS = 0.002  # of a task's way there and back
 
 
-class SimulatedLanes(Lanes):
+class SimulatedWorkers(Workers):
     keep_state = True
 
     def __init__(self, count: int) -> None:
@@ -34,9 +34,9 @@ class SimulatedLanes(Lanes):
     def now(self) -> float:
         return time.process_time() - self._began - self.in_tasks + self.waited
 
-    def submit(self, lane: int, function: Callable[..., Any], *args: Any) -> _Held:
-        delay = _LATENCY_SECONDS + _START_SECONDS * (lane not in self._threads)
-        thread, began = self._threads.setdefault(lane, ThreadPoolExecutor(1)), time.process_time()
+    def submit(self, slot: int, function: Callable[..., Any], *args: Any) -> _Held:
+        delay = _LATENCY_SECONDS + _START_SECONDS * (slot not in self._threads)
+        thread, began = self._threads.setdefault(slot, ThreadPoolExecutor(1)), time.process_time()
         (future := thread.submit(function, *args)).exception()
         self.in_tasks += (spent := time.process_time() - began)
         return _Held(self, future, self.now() + delay + spent)
@@ -53,7 +53,7 @@ class SimulatedLanes(Lanes):
 
 @dataclass
 class _Held:
-    lanes: SimulatedLanes
+    lanes: SimulatedWorkers
     future: Any
     until: float
 
@@ -91,7 +91,7 @@ def main(arguments: list[str] | None = None) -> None:
     args = parser.parse_args(arguments)
     solve, rows, alone = _solver(args), [], 0.0
     for cores in [1, *args.cores]:
-        lanes = SimulatedLanes(cores - 1)
+        lanes = SimulatedWorkers(cores - 1)
         result = solve(threads=1) if cores == 1 else solve(executor=lanes)
         seconds = lanes.now()
         alone, own = alone or seconds, seconds - lanes.waited

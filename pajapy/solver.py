@@ -15,17 +15,17 @@ from pajapy.driver.driver import Driver
 from pajapy.driver.prices import with_integers_fixed
 from pajapy.driver.ranking import best_points
 from pajapy.driver.small import is_small
-from pajapy.driver.warm_start import Memory
+from pajapy.driver.warm_start import WarmStart
 from pajapy.engines.process_wide import one_blas_thread
 from pajapy.engines.raw_options import check_raw_options
 from pajapy.options import OptionError, Options, parse_options
-from pajapy.parallel.executors import Lanes, is_dask
+from pajapy.parallel.executors import Workers, is_dask
 from pajapy.problem import Floats, Problem, ProblemError
 from pajapy.result import Incumbent, Result, Status
 from pajapy.run.clock import Clock
 from pajapy.run.log import Log
 from pajapy.run.pool import Wanted
-from pajapy.run.solution_check import Judge, Point
+from pajapy.run.solution_check import CheckedSolution, Judge
 
 
 def solve(
@@ -58,7 +58,7 @@ def solve(
 def solve_judged(
     problem: Problem,
     judge: Judge | None,
-    memory: Memory | None = None,
+    memory: WarmStart | None = None,
     guesses: Sequence[Floats] = (),
     /,
     *,
@@ -79,7 +79,7 @@ def solve_judged(
         )
     if on_incumbent is not None and not callable(on_incumbent):
         raise OptionError(f"on_incumbent must be a function, not {on_incumbent!r}")
-    if executor is not None and not isinstance(executor, Lanes):
+    if executor is not None and not isinstance(executor, Workers):
         is_dask(executor)
     parsed, starts = parse_options(options), _starts(start, len(problem.c))
     if not isinstance(duals, bool | np.bool_):
@@ -103,7 +103,7 @@ def solve_judged(
     return replace(result, duals=fixed.duals)
 
 
-def root_bound(problem: Problem, options: Options, memory: Memory) -> float:
+def root_bound(problem: Problem, options: Options, memory: WarmStart) -> float:
     """From one relaxation, in the problem's own sense."""
     none, options = np.empty((0, len(problem.c))), replace(options, threads=1, verbose=False)
     with _solving(options) as clock:
@@ -119,7 +119,7 @@ def root_bound(problem: Problem, options: Options, memory: Memory) -> float:
 
 def solve_for_several(
     problem: Problem, options: Options, judge: Judge | None, wanted: Wanted
-) -> tuple[list[Point], Result]:
+) -> tuple[list[CheckedSolution], Result]:
     with _solving(options) as clock:
         (log := Log(options.verbose)).say("Pajapy")
         points, result = best_points(problem, options, clock, judge, wanted)

@@ -20,7 +20,7 @@ class _Host(Protocol):
     def relax(
         self, lower: _Floats, upper: _Floats, warm: Any, cutoff: float, is_trial: bool
     ) -> Any:
-        """A node's result, with the fields of `Bounded`."""
+        """A node's result, with the fields of `NodeResult`."""
 
     def is_exhausted(self, lower: _Floats, upper: _Floats, bound: float) -> bool:
         """In a search that enumerates, whether the node can hold no new solution."""

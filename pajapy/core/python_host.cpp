@@ -98,7 +98,7 @@ Warm PythonHost::relax(const Domain& domain, double cutoff, bool is_trial, NodeR
   result.integrality = kLooseIntegrality;
   if (!is_trial && result.bound < cutoff) {
     result.x = optional_vector(model, answer.attr("values"));
-    result.reduced_costs = optional_vector(model, answer.attr("rates"));
+    result.reduced_costs = optional_vector(model, answer.attr("reduced_costs"));
     result.scores = optional_vector(model, answer.attr("scores"));
     const nb::object box = answer.attr("box");
     const Reals lower = optional_vector(model, box[0]);

@@ -26,7 +26,9 @@ class Duals:
 
     def fit(self, state: State) -> bool:
         """Whether they belong to the answer, which the search may have found without them."""
-        close = math.isclose(self.bound, state.value, rel_tol=1e-4, abs_tol=100 * state.allowance())
+        close = math.isclose(
+            self.bound, state.value, rel_tol=1e-4, abs_tol=100 * state.gap_tolerance()
+        )
         return state.closed and close
 
 
@@ -66,7 +68,7 @@ def solve_directly(state: State, standard: StandardForm, engines: Engines) -> Du
                 state.raise_bound(math.inf)
                 break
             continue
-        point = state.gate.admit_original(standard.user_point(form.point(restriction, x)))
+        point = state.check.admit_original(standard.user_point(form.point(restriction, x)))
         # A convex objective lies above its tangent at x. Where x is zero but for the engine's
         # error, so is the gradient, which then cannot be the measure of its own residual.
         terms = np.abs(conic.c) + abs(Q) @ np.maximum(np.abs(x), _ZERO)
@@ -74,12 +76,12 @@ def solve_directly(state: State, standard: StandardForm, engines: Engines) -> Du
         bound = bound / scale + model.offset
         if bound > -math.inf:
             duals = Duals(user_duals(y / scale), bound)
-        if point is None or state.is_faint(point):
+        if point is None or state.is_badly_scaled(point):
             continue
-        margin = max(state.allowance(point.value, point), state.precision(point.value, point))
+        margin = max(state.gap_tolerance(point.value, point), state.precision(point.value, point))
         error = form.priced_violations(restriction, x, y) / scale
         if abs(point.value - bound) <= margin and state.is_accurate(point, error):
             state.take(point)
-            state.raise_bound(point.value if point.value - bound > state.allowance() else bound)
+            state.raise_bound(point.value if point.value - bound > state.gap_tolerance() else bound)
             break
     return duals

@@ -15,7 +15,7 @@ from pajapy.driver.continuous import Duals, solve_directly
 from pajapy.driver.rays import settle_unbounded
 from pajapy.driver.rescaling import Rescaling
 from pajapy.driver.small import is_small, search_as_it_stands
-from pajapy.driver.warm_start import Habits, Memory
+from pajapy.driver.warm_start import Habits, WarmStart
 from pajapy.heuristics.protocol import Heuristic
 from pajapy.heuristics.starts import take_if_exact
 from pajapy.model.check import Checker
@@ -25,7 +25,7 @@ from pajapy.model.scaling import is_huge
 from pajapy.model.standard_form import standard_form, with_quadratic
 from pajapy.options import Options
 from pajapy.parallel.cores import cores
-from pajapy.parallel.executors import Lanes, open_lanes
+from pajapy.parallel.executors import Workers, open_workers
 from pajapy.parallel.scheduler import Scheduler
 from pajapy.presolve.chain import clean, reformulate
 from pajapy.presolve.stages import Tools
@@ -33,16 +33,16 @@ from pajapy.presolve.step import Presolved
 from pajapy.problem import Floats, Problem
 from pajapy.progress import Progress, Sample
 from pajapy.relaxations.conic.solver import Engines, relax, usable
-from pajapy.relaxations.protocol import Bounded
+from pajapy.relaxations.protocol import NodeResult
 from pajapy.relaxations.special import Special, find_structure
 from pajapy.result import Incumbent, Result, Status
 from pajapy.run.clock import Clock
 from pajapy.run.log import Log, relative_gap
 from pajapy.run.method import BRANCH_AND_CUT, Ending, Method
 from pajapy.run.pool import PoolState, Wanted
-from pajapy.run.solution_check import Gate, Judge
+from pajapy.run.solution_check import Judge, SolutionCheck
 from pajapy.run.state import Contradiction, State
-from pajapy.search.history import Experience
+from pajapy.search.history import SearchHistory
 from pajapy.search.methods import Choice, among_trees, choose, interior_point_work, is_linear
 from pajapy.search.pace import probe
 from pajapy.search.plan import follow
@@ -63,7 +63,7 @@ class Driver:
         judge: Judge | None = None,
         executor: Any = None,
         wanted: Wanted | None = None,
-        memory: Memory | None = None,
+        memory: WarmStart | None = None,
     ) -> None:
         self._executor, self._memory = executor, memory
         if memory is not None:
@@ -74,8 +74,8 @@ class Driver:
         self._standard = standard_form(problem, None if memory is None else memory.units)
         model = with_quadratic(self._standard)
         model = model if wanted is None else replace(model, enumerated=True)
-        gate = Gate(self._standard, Checker(self._standard), Presolved.of(model), judge)
-        parts = gate, options, clock, self._log
+        check = SolutionCheck(self._standard, Checker(self._standard), Presolved.of(model), judge)
+        parts = check, options, clock, self._log
         self.state = State(*parts, on_incumbent) if wanted is None else PoolState(*parts, wanted)
         self._units = Rescaling(self.state, model)
         self._related: Workspace | None = None
@@ -127,7 +127,7 @@ class Driver:
         if not is_small(self._problem, self._options) or state.distinct is not None:
             return
         if memory is None or memory.small_turns.is_due():
-            known = Experience() if memory is None else memory.experience
+            known = SearchHistory() if memory is None else memory.experience
             starts = [*self._starts, *self._guesses]
             search_as_it_stands(state, self._units.first, self._engines, starts, known)
             if memory is not None and not self._clock.reason:
@@ -148,7 +148,7 @@ class Driver:
         if presolved is None or state.is_over():
             return False
         self._log.say(f"Restart with {presolved.model.summary()}")
-        state.use(replace(state.gate, presolved=presolved))
+        state.use(replace(state.check, presolved=presolved))
         self._space = Workspace(state, self._engines, None, explore)
         return True
 
@@ -192,7 +192,7 @@ class Driver:
             self._log.say(f"Presolve: {count} {what}")
         self._log.say(f"Presolved to {presolved.model.summary()}")
         state.ceiling = math.inf
-        state.use(replace(state.gate, presolved=presolved))
+        state.use(replace(state.check, presolved=presolved))
         clock.work = 0.0  # the budgets are shares of the search's work
         if not clock.must_stop():
             experience = None if self._memory is None else self._memory.experience
@@ -212,7 +212,7 @@ class Driver:
             if not state.is_over():
                 space.complete(start)
         while state.best is None and space.guesses.is_ready() and not state.is_over():
-            space.heuristics.at_root(space.guesses, Bounded(-math.inf, state.model.box))
+            space.heuristics.at_root(space.guesses, NodeResult(-math.inf, state.model.box))
         if not state.model.n:
             state.algorithm = "presolve"
             state.raise_bound(space.subproblems.solve(np.empty(0)).bound)
@@ -226,7 +226,7 @@ class Driver:
         for heuristic in guesses:
             if state.best is None and heuristic.is_ready():
                 state.algorithm = state.algorithm or "conic_tree"
-                space.heuristics.at_root(heuristic, Bounded(-math.inf, state.model.box))
+                space.heuristics.at_root(heuristic, NodeResult(-math.inf, state.model.box))
 
     def _solve_root(self) -> None:
         state, model = self.state, self.state.model
@@ -241,7 +241,9 @@ class Driver:
         if root.bound == -math.inf:
             settle_unbounded(state, self._solve_aside)
         if root.x is not None and is_huge(model, root.x) and not state.unbounded:
-            state.ask_for_units(self._standard.user_point(state.gate.presolved.restore(root.x)))
+            state.request_rescaling(
+                self._standard.user_point(state.check.presolved.postsolve(root.x))
+            )
         state.root_failed = not usable(root)
         state.resolve(root.value, root.bound)
         if not state.refutes(root.bound):
@@ -330,19 +332,19 @@ class Driver:
             yield
             return
 
-        def lanes() -> Lanes:
-            return open_lanes(self._executor, options.threads, cores(options))
+        def lanes() -> Workers:
+            return open_workers(self._executor, options.threads, cores(options))
 
         choice, racing = self._choice(), bool(space.entrants() and self.state.model.blocks)
         rivals = choice.methods[1:2] if self.state.trusts_milp and not racing else ()
-        space.crew = scheduler = Scheduler(
+        space.pool = scheduler = Scheduler(
             self.state, space.special is not None, rivals, choice.if_slow, lanes
         )
         with contextlib.closing(scheduler):
             yield
 
     def _result(self) -> Result:
-        state, sense = self.state, self.state.gate.sense
+        state, sense = self.state, self.state.check.sense
         best, bound = state.best, state.bound
         if state.unbounded:
             status, best, bound = Status.UNBOUNDED, None, -math.inf

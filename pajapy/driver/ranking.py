@@ -12,12 +12,12 @@ from pajapy.problem import Problem
 from pajapy.result import Result
 from pajapy.run.clock import Clock
 from pajapy.run.pool import PoolState, Wanted
-from pajapy.run.solution_check import Judge, Point
+from pajapy.run.solution_check import CheckedSolution, Judge
 
 
 def best_points(
     problem: Problem, options: Options, clock: Clock, judge: Judge | None, wanted: Wanted
-) -> tuple[list[Point], Result]:
+) -> tuple[list[CheckedSolution], Result]:
     """Those that are proved, and how the search ended. Nothing may hide a point that is no better
     than another: not symmetry, a restart, or SCIP's reasoning on costs."""
     scip = {**options.scip_options, "misc/allowweakdualreds": False}

@@ -22,7 +22,7 @@ _LEAST_SLOPE = 1e-6  # of the objective along the ray, relative to its terms
 
 def settle_unbounded(state: State, solve: Callable[[Problem, Options], Result]) -> None:
     """For a relaxation without a bound. With an improving ray, the search is then over."""
-    clock, problem = state.clock, state.gate.problem
+    clock, problem = state.clock, state.check.problem
     quiet = replace(state.options, verbose=False, threads=1, iteration_limit=None)
 
     def solved(other: Problem, options: Options) -> Result:
@@ -38,14 +38,14 @@ def settle_unbounded(state: State, solve: Callable[[Problem, Options], Result]) 
             clock.reason = None
         return x
 
-    if not _has_ray(state.gate.standard, find_ray):
+    if not _has_ray(state.check.standard, find_ray):
         return
     state.log.say("The relaxation has an improving ray; looking for a feasible point")
     if state.best is None:
         result = solved(_feasibility_problem(problem), quiet)
         if result.status is Status.INFEASIBLE:
             state.raise_bound(math.inf)
-        elif result.x is not None and (point := state.gate.admit_original(result.x)):
+        elif result.x is not None and (point := state.check.admit_original(result.x)):
             state.take(point)
     state.unbounded = state.best is not None
     if not state.closed:

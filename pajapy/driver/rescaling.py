@@ -45,7 +45,7 @@ class Rescaling:
             state.distrust_milp()
             return False
         state.log.say("Rescaling from a point that the units do not suit")
-        step = scale(self._model, with_epigraph(state.gate.standard, self._model, point))
+        step = scale(self._model, with_epigraph(state.check.standard, self._model, point))
         if is_wide(step.model) or (cancellation(step.model) > 1).any():
             # No units suit both this point and the data; each subproblem finds its own.
             state.distrust_milp()
@@ -62,5 +62,5 @@ class Rescaling:
         if best is None or state.unbounded or state.clock.reason or state.misfit is not None:
             return
         huge = best.x is not None and is_huge(state.model, best.x)
-        if huge or not (state.closed or self.first.undos):
-            state.ask_for_units(best.original)
+        if huge or not (state.closed or self.first.postsolves):
+            state.request_rescaling(best.original)

@@ -16,7 +16,7 @@ from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver, Engines
 from pajapy.run.method import BRANCH_AND_CUT, Ending
 from pajapy.run.state import State
-from pajapy.search.history import Experience
+from pajapy.search.history import SearchHistory
 from pajapy.search.tree import Tree
 from pajapy.subproblems.solver import Subproblems
 
@@ -37,17 +37,17 @@ def is_small(problem: Problem, options: Options | None = None) -> bool:
 
 
 def search_as_it_stands(
-    state: State, first: Presolved, engines: Engines, starts: Sequence[Floats], known: Experience
+    state: State, first: Presolved, engines: Engines, starts: Sequence[Floats], known: SearchHistory
 ) -> None:
     """The `starts` are points of the user's, whose integers are tried first."""
-    state.use(replace(state.gate, presolved=first.after(orient_cones(first.model))))
+    state.use(replace(state.check, presolved=first.after(orient_cones(first.model))))
     solver = ConicSolver(state.model, engines, state.clock)
     parts = ConicRelaxation(solver), Subproblems(state, solver, None), Heuristics(state, None, ())
     tree = Tree(BRANCH_AND_CUT, state, *parts, plain=True)
     tree.host.defers = not state.is_watched
     tree.learn(known.pseudocosts(state.model))
     state.algorithm, gap = BRANCH_AND_CUT.algorithm, np.inf
-    points = [z for z in map(state.gate.integers_of, starts) if not np.isnan(z).any()]
+    points = [z for z in map(state.check.integers_of, starts) if not np.isnan(z).any()]
     if points and state.options.node_limit is None:
         tree.start_with(points)
     for _ in range(_MOST_TURNS):

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from pajapy.model.scaling_cache import KeptUnits
+from pajapy.model.scaling_cache import ScalingCache
 from pajapy.options import Options
 from pajapy.presolve.indicators.diagonal import Diagonals
 from pajapy.presolve.notes import Notes
 from pajapy.problem import Floats, Problem
 from pajapy.run.backoff import Backoff
-from pajapy.search.history import Experience
+from pajapy.search.history import SearchHistory
 
 _RECENT = 5  # distinct values of the integers
 _SHORT = 0.5  # work; after a longer search, no short cut before it is worth its risk
@@ -35,16 +35,16 @@ class Habits:
         self.solves, self.patience = 0, np.inf
 
 
-class Memory:
+class WarmStart:
     def __init__(self) -> None:
         self.recent: list[Floats] = []  # points, the latest first
-        self.units, self.small_turns = KeptUnits(), Backoff()
-        self.experience, self.habits = Experience(), Habits()
+        self.units, self.small_turns = ScalingCache(), Backoff()
+        self.experience, self.habits = SearchHistory(), Habits()
         self._pattern: tuple[Any, ...] = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy of a model starts afresh, as an engine's factors cannot be copied."""
-        return Memory, (), {"recent": self.recent}
+        return WarmStart, (), {"recent": self.recent}
 
     def keep_point(self, problem: Problem, x: Floats) -> None:
         whole = x[problem.integers]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pajapy.heuristics.protocol import Heuristic
-from pajapy.relaxations.protocol import Bounded
+from pajapy.relaxations.protocol import NodeResult
 from pajapy.run.state import State
 
 # Work for each unit of the search's own: at most, and at least, as a late point can end a search.
@@ -47,17 +47,17 @@ class Heuristics:
         self._share, self._begun = _MOST_SHARE, False
         self._bounds: list[tuple[float, float]] = []  # the work at each turn, and the bound then
 
-    def at_root(self, heuristic: Heuristic, at: Bounded) -> None:
+    def at_root(self, heuristic: Heuristic, at: NodeResult) -> None:
         """A first point is free."""
         self.run(heuristic, at)
         self._balance = 0.0
 
-    def round(self, at: Bounded) -> None:
+    def round(self, at: NodeResult) -> None:
         """Free too, by the first of the `others`."""
         if self._accounts:
             self._accounts[0].heuristic.run(at)
 
-    def at_node(self, at: Bounded) -> None:
+    def at_node(self, at: NodeResult) -> None:
         """As many turns as the search's work since the last call has paid for."""
         state = self._state
         if not (effort := state.options.heuristic_effort):
@@ -78,12 +78,12 @@ class Heuristics:
                 self._polish_up(at)
             self._review_share(ready)
 
-    def _relieve(self, account: _Account, at: Bounded) -> None:
+    def _relieve(self, account: _Account, at: NodeResult) -> None:
         """The debt of a dear heuristic does not hold up the first of the `others`, a cheap one."""
         if account.work < _LEAST_SHARE * self._state.clock.work:
             self._take_turn(account, at)
 
-    def spend(self, work: float, at: Bounded) -> None:
+    def spend(self, work: float, at: NodeResult) -> None:
         """For a core that has nothing else to do."""
         end = self._state.clock.work + work
         while self._state.clock.work < end and at.values is not None and not self._state.is_over():
@@ -92,7 +92,7 @@ class Heuristics:
             self._take_turn(min(ready, key=lambda account: account.spent), at)
         self._balance, self._looked_at = 0.0, self._state.clock.work
 
-    def run(self, heuristic: Heuristic, at: Bounded) -> None:
+    def run(self, heuristic: Heuristic, at: NodeResult) -> None:
         """Out of turn, but at the budget's expense."""
         state, clock = self._state, self._state.clock
         if state.is_over():
@@ -118,11 +118,11 @@ class Heuristics:
         gap = self._state.open_gap
         return math.sqrt(gap / _WIDE_GAP) if gap < _WIDE_GAP else 1.0
 
-    def _polish_up(self, at: Bounded) -> None:
+    def _polish_up(self, at: NodeResult) -> None:
         if self._polish is not None and self._polish.is_ready():
             self.run(self._polish, at)
 
-    def _take_turn(self, account: _Account, at: Bounded) -> None:
+    def _take_turn(self, account: _Account, at: NodeResult) -> None:
         """One that was not ready for long does not get that time back."""
         state, cutoff, began = self._state, self._state.cutoff, self._state.clock.work
         self._level = account.spent = max(account.spent, self._level)

@@ -7,7 +7,7 @@ import numpy as np
 from pajapy.heuristics.protocol import Heuristic
 from pajapy.problem import Floats
 from pajapy.relaxations.fixing import Fixer
-from pajapy.relaxations.protocol import Bounded, Box, Relaxation
+from pajapy.relaxations.protocol import Box, NodeResult, Relaxation
 from pajapy.run.state import State
 from pajapy.subproblems.solver import Subproblems
 
@@ -35,13 +35,13 @@ class Diving:
     def is_ready(self) -> bool:
         return True
 
-    def run(self, at: Bounded) -> None:
+    def run(self, at: NodeResult) -> None:
         state = self._state
         for step in range(_MOST_STEPS):
             if at.values is None or at.bound >= state.cutoff or state.is_over():
                 return
             if (np.abs(at.values - np.round(at.values)) <= _WHOLE).all():
-                self._subproblems.solve(at.values, at.hint)
+                self._subproblems.solve(at.values, at.solution)
                 return
             if step % 2 == 0:
                 self._rounding.run(at)

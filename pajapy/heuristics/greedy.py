@@ -11,9 +11,9 @@ from pajapy.presolve.indicators.norm_perspective import cardinality_rows
 from pajapy.presolve.step import Presolved
 from pajapy.problem import Floats
 from pajapy.relaxations.fixing import Fixer
-from pajapy.relaxations.protocol import Bounded
+from pajapy.relaxations.protocol import NodeResult
 from pajapy.run.clock import Clock
-from pajapy.structure.indicators import switches
+from pajapy.structure.indicators import indicators
 from pajapy.subproblems.solver import Subproblems
 
 _LEAST_NONZEROS = 10_000  # with fewer, the root relaxation takes no longer than this
@@ -33,11 +33,13 @@ class Greedy:
         rows, limits = cardinality_rows(model)
         return bool((rows @ np.ones(model.n) > len(model.integers) / 2 + limits).any())
 
-    def run(self, at: Bounded) -> None:
+    def run(self, at: NodeResult) -> None:
         model = self._model
-        literal = switches(model)
-        switched = (literal >= 0) & ~model.integer
-        appeal = sums(literal[switched] // 2, _pulls(model)[switched], model.n)[model.integers]
+        literal = indicators(model)
+        semicontinuous = (literal >= 0) & ~model.integer
+        appeal = sums(literal[semicontinuous] // 2, _pulls(model)[semicontinuous], model.n)[
+            model.integers
+        ]
         if appeal.any():
             order = np.argsort(-appeal, kind="stable")
             box, done = Fixer(model, self._clock).fix(model.box, order, np.ones(len(order)))

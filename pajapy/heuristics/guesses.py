@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from pajapy.problem import Floats
-from pajapy.relaxations.protocol import Bounded
+from pajapy.relaxations.protocol import NodeResult
 
 
 class Guesses:
@@ -20,5 +20,5 @@ class Guesses:
     def is_ready(self) -> bool:
         return bool(self.points)
 
-    def run(self, at: Bounded) -> None:
+    def run(self, at: NodeResult) -> None:
         self._complete(self.points.pop(0))

@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from pajapy.heuristics.local_search import LocalSearch
-from pajapy.heuristics.moves import Prices
+from pajapy.heuristics.moves import MovePrices
 from pajapy.problem import Floats
-from pajapy.relaxations.protocol import Bounded
+from pajapy.relaxations.protocol import NodeResult
 from pajapy.run.state import State
 
 _TURN = 0.1  # of the work so far, and at most so much
@@ -21,7 +21,7 @@ _SIDEWAYS = 0.8  # of the kicks
 _LEVEL = 1e-9  # relative: a point no worse than this is moved to, so that plateaus are crossed
 
 
-class Kicks:
+class IteratedSearch:
     name = "iterated local search"
 
     def __init__(self, state: State, search: LocalSearch, cheap_nodes: bool) -> None:
@@ -38,7 +38,7 @@ class Kicks:
         wide = state.open_gap > _FAR
         return search.curvature is not None or (wide and state.clock.work > _DEAR_FROM)
 
-    def run(self, at: Bounded) -> None:
+    def run(self, at: NodeResult) -> None:
         state, search, clock = self._state, self._search, self._state.clock
         if state.value < self._from or not len(self._values):
             self._value, self._values = search.descend(search.incumbent())
@@ -71,7 +71,7 @@ class Kicks:
             clock.work += search.moves.work
             if level:
                 return level[self._random.integers(len(level))][1]
-        prices = Prices(self._random.standard_normal(len(values)))
+        prices = MovePrices(self._random.standard_normal(len(values)))
         kicked = next(search.moves.best(values, prices), (0.0, values))[1]
         clock.work += search.moves.work
         return kicked

@@ -11,11 +11,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pajapy.heuristics.moves import Moves, Prices
+from pajapy.heuristics.moves import MovePrices, Moves
 from pajapy.heuristics.pricing import Curvature, ReducedCosts
 from pajapy.problem import Floats
 from pajapy.relaxations.conic.solver import ConicSolver
-from pajapy.relaxations.protocol import Bounded
+from pajapy.relaxations.protocol import NodeResult
 from pajapy.relaxations.special import Special
 from pajapy.run.state import State
 from pajapy.subproblems.solver import Subproblems
@@ -34,7 +34,7 @@ class LocalSearch:
         self, state: State, solver: ConicSolver, special: Special | None, subproblems: Subproblems
     ) -> None:
         self._state, self._special, self._subproblems = state, special, subproblems
-        self._model = model = state.gate.presolved.plain or state.model
+        self._model = model = state.check.presolved.plain or state.model
         self._origins = model.origin[model.integers]
         self._reduced_costs = ReducedCosts(solver, special)
         self._searched = math.inf  # the last incumbent's value
@@ -59,7 +59,7 @@ class LocalSearch:
 
     def _by_origin(self) -> Floats:
         assert self._state.best is not None
-        return self._state.gate.by_origin(self._state.best.original)
+        return self._state.check.by_origin(self._state.best.original)
 
     def confirm(self, values: Floats) -> float:
         """The subproblem's bound."""
@@ -68,9 +68,9 @@ class LocalSearch:
     def _presolved(self, values: Floats) -> Floats:
         by_origin = self._by_origin()
         by_origin[self._origins] = values
-        return self._state.gate.presolved.integers_of(by_origin)
+        return self._state.check.presolved.integers_of(by_origin)
 
-    def run(self, at: Bounded) -> None:
+    def run(self, at: NodeResult) -> None:
         state = self._state
         if self.curvature is not None:
             self.confirm(self.descend(self.incumbent())[1])
@@ -82,7 +82,7 @@ class LocalSearch:
         if state.distinct is not None:
             self._visit_neighbours()
         assert state.best is not None
-        self._searched = state.best.value - state.allowance(state.best.value) / 2
+        self._searched = state.best.value - state.gap_tolerance(state.best.value) / 2
 
     def _visit_neighbours(self) -> None:
         """In a search for several points, they give the first cutoff."""
@@ -95,13 +95,15 @@ class LocalSearch:
                 return
             self.confirm(new)
 
-    def _slopes(self, values: Floats) -> Prices | None:
+    def _slopes(self, values: Floats) -> MovePrices | None:
         model = self._state.model
-        if (rates := self._reduced_costs.at(np.clip(self._presolved(values), *model.box))) is None:
+        if (
+            reduced_costs := self._reduced_costs.at(np.clip(self._presolved(values), *model.box))
+        ) is None:
             return None
         slopes = np.zeros(model.origins)
-        slopes[model.origin[model.integers]] = rates
-        return Prices(slopes[self._origins])
+        slopes[model.origin[model.integers]] = reduced_costs
+        return MovePrices(slopes[self._origins])
 
     def _step_by_subproblems(self, end: float) -> bool:
         """A convex function rises at least as its slope says, so only negative prices are tried."""
@@ -148,7 +150,9 @@ class LocalSearch:
                 break
             moves = itertools.islice(self.moves.best(values, prices), _FIRST_ORDER_TRIES)
             trials = ((self.confirm(new), new) for price, new in moves if price < 0)
-            found = next((t for t in trials if -math.inf < t[0] < value - state.allowance()), None)
+            found = next(
+                (t for t in trials if -math.inf < t[0] < value - state.gap_tolerance()), None
+            )
             state.clock.work += self.moves.work
             if found is None:
                 break

@@ -25,7 +25,7 @@ _SLIGHT = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Prices:
+class MovePrices:
     """The objective changes by about slopesᵀd + ½ dᵀ H d."""
 
     slopes: Floats
@@ -46,7 +46,7 @@ class Moves:
         self._stepping = (lengths(self._Et) == 0) | ~_is_even(self._E)
         self.work = 0.0  # of the last call
 
-    def best(self, values: Floats, prices: Prices) -> Iterator[tuple[float, Floats]]:
+    def best(self, values: Floats, prices: MovePrices) -> Iterator[tuple[float, Floats]]:
         """The feasible moves with their prices, the cheapest first."""
         room, D = self._limit - values @ self._At, self._simple(values)
         price = D @ prices.slopes

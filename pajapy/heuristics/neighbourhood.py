@@ -37,7 +37,9 @@ class NeighbourhoodSearch:
 
     def incumbent(self) -> Floats:
         assert self.state.best is not None
-        return np.clip(self.state.gate.integers_of(self.state.best.original), *self.state.model.box)
+        return np.clip(
+            self.state.check.integers_of(self.state.best.original), *self.state.model.box
+        )
 
     def search(self, neighbourhood: Box) -> None:
         state, cutoff = self.state, self.state.cutoff

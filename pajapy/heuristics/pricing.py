@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pajapy.heuristics.moves import Prices
+from pajapy.heuristics.moves import MovePrices
 from pajapy.model.model import Model
 from pajapy.problem import Floats
 from pajapy.relaxations.conic.solver import ConicSolver, usable
@@ -40,7 +40,7 @@ class Curvature:
         free = np.isinf(problem.lower[k:]).all() and np.isinf(problem.upper[k:]).all()
         return cls(problem) if free and (problem.A.indices < k).all() else None
 
-    def at(self, values: Floats) -> tuple[float, Prices] | None:
+    def at(self, values: Floats) -> tuple[float, MovePrices] | None:
         """The other variables follow by a Newton step. The value is the composite's own."""
         k, x = len(values), self._x.copy()
         x[:k] = values
@@ -50,11 +50,11 @@ class Curvature:
         if not np.isfinite(H).all():
             return None
         if k == len(x):
-            return here.value, Prices(g, H)
+            return here.value, MovePrices(g, H)
         follow = np.linalg.lstsq(H[k:, k:], np.column_stack([g[k:], H[k:, :k]]), rcond=None)[0]
         self._x[k:] -= follow[:, 0]
         value = here.value - float(g[k:] @ follow[:, 0]) / 2
-        return value, Prices(
+        return value, MovePrices(
             g[:k] - H[:k, k:] @ follow[:, 0], H[:k, :k] - H[:k, k:] @ follow[:, 1:]
         )
 
@@ -72,13 +72,13 @@ class ReducedCosts:
     def at(self, values: Floats) -> Floats | None:
         model = self._model
         if self._special is not None:
-            rates = self._special.solve((values, values), None, math.inf).rates
-            if rates is not None:
-                return rates
+            reduced_costs = self._special.solve((values, values), None, math.inf).reduced_costs
+            if reduced_costs is not None:
+                return reduced_costs
         lower, upper = model.box
         box = model.within(
             np.maximum(values - _OPENING, lower), np.minimum(values + _OPENING, upper)
         )
         self._solver.cost_scale = self._like.cost_scale
-        rates = self._solver.solve(*box, usable, None, 1, rough=True).reduced_costs
-        return None if rates is None else rates[model.integers]
+        reduced_costs = self._solver.solve(*box, usable, None, 1, rough=True).reduced_costs
+        return None if reduced_costs is None else reduced_costs[model.integers]

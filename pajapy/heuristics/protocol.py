@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from pajapy.relaxations.protocol import Bounded
+from pajapy.relaxations.protocol import NodeResult
 
 
 class Heuristic(Protocol):
@@ -13,5 +13,5 @@ class Heuristic(Protocol):
     def is_ready(self) -> bool:
         """Whether it has something new to try."""
 
-    def run(self, at: Bounded) -> None:
+    def run(self, at: NodeResult) -> None:
         """Look for points near a relaxation's optimum. Subproblems report those that are found."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pajapy.heuristics.neighbourhood import NeighbourhoodSearch
-from pajapy.relaxations.protocol import Bounded
+from pajapy.relaxations.protocol import NodeResult
 
 _WHOLE = 1e-3
 _MOST_FREE = 0.7  # of the integers; with more, it is the whole search over again
@@ -17,7 +17,7 @@ class Rens(NeighbourhoodSearch):
     def is_ready(self) -> bool:
         return self.is_due()
 
-    def run(self, at: Bounded) -> None:
+    def run(self, at: NodeResult) -> None:
         if at.values is None:
             return
         values = np.clip(at.values, *self.state.model.box)

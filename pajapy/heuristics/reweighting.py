@@ -17,7 +17,7 @@ from pajapy.problem import Floats
 from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver, has_point
 from pajapy.relaxations.fixing import Fixer
-from pajapy.relaxations.protocol import Bounded
+from pajapy.relaxations.protocol import NodeResult
 from pajapy.run.state import State
 from pajapy.subproblems.solver import Subproblems
 
@@ -55,7 +55,7 @@ class Reweighting:
         bounded = np.isfinite(self._state.model.box[0]).all()
         return self._state.best is None and bool(bounded and self._budgets.nnz)
 
-    def run(self, at: Bounded) -> None:
+    def run(self, at: NodeResult) -> None:
         """From the conic root: with few cuts, an LP's point lacks the slight parts."""
         state, model, root = self._state, self._state.model, self._conic.root
         values = at.values if root.x is None else root.x[model.integers]

@@ -6,7 +6,7 @@ from __future__ import annotations
 import numpy as np
 
 from pajapy.heuristics.neighbourhood import NeighbourhoodSearch
-from pajapy.relaxations.protocol import Bounded
+from pajapy.relaxations.protocol import NodeResult
 
 _AGREE = 1e-4
 _STEADY = 0.2  # beside noise up to 1, so that each turn frees other integers
@@ -15,7 +15,7 @@ _STEADY = 0.2  # beside noise up to 1, so that each turn frees other integers
 class Rins(NeighbourhoodSearch):
     name = "RINS"
 
-    def run(self, at: Bounded) -> None:
+    def run(self, at: NodeResult) -> None:
         if at.values is None:
             return
         centre, noise = self.incumbent(), self.random.random(self.count)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pajapy.problem import Floats
 from pajapy.relaxations.fixing import Fixer
-from pajapy.relaxations.protocol import Bounded
+from pajapy.relaxations.protocol import NodeResult
 from pajapy.subproblems.solver import Subproblems
 
 # Taken in turn: fixed costs favour the nearest integer, a cardinality limit favours using it up.
@@ -27,7 +27,7 @@ class Rounding:
     def is_ready(self) -> bool:
         return True
 
-    def run(self, at: Bounded) -> None:
+    def run(self, at: NodeResult) -> None:
         guess, self.guess = self.guess, None
         if guess is not None:
             self._subproblems.solve(guess[1])

@@ -18,8 +18,8 @@ _EXACT = 1e-12  # a violation that cannot undercut the optimum
 
 def take_if_exact(state: State, start: Floats) -> None:
     """A start that leans on the tolerances waits for its subproblem, as does a faint one."""
-    point = None if np.isnan(start).any() else state.gate.admit_original(start.copy())
-    if point and state.is_faint(point) and not state.clock.must_stop():
+    point = None if np.isnan(start).any() else state.check.admit_original(start.copy())
+    if point and state.is_badly_scaled(point) and not state.clock.must_stop():
         return
     if point and max(asdict(point.violations).values()) < _EXACT:
         state.take(point)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pajapy.relaxations.fixing import Fixer
-from pajapy.relaxations.protocol import Bounded
+from pajapy.relaxations.protocol import NodeResult
 from pajapy.run.state import State
 from pajapy.subproblems.solver import Subproblems
 
@@ -19,7 +19,7 @@ class Trivial:
     def is_ready(self) -> bool:
         return self._state.best is None
 
-    def run(self, at: Bounded) -> None:
+    def run(self, at: NodeResult) -> None:
         lower, upper = at.box
         zero = np.clip(0.0, lower, upper)
         for target in zero, upper, lower:

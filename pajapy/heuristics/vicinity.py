@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from pajapy.heuristics.neighbourhood import NeighbourhoodSearch
 from pajapy.model.sparse import lengths, row_numbers, stacked
-from pajapy.relaxations.protocol import Bounded
+from pajapy.relaxations.protocol import NodeResult
 
 _ANYWHERE = 0.02  # the weight, as a start, of an integer on which the relaxation agrees
 
@@ -27,7 +27,7 @@ class Vicinity(NeighbourhoodSearch):
         rows, size = row_numbers(M), model.n + M.shape[0]
         return sp.csr_array((lengths(M)[rows] * 1.0, (M.indices, model.n + rows)), (size, size))
 
-    def run(self, at: Bounded) -> None:
+    def run(self, at: NodeResult) -> None:
         model, centre, graph = self.state.model, self.incumbent(), self._graph.copy()
         apart = np.abs((centre if at.values is None else at.values) - centre)
         weights = np.minimum(apart, 1.0) + _ANYWHERE

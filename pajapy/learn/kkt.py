@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from pajapy.learn.parametric import Instance, ParametricProblem
-from pajapy.learn.strategy import Candidates, Strategy
+from pajapy.learn.strategy import CandidateStrategies, Strategy
 from pajapy.problem import Floats, Ints
 
 _REGULARISATION = 1e-11  # of the equilibrated matrix; makes a singular system solvable
@@ -127,7 +127,7 @@ class KKTDecoder:
             if self.family.fixed_matrices:
                 self._solved(instance, index)
 
-    def decode(self, instance: Instance, chosen: Ints) -> Candidates:
+    def decode(self, instance: Instance, chosen: Ints) -> CandidateStrategies:
         X = np.empty((len(instance.c), len(chosen)))
         X[self.family.integers] = self._integers[chosen].T
         with np.errstate(all="ignore"):
@@ -150,12 +150,14 @@ class KKTDecoder:
         return system.solve(instance, (system.right @ instance.data)[:, None])
 
 
-def checked(instance: Instance, X: Floats) -> Candidates:
+def checked(instance: Instance, X: Floats) -> CandidateStrategies:
     violations = instance.linear_violations(X)
-    return Candidates(X, instance.objectives(X), np.where(violations >= 0, violations, np.inf))
+    return CandidateStrategies(
+        X, instance.objectives(X), np.where(violations >= 0, violations, np.inf)
+    )
 
 
-def decode_one(instance: Instance, strategy: Strategy) -> Candidates:
+def decode_one(instance: Instance, strategy: Strategy) -> CandidateStrategies:
     family, X = instance.family, np.empty((len(instance.c), 1))
     system = KKTSystem(family, strategy)
     X[family.integers, 0] = strategy.integers

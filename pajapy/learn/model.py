@@ -23,7 +23,7 @@ from pajapy.learn.quality import Solvers
 from pajapy.learn.reduced import ConicDecoder
 from pajapy.learn.report import LearnError, Report
 from pajapy.learn.samples import Sample, Samples, whole, within
-from pajapy.learn.strategy import TOLERANCE, Candidates, Decoder, Strategy
+from pajapy.learn.strategy import TOLERANCE, CandidateStrategies, Decoder, Strategy
 from pajapy.options import OptionError, check_names, keywords_of, parse_options
 from pajapy.problem import Floats, Ints, Problem
 from pajapy.result import Result, Violations
@@ -113,7 +113,7 @@ class Model:
             answer = Answer(True, result.objective, violation, values)
         return _bounded(replace(answer, result=result), result.bound, problem.maximize)
 
-    def _best(self, chosen: Ints, candidates: Candidates, tolerance: float) -> Answer:
+    def _best(self, chosen: Ints, candidates: CandidateStrategies, tolerance: float) -> Answer:
         leaves, objectives = self._compiled.leaves, candidates.feasible_objectives(tolerance)
         best = objectives.argmin()
         if objectives[best] == math.inf:
@@ -194,7 +194,7 @@ class Model:
 
     def _decode(
         self, theta: Floats, k: int | None, repair: bool = True, tolerance: float = TOLERANCE
-    ) -> tuple[Instance, Ints, Candidates]:
+    ) -> tuple[Instance, Ints, CandidateStrategies]:
         """A repaired strategy appears a second time, after the top k."""
         family = self._compiled.family
         chosen = self._contents.network.top(theta, whole("k", self.k if k is None else k))
@@ -216,7 +216,7 @@ class Model:
                 break
         return list(first.values())
 
-    def _starts(self, chosen: Ints, decoded: Candidates | None) -> Floats:
+    def _starts(self, chosen: Ints, decoded: CandidateStrategies | None) -> Floats:
         """The feasible points, best first, then the likeliest integer values alone."""
         objectives = decoded.feasible_objectives() if decoded else np.full(len(chosen), math.inf)
         order = np.argsort(objectives, kind="stable")

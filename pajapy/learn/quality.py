@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from pajapy.driver.warm_start import Memory
+from pajapy.driver.warm_start import WarmStart
 from pajapy.options import parse_options
 from pajapy.problem import Floats, Problem
 from pajapy.result import Result
@@ -17,14 +17,14 @@ class Solvers:
     """Each solve starts from what an earlier one kept. Solves that overlap share nothing."""
 
     def __init__(self) -> None:
-        self._idle: list[Memory] = []
+        self._idle: list[WarmStart] = []
 
     @contextlib.contextmanager
-    def memory(self) -> Iterator[Memory]:
+    def memory(self) -> Iterator[WarmStart]:
         try:
             memory = self._idle.pop()
         except IndexError:
-            memory = Memory()
+            memory = WarmStart()
         yield memory
         self._idle.append(memory)
 

@@ -17,7 +17,7 @@ import scipy.sparse as sp
 
 from pajapy.engines.conic.protocol import Claim, ConicProblem, Effort, Shape, conic_engine
 from pajapy.learn.parametric import Instance, ParametricProblem
-from pajapy.learn.strategy import TOLERANCE, Candidates, Strategy
+from pajapy.learn.strategy import TOLERANCE, CandidateStrategies, Strategy
 from pajapy.model.check import Checker
 from pajapy.model.standard_form import standard_form
 from pajapy.problem import Bools, ConeKind, Floats, Ints, Problem
@@ -41,10 +41,10 @@ class ConicDecoder:
         """Nothing can be factored in advance."""
 
     @np.errstate(all="ignore")
-    def decode(self, instance: Instance, chosen: Ints) -> Candidates:
+    def decode(self, instance: Instance, chosen: Ints) -> CandidateStrategies:
         """Points are checked from the best up, as far as the first feasible one."""
         X = np.full((len(instance.c), len(chosen)), np.nan)
-        found = Candidates(X, np.full(len(chosen), np.inf), np.full(len(chosen), np.inf))
+        found = CandidateStrategies(X, np.full(len(chosen), np.inf), np.full(len(chosen), np.inf))
         queue: list[tuple[float, int, Floats, Iterator[Floats]]] = []
 
         def advance(column: int, points: Iterator[Floats]) -> None:

@@ -34,7 +34,7 @@ class Strategy:
 
 
 @dataclass(frozen=True, eq=False)
-class Candidates:
+class CandidateStrategies:
     """A column of X for each strategy asked for. One with no checked point has violation ∞."""
 
     X: Floats
@@ -45,8 +45,8 @@ class Candidates:
         feasible = (self.violations <= tolerance) & np.isfinite(self.objectives)
         return np.where(feasible, self.objectives, np.inf)
 
-    def joined(self, other: Candidates) -> Candidates:
-        return Candidates(
+    def joined(self, other: CandidateStrategies) -> CandidateStrategies:
+        return CandidateStrategies(
             np.hstack([self.X, other.X]),
             np.r_[self.objectives, other.objectives],
             np.r_[self.violations, other.violations],
@@ -59,4 +59,4 @@ class Decoder(Protocol):
     def prepare(self) -> None:
         """Do now what the first solves would otherwise have to."""
 
-    def decode(self, instance: Instance, chosen: Ints) -> Candidates: ...
+    def decode(self, instance: Instance, chosen: Ints) -> CandidateStrategies: ...

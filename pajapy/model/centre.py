@@ -23,7 +23,7 @@ _ROUNDS = 3
 
 def find_centre(model: Model, P: sp.csr_array | None) -> Floats:
     """Mostly zeros. P is that of the minimised objective."""
-    rows = _Rows(model)
+    rows = _CentredRows(model)
     centre, known = np.zeros(model.n), rows.binary.copy()
     if P is not None:
         curved = np.flatnonzero(P.diagonal() > 0)
@@ -51,7 +51,7 @@ def centred(model: Model, P: sp.csr_array | None, centre: Floats) -> Model:
     return replace(new, c=c, offset=offset, lower=new.lower - centre, upper=new.upper - centre)
 
 
-class _Rows:
+class _CentredRows:
     """low ≤ M x ≤ high: the rows, the bounds, and each cone entry as if it were near its least."""
 
     def __init__(self, model: Model) -> None:
@@ -105,8 +105,8 @@ class _Rows:
 
     def spoiled_by(self, centre: Floats) -> Bools:
         """The variables of rows that the centre misses by far, at some value of the binaries."""
-        switches = with_data(self._M, self._M.data * self.binary[self._column])
-        least, most = activity_range(switches, np.zeros(len(centre)), np.ones(len(centre)))
+        indicators = with_data(self._M, self._M.data * self.binary[self._column])
+        least, most = activity_range(indicators, np.zeros(len(centre)), np.ones(len(centre)))
         value, largest = self._M @ centre, self._terms(centre)[0]
         missed = np.maximum(self._low - value - least, value + most - self._high)
         return sums(self._column, (missed * _FAR > largest)[self._row], len(centre)) > 0

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from pajapy.model.model import Block, Model
 from pajapy.model.noise import integer_rows
-from pajapy.model.scaling import Units, is_loose
+from pajapy.model.scaling import Scaling, is_loose
 from pajapy.model.sparse import (
     product,
     row_counts,
@@ -31,7 +31,7 @@ class Rescaled:
     model: Model
     columns: Floats
     rows: Floats
-    units: Units
+    units: Scaling
 
     @property
     def count(self) -> int:
@@ -45,7 +45,7 @@ class Rescaled:
         return [sp.diags_array(self.rows, format="csr"), *cones]
 
 
-def rescaled(model: Model, units: Units) -> Rescaled:
+def rescaled(model: Model, units: Scaling) -> Rescaled:
     """An integer keeps its unit, and its size goes into `Model.sizes`."""
     sizes = np.exp2(units.columns)
     d = np.where(model.integer, 1.0, sizes)

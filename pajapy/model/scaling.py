@@ -53,18 +53,18 @@ _DEFAULT = 1e-6  # the units that the model came in
 
 
 @dataclass(frozen=True, eq=False)
-class Units:
+class Scaling:
     columns: Floats
     entries: tuple[Floats, ...]  # for each block, sizes that leave its cones as they are
     objective: float
 
     @classmethod
-    def of(cls, model: Model) -> Units:
+    def of(cls, model: Model) -> Scaling:
         """Those that the model is in."""
         entries = tuple(np.zeros(block.family.size) for block in model.blocks)
         return cls(np.log2(model.sizes), entries, np.log2(model.objective_unit))
 
-    def where_far(self, model: Model) -> Units:
+    def where_far(self, model: Model) -> Scaling:
         """With the model's own units left wherever they are near enough for an engine."""
         moved, entries = np.abs(self.columns) > _NEAR, []
         for block, sizes in zip(model.blocks, self.entries):
@@ -72,12 +72,12 @@ class Units:
             entries.append(sizes * cones[block.family.owner])
             # A column near 1 moves with the cones that it is in, or they would be left unbalanced.
             moved[block.G.indices[cones[block.family.owner][row_numbers(block.G)]]] = True
-        return Units(self.columns * moved, tuple(entries), self.objective)
+        return Scaling(self.columns * moved, tuple(entries), self.objective)
 
 
-def fitted_units(
+def fitted_scaling(
     model: Model, curvature: Floats | None = None, point: Floats | None = None
-) -> Units:
+) -> Scaling:
     """`curvature` is the diagonal of a quadratic objective. A `point` overrules the data."""
     fit = _Fit(model)
     fit.add_constraints()
@@ -252,7 +252,7 @@ class _Fit:
             sure = np.flatnonzero(block.family.nonnegative() & ((v > 1) | holds_felt))
             self._observe(first + sure, self._constant, np.log2(v[sure]), _KNOWN)
 
-    def units(self) -> Units:
+    def units(self) -> Scaling:
         sum_, column, log, base, loose, doubtful, degree = map(np.concatenate, zip(*self._parts))
         n, (unknown, share) = self._model.n, _sums(self._model)
         places = np.column_stack([column, unknown[sum_]])
@@ -276,7 +276,7 @@ class _Fit:
         columns = np.round(columns) * self._movable[:n]
         columns[self._model.integer & (columns <= _NEAR)] = 0.0
         _, *entries, rest = np.split((share * np.round(sizes)[unknown]).sum(axis=1), self._firsts)
-        return Units(columns, tuple(entries), float(rest[0]))
+        return Scaling(columns, tuple(entries), float(rest[0]))
 
 
 def _reweighted(base: Floats, loose: Bools, excess: Floats) -> Floats:

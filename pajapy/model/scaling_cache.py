@@ -8,17 +8,17 @@ from __future__ import annotations
 import numpy as np
 
 from pajapy.model.model import Model
-from pajapy.model.scaling import Units, fitted_units
+from pajapy.model.scaling import Scaling, fitted_scaling
 from pajapy.problem import Floats
 
 _NEAR = 4.0  # a factor
 
 
-class KeptUnits:
+class ScalingCache:
     def __init__(self) -> None:
-        self._fit: tuple[list[object], Floats, Units] | None = None
+        self._fit: tuple[list[object], Floats, Scaling] | None = None
 
-    def of(self, model: Model, curvature: Floats | None) -> Units:
+    def of(self, model: Model, curvature: Floats | None) -> Scaling:
         matrices = [model.A, *(block.G for block in model.blocks)]
         places = [a for M in matrices for a in (M.indices, M.indptr)]
         vectors = [model.c, model.lower, model.upper, model.row_lower, model.row_upper]
@@ -28,7 +28,7 @@ class KeptUnits:
         pattern += [block.family.identity() for block in model.blocks]
         if self._fit is not None and self._fit[0] == pattern and _near(numbers, self._fit[1]):
             return self._fit[2]
-        self._fit = pattern, numbers, fitted_units(model, curvature)
+        self._fit = pattern, numbers, fitted_scaling(model, curvature)
         return self._fit[2]
 
 

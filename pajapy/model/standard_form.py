@@ -22,8 +22,8 @@ from pajapy.model.propagation import simple_bounds
 from pajapy.model.quadratic import factor
 from pajapy.model.rescaling import Rescaled, rescaled
 from pajapy.model.rotation import rotated_form
-from pajapy.model.scaling import fitted_units
-from pajapy.model.scaling_cache import KeptUnits
+from pajapy.model.scaling import fitted_scaling
+from pajapy.model.scaling_cache import ScalingCache
 from pajapy.model.sparse import (
     lengths,
     row_maxima,
@@ -109,7 +109,7 @@ def _minimised(problem: Problem, n: int) -> sp.csr_array | None:
 
 
 @np.errstate(all="ignore")
-def standard_form(problem: Problem, kept: KeptUnits | None = None) -> StandardForm:
+def standard_form(problem: Problem, kept: ScalingCache | None = None) -> StandardForm:
     layout = Layout(problem.cones)
     model, maps = _laid_out(problem, layout)
     noise, entries = noise_rows(model), sum(block.family.size for block in model.blocks)
@@ -122,7 +122,9 @@ def standard_form(problem: Problem, kept: KeptUnits | None = None) -> StandardFo
     P, box = _minimised(problem, model.n), simple_bounds(model)
     if (centre := find_centre(model, P)).any():
         model = centred(model, P, centre)
-    units = (fitted_units if kept is None else kept.of)(model, None if P is None else P.diagonal())
+    units = (fitted_scaling if kept is None else kept.of)(
+        model, None if P is None else P.diagonal()
+    )
     model = without_noise(model, np.exp2(units.columns))
     scaled = rescaled(model, units.where_far(model))
     counts = Counter(

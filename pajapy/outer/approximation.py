@@ -11,7 +11,7 @@ from pajapy.engines.mip.protocol import MipSettings
 from pajapy.outer.cuts import Cuts, joined
 from pajapy.outer.formulation import Outer
 from pajapy.problem import Floats
-from pajapy.relaxations.conic.solver import Solution
+from pajapy.relaxations.conic.solver import ConicSolution
 from pajapy.run.state import State
 from pajapy.subproblems.solver import Subproblems
 
@@ -24,7 +24,7 @@ _ZERO_VALUE, _ZERO_BOUND = 1e-7, 1e-4  # of the largest cost; a zero says nothin
 
 class Approximation:
     def __init__(
-        self, state: State, root: Callable[[], Solution], subproblems: Subproblems
+        self, state: State, root: Callable[[], ConicSolution], subproblems: Subproblems
     ) -> None:
         self._state, self._subproblems, options = state, subproblems, state.options
         self._root = root if options.relaxation_cuts and state.model.blocks else None
@@ -40,11 +40,11 @@ class Approximation:
         """Another's cuts on the same model, in place of these."""
         self._kept, self._root, self.outer.emphasis = [cuts], None, emphasis
 
-    def cuts_from(self, solution: Solution | None, mirror: bool = False) -> Cuts:
+    def cuts_from(self, solution: ConicSolution | None, mirror: bool = False) -> Cuts:
         if solution is None or solution.duals is None:
             return joined([], self.outer.width)
         state = self._state
-        gap = state.allowance() if state.best and solution.x is not None else None
+        gap = state.gap_tolerance() if state.best and solution.x is not None else None
         with state.clock.charging("cuts"):
             return self.outer.dual_cuts(solution.duals(), gap, mirror)
 

@@ -10,16 +10,16 @@ import numpy as np
 
 from pajapy.engines.mip.protocol import FEASIBILITY
 from pajapy.engines.mip.scip_settings import Style, stop_own_cuts
-from pajapy.engines.mip.scip_tree import Node, ScipTree, Step
+from pajapy.engines.mip.scip_tree import Enforcement, ScipNode, ScipTree
 from pajapy.heuristics.budget import Heuristics
 from pajapy.heuristics.rounding import Rounding
 from pajapy.outer.approximation import Approximation
 from pajapy.outer.cuts import Cuts
 from pajapy.outer.root_cuts import RootCuts
 from pajapy.problem import Floats
-from pajapy.relaxations.protocol import Bounded
+from pajapy.relaxations.protocol import NodeResult
 from pajapy.run.method import Ending, Method
-from pajapy.run.solution_check import Point
+from pajapy.run.solution_check import CheckedSolution
 from pajapy.run.state import State
 from pajapy.search.pace import Pace
 from pajapy.search.subtrees import Node as Top
@@ -50,7 +50,7 @@ class Leave(Exception):
     """Carries an `Ending` out of SCIP's callback."""
 
 
-class Guide:
+class ConstraintHandler:
     """`top` is the subtree that SCIP searches, and `report` is called with each new `bound`.
 
     A tree that proves slow is left, unless it `may_stay`.
@@ -77,7 +77,7 @@ class Guide:
         self._own_cuts, self._report, self._may_stay = method.style is Style.FULL, report, may_stay
         self.nodes, self.pause_at, self._scips_bound = 0, math.inf, -math.inf
         self._least_pruned = math.inf  # the least bound among the nodes that we closed ourselves
-        self._handed: Point | None = None
+        self._handed: CheckedSolution | None = None
         self._node, self._rounds, self._enforcements, self._last_bound = -1, 0, 0, -math.inf
         self._charged, self._began, self._rooted = 0.0, state.clock.work, math.inf
 
@@ -99,7 +99,7 @@ class Guide:
             self._handed = self._state.best
             tree.add_solution(x)
 
-    def _arrive(self, tree: ScipTree, node: Node) -> float:
+    def _arrive(self, tree: ScipTree, node: ScipNode) -> float:
         state = self._state
         if node.number != self._node:
             self._node, self._last_bound = node.number, -math.inf
@@ -128,38 +128,38 @@ class Guide:
         iteration = 2e-5 + 1e-8 * (model.A.shape[0] + self._outer.width)
         return node * tree.nodes() + iteration * tree.lp_iterations()
 
-    def _prune(self, bound: float) -> Step:
+    def _prune(self, bound: float) -> Enforcement:
         self._least_pruned = min(self._least_pruned, bound)
-        return Step.PRUNE
+        return Enforcement.PRUNE
 
     def at_guess(self, value: float, integers: Callable[[], Floats]) -> None:
         guess = self._rounding.guess
         if value / self.scale < self._state.cutoff and (not guess or value < guess[0]):
             self._rounding.guess = value, integers()
 
-    def at_fractional(self, tree: ScipTree, node: Node) -> Step:
+    def at_fractional(self, tree: ScipTree, node: ScipNode) -> Enforcement:
         state, bound = self._state, self._arrive(tree, node)
         if bound >= state.cutoff:
             return self._prune(bound)
         self._rounds += 1
         state.clock.work += _ROUND_WORK[0] + _ROUND_WORK[1] * tree.lp_size()
         if not node.depth and not self._goes_on_at_the_root(tree, bound):
-            return Step.NOTHING
+            return Enforcement.NOTHING
         gain, self._last_bound = bound - self._last_bound, bound
         spent = self._rounds > _MOST_NODE_ROUNDS or _PROMISING_ROUNDS * gain < state.cutoff - bound
         if node.depth and self._rounds > 1 and spent:
-            return Step.NOTHING
+            return Enforcement.NOTHING
         x = tree.lp_point()
         if self._rounds == 1 or not node.depth:
             self._look_for_points(tree, bound, x)
         if not self._options.separation_cuts:
-            return Step.NOTHING
+            return Enforcement.NOTHING
         with state.clock.charging("cuts"):
             cuts = self._outer.separate(x, _LEAST_DEPTH)
             if node.depth and len(cuts) > 1:
                 cuts = self._deepest(cuts, x)
             tree.add_cuts(cuts.listed(), to_lp=True, to_pool=False)
-        return Step.CUT if len(cuts) else Step.NOTHING
+        return Enforcement.CUT if len(cuts) else Enforcement.NOTHING
 
     def _goes_on_at_the_root(self, tree: ScipTree, bound: float) -> bool:
         self._root_cuts.note(bound)
@@ -180,7 +180,7 @@ class Guide:
         """The cuts of a new incumbent go to the pool."""
         state, model, before = self._state, self._state.model, self._state.value
         solved = len(self._subproblems)
-        self._heuristics.at_node(Bounded(bound, model.box, x[model.integers]))
+        self._heuristics.at_node(NodeResult(bound, model.box, x[model.integers]))
         if state.is_over() or (len(self._subproblems) > solved and not state.begin_iteration()):
             raise Leave(Ending.OVER)
         self._hand_over(tree)
@@ -211,7 +211,7 @@ class Guide:
                 tree.add_cuts(later.listed(), to_lp=False, to_pool=True)
         return outcome.bound, len(now)
 
-    def at_integer(self, tree: ScipTree, node: Node, x: Floats, solved: bool) -> Step:
+    def at_integer(self, tree: ScipTree, node: ScipNode, x: Floats, solved: bool) -> Enforcement:
         state, model, bound = self._state, self._state.model, self._arrive(tree, node)
         if bound >= state.cutoff:
             return self._prune(bound)
@@ -220,14 +220,14 @@ class Guide:
         if bound >= state.cutoff:
             return self._prune(bound)
         if added:
-            return Step.CUT
+            return Enforcement.CUT
         patience = _ROUNDS_BEFORE_BRANCHING if known >= state.cutoff else _MOST_ROUNDS
         if solved and self._enforcements <= patience and self._options.separation_cuts:
             with state.clock.charging("cuts"):
                 cuts = self._outer.separate(x)
                 tree.add_cuts(cuts.listed(), to_lp=True, to_pool=False)
             if len(cuts):
-                return Step.CUT
+                return Enforcement.CUT
         if known < state.cutoff:  # the subproblem failed, so the LP's point is the best we have
             state.offer(x[: model.n])
             if bound >= state.cutoff:
@@ -236,4 +236,4 @@ class Guide:
         if (lower == upper).all():
             return self._prune(max(bound, known))
         hopeless = known < state.cutoff and not np.isfinite(upper - lower).all()
-        return Step.BRANCHED if not hopeless and tree.branch() else self._prune(bound)
+        return Enforcement.BRANCHED if not hopeless and tree.branch() else self._prune(bound)

@@ -17,7 +17,7 @@ _LONG_ENTRY = 3  # terms, beyond which a cone entry gets a variable of its own
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class SplitBlock:
     """A block of the model in the extended columns."""
 
     family: Family
@@ -39,7 +39,7 @@ class Extended:
         parts = [self._extend(block) for block in model.blocks]
         self.parts = [replace(part, V=widened(part.V, self.linear.n)) for part in parts]
 
-    def _extend(self, block: Block) -> Part:
+    def _extend(self, block: Block) -> SplitBlock:
         family, V, v0 = block.family, widened(block.G, self.linear.n), block.h
         long = np.flatnonzero(lengths(V) > _LONG_ENTRY)
         if family.sparse_cuts and len(long):
@@ -53,14 +53,14 @@ class Extended:
             V, v0 = take_rows(stacked([V, own]), source), np.append(v0, 0 * h)[source]
         split = family.split() if self._splits else None
         if split is None:
-            return Part(family, V, v0, slice(None))
+            return SplitBlock(family, V, v0, slice(None))
         first, count = self.linear.n, split.rows.shape[1] - family.size
         self.linear = model = self.linear.with_columns(count, lower=0.0)
         W = stacked([V, single_entries(first + np.arange(count), 1.0, model.n)])
         w0 = np.append(v0, np.zeros(count))
         self.linear = model.with_rows(split.rows @ W, -(split.rows @ w0), np.inf)
         self._lifts.append(lambda x: split.lift(V @ x + v0))
-        return Part(split.atoms, take_rows(W, split.entries), w0[split.entries], split.duals)
+        return SplitBlock(split.atoms, take_rows(W, split.entries), w0[split.entries], split.duals)
 
     def lifted(self, x: Floats) -> Floats:
         """A point of the model in the extended columns."""

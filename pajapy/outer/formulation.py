@@ -24,7 +24,7 @@ from pajapy.model.sparse import (
 )
 from pajapy.options import Options
 from pajapy.outer.cuts import Cuts, joined
-from pajapy.outer.extended import Extended, Part
+from pajapy.outer.extended import Extended, SplitBlock
 from pajapy.problem import Floats
 
 _MOST_EMPHASIS = 100.0  # beyond this, a cut asks the LP solver for digits that it does not have
@@ -83,7 +83,7 @@ class Outer:
         except Infeasible:  # any box holds an empty set
             return np.zeros(self.width), np.zeros(self.width)
 
-    def _mapped(self, part: Part, W: sp.csr_array) -> Cuts:
+    def _mapped(self, part: SplitBlock, W: sp.csr_array) -> Cuts:
         return Cuts.mapped(Rows.of(W), part.V, part.v0)
 
     def _finished(self, batches: Sequence[Cuts]) -> Cuts:
@@ -143,7 +143,7 @@ class Outer:
         if batches:
             yield Cuts.mapped(Rows.stacked(batches), self._V, self._v0)
 
-    def _cone_cuts(self, part: Part, v: Floats, depth: float) -> Rows:
+    def _cone_cuts(self, part: SplitBlock, v: Floats, depth: float) -> Rows:
         family, style = part.family, self._options.psd_cuts
         if style == "dense" or not isinstance(family, Semidefinite):
             return family.separate(v, depth)

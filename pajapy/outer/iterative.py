@@ -19,7 +19,7 @@ from pajapy.outer.milp_bounds import take_milp_bound
 from pajapy.problem import Floats
 from pajapy.run.method import Ending, Method
 from pajapy.run.state import State
-from pajapy.subproblems.solver import Outcome, Subproblems
+from pajapy.subproblems.solver import SubproblemResult, Subproblems
 
 _MOST_POINTS = 8  # of one MILP, that get a subproblem
 _MOST_REPEATS = 30  # rounds in a row without a new integer point
@@ -64,7 +64,7 @@ class _Loop:
         self._mip, self._scale, self._linear = mip, scale, not state.model.blocks
         # Of the current MILP: the nodes and work charged, its best value, its last points' outcomes
         self._charged, self._value = (0, 0.0), math.inf
-        self._outcomes: deque[tuple[Floats, Outcome]] = deque(maxlen=_MOST_POINTS)
+        self._outcomes: deque[tuple[Floats, SubproblemResult]] = deque(maxlen=_MOST_POINTS)
 
     def run(self, look_for_points: Callable[[], None]) -> Ending:
         state, repeats = self._state, 0
@@ -92,7 +92,7 @@ class _Loop:
         gap = share * options.rel_gap / (1 + options.rel_gap)
         loose = min(_OPEN_SHARE * state.open_gap, _LOOSEST_GAP) if state.best else _LOOSEST_GAP
         loose = loose / state.iterations if not exact and loose > _NOT_WORTH_LOOSENING else 0.0
-        absolute = share * state.allowance(0.0) * self._scale
+        absolute = share * state.gap_tolerance(0.0) * self._scale
         watch = partial(self._watch, loose)
         run = MipRun(gap, absolute, state.nodes_left(), self._known.start(), watch, loose)
         self._charged, self._value = (0, 0.0), math.inf
@@ -130,7 +130,7 @@ class _Loop:
         needs_cuts = self._value < (state.cutoff if state.best else math.inf)
         return state.is_over() or (needs_cuts and self._value - bound < loose * abs(self._value))
 
-    def _outcome_at(self, x: Floats) -> Outcome:
+    def _outcome_at(self, x: Floats) -> SubproblemResult:
         """`Subproblems` gives its duals only once, so those of a watched point have waited."""
         model = self._state.model
         for k, (watched, outcome) in enumerate(self._outcomes):
@@ -164,8 +164,10 @@ class _Loop:
     def _take_vertex(self, x: Floats) -> bool:
         """It is cleaner than an interior-point solution. False if one should be sought instead."""
         state = self._state
-        point, hurried = state.gate.admit(x), state.clock.must_stop()
-        if point and (hurried or (point.violations.linear < _CLEAN and not state.is_faint(point))):
+        point, hurried = state.check.admit(x), state.clock.must_stop()
+        if point and (
+            hurried or (point.violations.linear < _CLEAN and not state.is_badly_scaled(point))
+        ):
             state.take(point)
             return True
         return hurried

@@ -13,11 +13,11 @@ import numpy as np
 
 from pajapy.engines.mip.protocol import MipEnding, MipRun
 from pajapy.engines.mip.scip_tree import Branches, OpenNode, ScipTree
-from pajapy.outer.constraint_handler import Guide, Leave, Parts
+from pajapy.outer.constraint_handler import ConstraintHandler, Leave, Parts
 from pajapy.outer.milp_bounds import take_milp_bound
 from pajapy.relaxations.protocol import Box
 from pajapy.run.method import Ending, Method
-from pajapy.search.sharing import Crew
+from pajapy.search.sharing import WorkerPool
 from pajapy.search.subtrees import Node, NodeQueue, Subtree
 
 _FEWEST_OPEN = 12  # nodes, from which a tree is worth splitting
@@ -28,24 +28,24 @@ _MOST_SAMPLED = 400  # open nodes whose paths are read to choose a subtree
 
 class SingleTree:
     def __init__(
-        self, method: Method, floor: float, parts: Parts, crew: Crew, whole: bool = True
+        self, method: Method, floor: float, parts: Parts, pool: WorkerPool, whole: bool = True
     ) -> None:
         """`floor` is a bound on the objective, which the MILP gets as a row."""
-        self.method, self._floor, self._parts, self._crew = method, floor, parts, crew
+        self.method, self._floor, self._parts, self._crew = method, floor, parts, pool
         self._state = state = parts.state
         self.box = state.model.box
         self._waiting = NodeQueue(self.box)
         if whole:
             self._waiting.push(Node(-math.inf, self.box))
-        self._open: tuple[Node, ScipTree, Guide] | None = None
+        self._open: tuple[Node, ScipTree, ConstraintHandler] | None = None
         self._nodes, self._next_split = 0, 0
 
     @property
     def bound(self) -> float:
         if self._open is None:
             return self._waiting.bound
-        node, _, guide = self._open
-        return min(self._waiting.bound, max(node.bound, guide.bound))
+        node, _, handler = self._open
+        return min(self._waiting.bound, max(node.bound, handler.bound))
 
     def run(self, work: float = math.inf) -> Ending:
         state, end = self._state, self._state.clock.work + work
@@ -67,8 +67,8 @@ class SingleTree:
 
     def close(self) -> None:
         if self._open is not None:
-            node, tree, guide = self._open
-            self._waiting.close(max(node.bound, guide.bound))
+            node, tree, handler = self._open
+            self._waiting.close(max(node.bound, handler.bound))
             tree.close()
             self._open = None
 
@@ -80,21 +80,23 @@ class SingleTree:
         settings = known.mip_settings("scip", self.method.cautious)
         milp = known.outer.milp(scale, self._floor, node.box)
         tree = ScipTree(milp, known.outer.in_cones, self.method.style, settings, state.clock)
-        guide = Guide(self._parts, scale, self.method, node, self._report, self._crew.relieve)
-        self._open, self._next_split = (node, tree, guide), 0
+        handler = ConstraintHandler(
+            self._parts, scale, self.method, node, self._report, self._crew.relieve
+        )
+        self._open, self._next_split = (node, tree, handler), 0
         tree.add_rows(cuts.A, cuts.lower, removable=True)
         return None
 
     def _grow(self, end: float) -> Ending | None:
         """None if the subtree is finished, or paused."""
         assert self._open is not None
-        state, (_, tree, guide) = self._state, self._open
-        guide.pause_at, left = end, state.nodes_left()
+        state, (_, tree, handler) = self._state, self._open
+        handler.pause_at, left = end, state.nodes_left()
         try:
-            answer = tree.search(guide, MipRun(0.0, 0.0, left and left + guide.nodes))
+            answer = tree.search(handler, MipRun(0.0, 0.0, left and left + handler.nodes))
         except Leave as leaving:
             return leaving.args[0]
-        guide.count(answer.nodes, answer.bound)
+        handler.count(answer.nodes, answer.bound)
         if answer.ending is MipEnding.UNBOUNDED:
             return Ending.UNBOUNDED
         if answer.ending is MipEnding.SOLVED or state.clock.work < end:
@@ -114,12 +116,12 @@ class SingleTree:
             return self._waiting.export(1)
         if self._open is None or self._open[2].nodes < self._next_split:
             return []
-        _, tree, guide = self._open
-        self._next_split = guide.nodes + _FEWEST_OPEN
-        if tree.open_count() < _FEWEST_OPEN or not guide.is_worth_splitting():
+        _, tree, handler = self._open
+        self._next_split = handler.nodes + _FEWEST_OPEN
+        if tree.open_count() < _FEWEST_OPEN or not handler.is_worth_splitting():
             return []
         leaves = self._live(tree.open_nodes(_MOST_SAMPLED))
-        if (path := _branch_to_give(leaves, self._state.cutoff * guide.scale, share)) is None:
+        if (path := _branch_to_give(leaves, self._state.cutoff * handler.scale, share)) is None:
             return []
         self._next_split = 0
         self._hand_in(path, tree.cut_off(path))
@@ -127,7 +129,7 @@ class SingleTree:
 
     def _give_all(self) -> list[Subtree]:
         if self._open is not None:
-            _, tree, guide = self._open
+            _, tree, handler = self._open
             leaves, depth = self._live(tree.open_nodes()), 0
             longest = max((len(leaf.path) for leaf in leaves), default=0)
             while (
@@ -136,7 +138,7 @@ class SingleTree:
                 depth += 1
             for path in dict.fromkeys(leaf.path[:depth] for leaf in leaves):
                 self._hand_in(path, min(leaf.bound for leaf in leaves if leaf.path[:depth] == path))
-            guide.count(guide.nodes, self._state.cutoff * guide.scale)
+            handler.count(handler.nodes, self._state.cutoff * handler.scale)
             self.close()
         return self._waiting.export(len(self._waiting))
 
@@ -147,11 +149,11 @@ class SingleTree:
     def _hand_in(self, path: Branches, bound: float) -> None:
         """The box of this path of branches goes among those that wait."""
         assert self._open is not None
-        node, _, guide = self._open
+        node, _, handler = self._open
         box: Box = node.box[0].copy(), node.box[1].copy()
         for k, upper, value in path:
             box[upper][k] = (np.minimum if upper else np.maximum)(box[upper][k], value)
-        bound = max(node.bound, bound / guide.scale)
+        bound = max(node.bound, bound / handler.scale)
         self._waiting.push(Node(bound, box, node.depth + 1))
 
     def take(self, subtrees: list[Subtree], closed: float) -> None:

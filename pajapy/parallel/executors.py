@@ -21,7 +21,7 @@ _spare: list[tuple[int, Any]] = []  # idle local workers, with the process that 
 _spare_lock = threading.Lock()
 
 
-class Lanes:
+class Workers:
     """On any executor. A task may then land on any worker, and cannot be stopped but by its end."""
 
     keep_state = False  # whether a lane's tasks all reach the same worker
@@ -34,7 +34,7 @@ class Lanes:
         """What stands for these bytes among a task's arguments."""
         return pickled
 
-    def submit(self, lane: int, function: Callable[..., Any], *args: Any) -> Any:
+    def submit(self, slot: int, function: Callable[..., Any], *args: Any) -> Any:
         """A future."""
         return self._executor.submit(function, *args)
 
@@ -46,7 +46,7 @@ class Lanes:
         wait([f for f in running.values() if not f.cancel()], _PATIENCE_SECONDS)
 
 
-class LocalLanes(Lanes):
+class LocalWorkers(Workers):
     """Their processes stay for the next solve."""
 
     keep_state = True
@@ -59,8 +59,8 @@ class LocalLanes(Lanes):
             self._processes = [_spare.pop()[1] if _spare else Process() for _ in range(count)]
         self.count = count
 
-    def submit(self, lane: int, function: Callable[..., Any], *args: Any) -> Any:
-        return self._processes[lane].submit(function, *args)
+    def submit(self, slot: int, function: Callable[..., Any], *args: Any) -> Any:
+        return self._processes[slot].submit(function, *args)
 
     def is_overdue(self, future: Any, waited: float, allowed: float) -> bool:
         """Never, since a lane's process runs nothing else, and its death fails the future."""
@@ -68,9 +68,9 @@ class LocalLanes(Lanes):
 
     def close(self, running: dict[int, Any]) -> None:
         wait(running.values(), _GRACE_SECONDS)
-        for lane, future in running.items():
+        for slot, future in running.items():
             if not future.done():
-                self._processes[lane].shutdown()
+                self._processes[slot].shutdown()
         with _spare_lock:
             _spare.extend((os.getpid(), process) for process in reversed(self._processes))
 
@@ -89,7 +89,7 @@ class _DaskHalt:
         return lambda: not wanted.is_set()
 
 
-class DaskLanes(Lanes):
+class DaskWorkers(Workers):
     """One for each worker, since the solver's Python code holds the interpreter lock."""
 
     keep_state = True
@@ -106,8 +106,8 @@ class DaskLanes(Lanes):
         self._shared.append(shared_by_task(self._client, pickled))
         return self._shared[-1]
 
-    def submit(self, lane: int, function: Callable[..., Any], *args: Any) -> Any:
-        where = {"workers": [self._addresses[lane]], "allow_other_workers": True}
+    def submit(self, slot: int, function: Callable[..., Any], *args: Any) -> Any:
+        where = {"workers": [self._addresses[slot]], "allow_other_workers": True}
         return self._client.submit(function, *args, pure=False, **where)
 
     def is_overdue(self, future: Any, waited: float, allowed: float) -> bool:
@@ -142,12 +142,12 @@ def is_dask(executor: Any) -> bool:
     return False
 
 
-def open_lanes(executor: Any, threads: int | None, cores: int) -> Lanes:
+def open_workers(executor: Any, threads: int | None, cores: int) -> Workers:
     """With an executor, `threads` limits its workers; without, the caller is one of the `cores`."""
     if executor is None:
-        return LocalLanes(cores - 1)
-    if isinstance(executor, Lanes):
+        return LocalWorkers(cores - 1)
+    if isinstance(executor, Workers):
         return executor
     if is_dask(executor):
-        return DaskLanes(executor, threads)
-    return Lanes(executor, threads or getattr(executor, "_max_workers", cores))
+        return DaskWorkers(executor, threads)
+    return Workers(executor, threads or getattr(executor, "_max_workers", cores))

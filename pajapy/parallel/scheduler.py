@@ -19,13 +19,13 @@ from typing import Any
 
 import cloudpickle
 
-from pajapy.parallel.executors import Lanes
+from pajapy.parallel.executors import Workers
 from pajapy.parallel.pool import installed
-from pajapy.parallel.tasks import Job, Report, Task
+from pajapy.parallel.tasks import Job, Task, TaskReport
 from pajapy.parallel.worker import Worker, accept, found_in
 from pajapy.run.method import Method
 from pajapy.run.state import State
-from pajapy.search.sharing import Crew, Splittable
+from pajapy.search.sharing import Splittable, WorkerPool
 
 DELAY_SECONDS = 1.0  # most models are solved before a worker could help
 _POLL_SECONDS = 0.002
@@ -41,7 +41,7 @@ _SEEKERS = 3, 12  # one lane in so many runs only heuristics: before the first p
 
 
 @dataclass
-class _Lane:
+class _Slot:
     number: int
     task: Task | None = None
     future: Any = None
@@ -64,7 +64,7 @@ class _Lane:
         self.tree = None
 
 
-class Scheduler(Crew):
+class Scheduler(WorkerPool):
     """`rivals` are the other methods in doubt, which race briefly while the tree ramps up.
 
     `if_slow` gets a lane for good once the tree proves slow.
@@ -76,22 +76,22 @@ class Scheduler(Crew):
         special: bool,
         rivals: Sequence[Method],
         if_slow: Method | None,
-        open_lanes: Callable[[], Lanes],
+        open_workers: Callable[[], Workers],
     ) -> None:
         self._if_slow, self._is_slow = if_slow, False
-        self._state, self._special, self._open_lanes = state, special, open_lanes
+        self._state, self._special, self._open_workers = state, special, open_workers
         self._repeatable = state.options.repeatable
         # The iterative algorithm can be stopped only by time.
         self._rivals = [m for m in rivals if not self._repeatable or m.algorithm != "iterative"]
-        self._where: Lanes | None = None
-        self._lanes: list[_Lane] = []
+        self._where: Workers | None = None
+        self._slots: list[_Slot] = []
         self._tree: Splittable | None = None
         self._names, self._away, self._next_look = itertools.count(), math.inf, 0.0
         self._overrun = 0.0  # the most seconds by which a finished task exceeded its plan
 
     @property
     def is_helping(self) -> bool:
-        return any(lane.failures < _MOST_FAILURES and not lane.overdue for lane in self._lanes)
+        return any(slot.failures < _MOST_FAILURES and not slot.overdue for slot in self._slots)
 
     def serve(self, tree: Splittable) -> float:
         clock = self._state.clock
@@ -103,7 +103,7 @@ class Scheduler(Crew):
             self._recall(tree)
         if self._where is None and now >= DELAY_SECONDS:
             self._start()
-        self._turn(tree, [lane for lane in self._lanes if self._is_due(lane)])
+        self._turn(tree, [slot for slot in self._slots if self._is_due(slot)])
         return self._away
 
     def relieve(self) -> bool:
@@ -114,105 +114,105 @@ class Scheduler(Crew):
         return self.is_helping
 
     def wait(self, tree: Splittable) -> bool:
-        if tree is not self._tree or not (busy := [lane for lane in self._lanes if lane.tree]):
+        if tree is not self._tree or not (busy := [slot for slot in self._slots if slot.tree]):
             return False
-        first = min(busy, key=lambda lane: lane.due)
+        first = min(busy, key=lambda slot: slot.due)
         if self._repeatable:
             self._state.clock.work = max(self._state.clock.work, first.due)
         else:
             _await(first.future, _POLL_SECONDS)
-        self._turn(tree, [lane for lane in self._lanes if self._is_due(lane)], idle=True)
+        self._turn(tree, [slot for slot in self._slots if self._is_due(slot)], idle=True)
         return True
 
     def close(self) -> None:
         self._state.sought_elsewhere = False
-        for lane in self._lanes:
-            if lane.overdue:  # it is not waited for again
+        for slot in self._slots:
+            if slot.overdue:  # it is not waited for again
                 with contextlib.suppress(Exception):  # a cluster that is gone runs nothing
-                    lane.future.cancel()
-                lane.future = None
+                    slot.future.cancel()
+                slot.future = None
         if self._where is not None:
-            self._where.close({lane.number: lane.future for lane in self._lanes if lane.future})
+            self._where.close({slot.number: slot.future for slot in self._slots if slot.future})
 
     def _start(self) -> None:
         state = self._state
-        self._where = where = self._open_lanes()
+        self._where = where = self._open_workers()
         if not where.count:
             return
         options = replace(state.options, verbose=False, presolve_restart=False)
-        job = Job(replace(state.gate, judge=None), options, self._special)
+        job = Job(replace(state.check, judge=None), options, self._special)
         self._token, self._model = uuid.uuid4().hex, where.share(cloudpickle.dumps(Worker(job)))
-        self._lanes = [_Lane(number) for number in range(where.count)]
+        self._slots = [_Slot(number) for number in range(where.count)]
         state.log.say(f"Splitting the search with {where.count} worker{'s' * (where.count != 1)}")
 
     def _recall(self, new: Splittable) -> None:
         """Another method has taken over. Of the old one's tasks, only the points still count."""
-        for lane in self._lanes:
-            lane.give_back()
+        for slot in self._slots:
+            slot.give_back()
         self._tree = new
 
-    def _is_due(self, lane: _Lane) -> bool:
+    def _is_due(self, slot: _Slot) -> bool:
         clock = self._state.clock
-        if lane.future is None or (self._repeatable and clock.work < lane.due):
+        if slot.future is None or (self._repeatable and clock.work < slot.due):
             return False
-        while not lane.future.done():
-            if not lane.overdue:
-                self._take_back_if_overdue(lane)
-            if lane.overdue or not self._repeatable or clock.must_stop():
+        while not slot.future.done():
+            if not slot.overdue:
+                self._take_back_if_overdue(slot)
+            if slot.overdue or not self._repeatable or clock.must_stop():
                 return False
-            _await(lane.future, 10 * _POLL_SECONDS)
+            _await(slot.future, 10 * _POLL_SECONDS)
         return True
 
-    def _take_back_if_overdue(self, lane: _Lane) -> None:
+    def _take_back_if_overdue(self, slot: _Slot) -> None:
         """A slow task cannot be told from one that never starts, so allow for what others took."""
         assert self._where is not None
-        waited = self._state.clock.elapsed() - lane.sent
-        if self._where.is_overdue(lane.future, waited, _LEEWAY * (lane.planned + self._overrun)):
+        waited = self._state.clock.elapsed() - slot.sent
+        if self._where.is_overdue(slot.future, waited, _LEEWAY * (slot.planned + self._overrun)):
             self._state.log.say("A worker's task is overdue, and is taken back")
-            lane.give_back()
-            lane.overdue = True
+            slot.give_back()
+            slot.overdue = True
 
-    def _turn(self, tree: Splittable, due: list[_Lane], idle: bool = False) -> None:
+    def _turn(self, tree: Splittable, due: list[_Slot], idle: bool = False) -> None:
         """An `idle` tree keeps what comes back. Kept trees give a share to those who lack work."""
-        going_on = [(lane, task) for lane in due if (task := self._harvest(lane)) is not None]
+        going_on = [(slot, task) for slot in due if (task := self._harvest(slot)) is not None]
         if self._is_slow and self._if_slow is not None and due and due[-1].has_model:
             self._race_to_the_end(due[-1], self._if_slow, tree)
-            going_on = [(lane, task) for lane, task in going_on if lane is not due[-1]]
-        lacking = idle + sum(lane.lacks_work() for lane in self._lanes)
-        for lane, task in going_on:
-            self._send(lane, replace(task, share=0.5 * (lacking > 0)), lane.tree)
+            going_on = [(slot, task) for slot, task in going_on if slot is not due[-1]]
+        lacking = idle + sum(slot.lacks_work() for slot in self._slots)
+        for slot, task in going_on:
+            self._send(slot, replace(task, share=0.5 * (lacking > 0)), slot.tree)
             lacking -= 1
-        for lane in self._lanes:
+        for slot in self._slots:
             if (
-                lane.future is None
-                and lane.failures < _MOST_FAILURES
+                slot.future is None
+                and slot.failures < _MOST_FAILURES
                 and not self._state.clock.reason
             ):
-                self._employ(lane, tree, idle)
+                self._employ(slot, tree, idle)
         self._state.sought_elsewhere = any(
-            lane.task and lane.task.work and not (lane.task.method or lane.overdue)
-            for lane in self._lanes
+            slot.task and slot.task.work and not (slot.task.method or slot.overdue)
+            for slot in self._slots
         )
-        tasks = [lane.task for lane in self._lanes if lane.tree is not None and lane.task]
+        tasks = [slot.task for slot in self._slots if slot.tree is not None and slot.task]
         self._away = min((task.subtrees[0].bound for task in tasks), default=math.inf)
 
-    def _race_to_the_end(self, lane: _Lane, method: Method, tree: Splittable) -> None:
-        lane.give_back()
+    def _race_to_the_end(self, slot: _Slot, method: Method, tree: Splittable) -> None:
+        slot.give_back()
         cuts = tree.knowledge() if tree.method.algorithm == "single_tree" else None
         self._state.log.say(f"The gap is closing slowly: a worker goes on with {method}")
-        self._send(lane, Task(math.inf, 0.0, None, 0.0, method=method, knowledge=cuts), None)
+        self._send(slot, Task(math.inf, 0.0, None, 0.0, method=method, knowledge=cuts), None)
         self._if_slow = None
 
-    def _harvest(self, lane: _Lane) -> Task | None:
+    def _harvest(self, slot: _Slot) -> Task | None:
         """The task that goes on with a tree that the worker has kept."""
-        state, task, tree, future = self._state, lane.task, lane.tree, lane.future
+        state, task, tree, future = self._state, slot.task, slot.tree, slot.future
         assert task is not None
-        lane.future = lane.task = lane.tree = None
-        lane.overdue = False
-        self._overrun = max(self._overrun, state.clock.elapsed() - lane.sent - lane.planned)
-        report = self._report(lane, future)
+        slot.future = slot.task = slot.tree = None
+        slot.overdue = False
+        self._overrun = max(self._overrun, state.clock.elapsed() - slot.sent - slot.planned)
+        report = self._report(slot, future)
         if report is not None and report.nodes > (left := state.nodes_left() or 0) and task.nodes:
-            report = Report(report.found, left, left=task.subtrees)
+            report = TaskReport(report.found, left, left=task.subtrees)
         if report is None:
             if tree is not None:
                 tree.take(task.subtrees, math.inf)
@@ -223,7 +223,7 @@ class Scheduler(Crew):
             tree.learn(report.knowledge, () if task.knowledge is None else task.knowledge)
         if tree is not None and report.kept is not None:
             subtree = task.subtrees[0]._replace(bound=max(task.subtrees[0].bound, report.kept))
-            lane.task, lane.tree = replace(task, subtrees=[subtree], knowledge=None), tree
+            slot.task, slot.tree = replace(task, subtrees=[subtree], knowledge=None), tree
         if report.found is not None:
             state.finder = "a worker"
             try:
@@ -233,20 +233,20 @@ class Scheduler(Crew):
         raced = task.method is not None and not task.subtrees
         if raced and report.closed < math.inf and not state.refutes(report.closed):
             state.raise_bound(report.closed, certified=False)
-        return lane.task
+        return slot.task
 
-    def _report(self, lane: _Lane, future: Any) -> Report | None:
+    def _report(self, slot: _Slot, future: Any) -> TaskReport | None:
         try:
-            report: Report | None = future.result()
+            report: TaskReport | None = future.result()
         except (Exception, CancelledError) as error:
             self._state.log.say(f"A worker's task failed, and is taken back: {error!r}"[:200])
-            lane.has_model, lane.failures = False, lane.failures + 1
+            slot.has_model, slot.failures = False, slot.failures + 1
             return None
-        lane.has_model, lane.failures = report is not None, 0
+        slot.has_model, slot.failures = report is not None, 0
         return report
 
-    def _employ(self, lane: _Lane, tree: Splittable, idle: bool) -> None:
-        state, where, count = self._state, self._where, len(self._lanes)
+    def _employ(self, slot: _Slot, tree: Splittable, idle: bool) -> None:
+        state, where, count = self._state, self._where, len(self._slots)
         assert where is not None
         left = state.nodes_left()
         if (nodes := left and left // (2 * count + 2)) is not None and nodes < _FEWEST_NODES:
@@ -254,10 +254,10 @@ class Scheduler(Crew):
         work = self._slice()
         task = Task(work, 0.0, None, 0.0, nodes)
         every = _SEEKERS[state.best is not None]
-        seeks = state.options.heuristics and lane.number % every == every - 1
+        seeks = state.options.heuristics and slot.number % every == every - 1
         # A worker's first task is short and holds nothing, since it may take seconds to start.
-        fresh = where.keep_state and not lane.has_model
-        lacking = sum(other.lacks_work() for other in self._lanes)
+        fresh = where.keep_state and not slot.has_model
+        lacking = sum(other.lacks_work() for other in self._slots)
         subtrees = [] if seeks or fresh or idle else tree.give(1 / (1 + max(lacking, count / 4)))
         if subtrees:
             single = tree.method.algorithm == "single_tree"
@@ -270,10 +270,10 @@ class Scheduler(Crew):
         elif self._rivals and not (fresh or idle or nodes):
             task = replace(task, work=_RACE_WORK, method=self._rivals.pop(0))
         elif fresh or not state.options.heuristics:
-            if lane.has_model:
+            if slot.has_model:
                 return
             task = replace(task, work=0.0)
-        self._send(lane, task, tree if subtrees else None)
+        self._send(slot, task, tree if subtrees else None)
 
     def _slice(self) -> float:
         """Work only resembles seconds. Where it runs ahead, tasks would be too short to pay."""
@@ -282,28 +282,28 @@ class Scheduler(Crew):
         length = min(max(_SLICE[0], _SLICE[1] * seconds), _SLICE[2])
         return length * clock.work / seconds if seconds else length
 
-    def _send(self, lane: _Lane, task: Task, tree: Splittable | None) -> None:
+    def _send(self, slot: _Slot, task: Task, tree: Splittable | None) -> None:
         state, where = self._state, self._where
         assert where is not None
-        lane.task = replace(
+        slot.task = replace(
             task, bound=state.bound, incumbent=found_in(state), seconds=state.clock.seconds_left()
         )
-        lane.tree, lane.due = (
+        slot.tree, slot.due = (
             tree,
-            state.clock.work + task.work + _START_WORK * (not lane.has_model),
+            state.clock.work + task.work + _START_WORK * (not slot.has_model),
         )
-        lane.sent = state.clock.elapsed()
-        pace = lane.sent / state.clock.work if state.clock.work else 1.0
-        starting = where.keep_state and not lane.has_model
-        lane.planned = task.work * pace + _IMPORT_SECONDS * starting
-        model = self._model if not lane.has_model or not isinstance(self._model, bytes) else None
+        slot.sent = state.clock.elapsed()
+        pace = slot.sent / state.clock.work if state.clock.work else 1.0
+        starting = where.keep_state and not slot.has_model
+        slot.planned = task.work * pace + _IMPORT_SECONDS * starting
+        model = self._model if not slot.has_model or not isinstance(self._model, bytes) else None
         try:
-            lane.future = where.submit(
-                lane.number, run_task, self._token, model, pickle.dumps(lane.task), where.halt
+            slot.future = where.submit(
+                slot.number, run_task, self._token, model, pickle.dumps(slot.task), where.halt
             )
         except Exception as error:
-            lane.future = Future()
-            lane.future.set_exception(error)
+            slot.future = Future()
+            slot.future.set_exception(error)
 
 
 def _await(future: Any, seconds: float) -> None:
@@ -312,7 +312,7 @@ def _await(future: Any, seconds: float) -> None:
         future.result(seconds)
 
 
-def run_task(token: str, model: bytes | None, task: bytes, halt: Any) -> Report | None:
+def run_task(token: str, model: bytes | None, task: bytes, halt: Any) -> TaskReport | None:
     """None if this worker has not been sent the model."""
     worker = installed(token, model)
     return None if worker is None else worker(pickle.loads(task), halt)

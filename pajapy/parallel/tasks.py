@@ -10,7 +10,7 @@ from pajapy.options import Options
 from pajapy.problem import Floats
 from pajapy.relaxations.protocol import Box
 from pajapy.run.method import Method
-from pajapy.run.solution_check import Gate
+from pajapy.run.solution_check import SolutionCheck
 from pajapy.search.subtrees import Subtree
 
 
@@ -18,7 +18,7 @@ from pajapy.search.subtrees import Subtree
 class Job:
     """Sent once to each worker."""
 
-    gate: Gate
+    check: SolutionCheck
     options: Options
     special: bool  # whether to look for the structure that the parent found
 
@@ -49,7 +49,7 @@ class Task:
 
 
 @dataclass(frozen=True, eq=False)
-class Report:
+class TaskReport:
     found: Found | None
     nodes: int
     closed: float = math.inf  # the least bound of what it settled; of the whole model, in a race

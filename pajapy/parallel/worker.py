@@ -12,7 +12,7 @@ import numpy as np
 
 from pajapy.engines.process_wide import one_blas_thread
 from pajapy.outer.single_tree import SingleTree
-from pajapy.parallel.tasks import Found, Job, Report, Task
+from pajapy.parallel.tasks import Found, Job, Task, TaskReport
 from pajapy.presolve.indicators.diagonal import Diagonals
 from pajapy.relaxations.conic.solver import Engines
 from pajapy.relaxations.special import find_structure
@@ -20,7 +20,7 @@ from pajapy.run.clock import Clock
 from pajapy.run.log import Log
 from pajapy.run.method import Ending
 from pajapy.run.state import State
-from pajapy.search.sharing import Crew
+from pajapy.search.sharing import WorkerPool
 from pajapy.search.sub_mip import explore
 from pajapy.search.workspace import Workspace
 
@@ -30,11 +30,11 @@ _IN_TIME = 0.95  # of the time left, so that its report still counts
 
 
 def accept(state: State, found: Found) -> None:
-    gate = state.gate
+    check = state.check
     if (
-        point := gate.admit_original(found.original.copy())
+        point := check.admit_original(found.original.copy())
         if found.x is None
-        else gate.admit(found.x)
+        else check.admit(found.x)
     ):
         state.take(point)
 
@@ -48,9 +48,9 @@ class Worker:
         self._job = job
         self._space: Workspace | None = None
         self._kept: tuple[str, SingleTree] | None = None
-        self._crew = Crew()
+        self._crew = WorkerPool()
 
-    def __call__(self, task: Task, halt: Any = None) -> Report:
+    def __call__(self, task: Task, halt: Any = None) -> TaskReport:
         """An engine's failure or a refuted bound is raised, and the parent takes the task back."""
         with np.errstate(all="ignore"), one_blas_thread():
             space = self._space = self._space or self._workspace()
@@ -71,13 +71,13 @@ class Worker:
 
     def _workspace(self) -> Workspace:
         job, clock = self._job, Clock(None)
-        state = State(job.gate, job.options, clock, Log(False))
+        state = State(job.check, job.options, clock, Log(False))
         special = find_structure(state.model, clock, Diagonals()) if job.special else None
         space = Workspace(state, Engines(job.options), special, explore)
-        space.crew = self._crew
+        space.pool = self._crew
         return space
 
-    def _run(self, space: Workspace, task: Task) -> Report:
+    def _run(self, space: Workspace, task: Task) -> TaskReport:
         state = space.state
         state.forget_bound()
         if task.incumbent is not None:
@@ -88,12 +88,12 @@ class Worker:
         self._crew.floor = task.bound if task.subtrees else math.inf
         if task.method is None:
             space.look_for_points(task.work)
-            report = Report(None, 0)
+            report = TaskReport(None, 0)
         else:
             report = self._search(space, task) if task.subtrees else self._race(space, task)
         return replace(report, found=found_in(state) if state.value < value else None)
 
-    def _race(self, space: Workspace, task: Task) -> Report:
+    def _race(self, space: Workspace, task: Task) -> TaskReport:
         assert task.method is not None
         state = space.state
         self._drop_kept()
@@ -101,9 +101,9 @@ class Worker:
         if task.knowledge is not None:
             space.start_from(task.knowledge)
         space.run(task.method, task.work)
-        return Report(None, state.nodes, state.bound)
+        return TaskReport(None, state.nodes, state.bound)
 
-    def _search(self, space: Workspace, task: Task) -> Report:
+    def _search(self, space: Workspace, task: Task) -> TaskReport:
         assert task.method is not None and task.box is not None
         if self._kept is not None and self._kept[0] == task.name:
             tree: Any = self._kept[1]
@@ -118,14 +118,14 @@ class Worker:
         if ending not in (Ending.PAUSED, Ending.STALLED, Ending.OVER):
             raise RuntimeError(f"{task.method} ended as {ending.name}")
         if ending is Ending.PAUSED and task.name is not None:
-            return Report(None, nodes, left=left, kept=tree.bound)
+            return TaskReport(None, nodes, left=left, kept=tree.bound)
         if self._kept is not None and ending is Ending.OVER:
             self._drop_kept()  # it was stopped inside a node, so its open nodes are not all there
-            return Report(None, nodes, left=left + task.subtrees)
+            return TaskReport(None, nodes, left=left + task.subtrees)
         left += tree.give(1.0)
         self._drop_kept()
         learnt = None if isinstance(tree, SingleTree) else tree.knowledge()
-        return Report(None, nodes, tree.bound, left, None, learnt)
+        return TaskReport(None, nodes, tree.bound, left, None, learnt)
 
     def _drop_kept(self) -> None:
         if self._kept is not None:

@@ -17,7 +17,7 @@ from pajapy.presolve.cleanup.rows import drop_rows
 from pajapy.presolve.cleanup.scaling import scale, scale_rows
 from pajapy.presolve.cones import rotation
 from pajapy.presolve.cones.compress import compress
-from pajapy.presolve.cones.integral_entries import name_whole_entries
+from pajapy.presolve.cones.integral_entries import name_integral_entries
 from pajapy.presolve.cones.linear import linearise_cones
 from pajapy.presolve.cones.product_order import order_products
 from pajapy.presolve.cones.psd_blocks import split_psd
@@ -33,8 +33,8 @@ from pajapy.presolve.indicators.probing import probe_binaries
 from pajapy.presolve.indicators.projection import project_demands
 from pajapy.presolve.indicators.reach import bound_by_relaxations
 from pajapy.presolve.indicators.shared_perspective import shared_perspectives
-from pajapy.presolve.indicators.sums import sum_exclusive_switches
-from pajapy.presolve.indicators.whole_perspective import switched_bounds, whole_perspectives
+from pajapy.presolve.indicators.sums import sum_exclusive_indicators
+from pajapy.presolve.indicators.whole_perspective import variable_bounds, whole_perspectives
 from pajapy.presolve.set_halves import name_halves
 from pajapy.presolve.stages import (
     Stage,
@@ -111,9 +111,9 @@ _REFORMULATING = (
     _simplifying(_symmetry),
     _simplifying(reduce("psd_sums", open_psd_sums)),
     _simplifying(reduce("integer", mark_binary_norms)),
-    _simplifying(reduce("integer", name_whole_entries)),
-    _simplifying(reduce("perspective", sum_exclusive_switches)),
-    reduce("perspective", switched_bounds),
+    _simplifying(reduce("integer", name_integral_entries)),
+    _simplifying(reduce("perspective", sum_exclusive_indicators)),
+    reduce("perspective", variable_bounds),
     _simplifying(reduce("perspective", conic_perspectives)),
     if_the_bound_rises(
         before=guided("diagonal", _diagonals),

@@ -88,8 +88,8 @@ def if_the_bound_rises(*, before: Stage, always: Stage, after: Stage) -> Stage:
             return plain
 
         def root_point() -> Floats | None:
-            x, since = tools.relax(plain.model).x, plain.undos[len(state.undos) :]
-            return None if x is None else Presolved(state.model, plain.model, since).restore(x)
+            x, since = tools.relax(plain.model).x, plain.postsolves[len(state.postsolves) :]
+            return None if x is None else Presolved(state.model, plain.model, since).postsolve(x)
 
         larger = before(state, replace(tools, root_point=root_point))
         larger = run([after], plain if larger is state else run([always], larger, tools), tools)

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from pajapy.model.model import Model
 from pajapy.problem import Floats
 
-Undo = Callable[[Floats], Floats]
+Postsolve = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -20,21 +20,21 @@ class Step:
     model: Model
     what: str
     count: int
-    undo: Undo | None = None  # None if the columns are as they were
+    postsolve: Postsolve | None = None  # None if the columns are as they were
     # For a step that keeps only one of several equivalent points: takes the integers of any point,
     # at their `origin` in a vector with NaN for the unknown, to those of the one that is kept.
-    canonical: Undo | None = None
+    canonical: Postsolve | None = None
 
 
 @dataclass(frozen=True)
 class Presolved:
-    """`model` comes from `first` by steps that the `undos` take back."""
+    """`model` comes from `first` by steps that the `postsolves` take back."""
 
     first: Model
     model: Model
-    undos: tuple[Undo, ...] = ()
+    postsolves: tuple[Postsolve, ...] = ()
     counts: Counter[str] = field(default_factory=Counter)
-    canonicals: tuple[Undo, ...] = ()
+    canonicals: tuple[Postsolve, ...] = ()
     plain: Model | None = None  # before any reformulation
     lineage: int = 0  # a hash of the kinds of step so far
 
@@ -45,11 +45,15 @@ class Presolved:
     def after(self, step: Step | None) -> Presolved:
         if step is None:
             return self
-        undos = self.undos if step.undo is None else (*self.undos, step.undo)
+        postsolves = (
+            self.postsolves if step.postsolve is None else (*self.postsolves, step.postsolve)
+        )
         counts = self.counts + Counter({step.what: step.count})
         canonicals = (*self.canonicals, *filter(None, [step.canonical]))
         lineage = hash((self.lineage, step.what))
-        return Presolved(self.first, step.model, undos, counts, canonicals, self.plain, lineage)
+        return Presolved(
+            self.first, step.model, postsolves, counts, canonicals, self.plain, lineage
+        )
 
     def integers_of(self, by_origin: Floats) -> Floats:
         """The model's integers, from a vector that has each at its `origin`."""
@@ -57,9 +61,9 @@ class Presolved:
             by_origin = canonical(by_origin)
         return by_origin[self.model.origin[self.model.integers]]
 
-    def restore(self, x: Floats) -> Floats:
-        for undo in reversed(self.undos):
-            x = undo(x)
+    def postsolve(self, x: Floats) -> Floats:
+        for postsolve in reversed(self.postsolves):
+            x = postsolve(x)
         return x
 
 
@@ -87,7 +91,7 @@ class Truncate:
 
 
 @dataclass(frozen=True, eq=False)
-class Affine:
+class Substitution:
     """Undoes the substitution x = T y + t. Clipping leaves any error in rows, which scale it."""
 
     T: sp.csr_array

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from pajapy.model.model import Model
 from pajapy.model.propagation import activity_range
 from pajapy.model.sparse import single_entries, widened
-from pajapy.presolve.step import Undo
+from pajapy.presolve.step import Postsolve
 from pajapy.problem import Floats, Ints
 
 
@@ -27,7 +27,9 @@ class _Sums:
         return np.concatenate([by_origin, unused, self.terms @ by_origin[self.origins]])
 
 
-def with_integer_sums(model: Model, S: sp.csr_array, most: float = np.inf) -> tuple[Model, Undo]:
+def with_integer_sums(
+    model: Model, S: sp.csr_array, most: float = np.inf
+) -> tuple[Model, Postsolve]:
     """With y = S x ≤ `most` after the other columns, and the step's `canonical`."""
     count, first = S.shape[0], model.origins
     new, grown = model.n + np.arange(count), model.with_columns(count)

@@ -18,7 +18,7 @@ from pajapy.model.propagation import Infeasible, Sides, rounded_up
 from pajapy.model.sparse import lengths, stacked
 from pajapy.problem import Floats, Ints
 from pajapy.relaxations.lagrangian import PricedRows
-from pajapy.relaxations.protocol import Bounded, Box
+from pajapy.relaxations.protocol import Box, NodeResult
 from pajapy.run.clock import Clock
 from pajapy.structure.objective.composite import Composite
 from pajapy.structure.objective.fractions import MatrixFraction
@@ -83,12 +83,12 @@ def _pays(problem: Composite) -> bool:
     return coupling >= _TALL * curved.sum()
 
 
-def _working_set(x: Floats, box: Floats, rates: Floats | None) -> Ints:
+def _working_set(x: Floats, box: Floats, reduced_costs: Floats | None) -> Ints:
     """The free columns; of many, only a few of those that reduced costs hold at a bound."""
     free = box[0] < box[1]
-    if rates is not None and len(x) > _NARROW:
+    if reduced_costs is not None and len(x) > _NARROW:
         held = (free & ((x == box[0]) | (x == box[1]))).nonzero()[0]
-        pressure = np.where(x == box[0], rates, -rates)[held]
+        pressure = np.where(x == box[0], reduced_costs, -reduced_costs)[held]
         free[held[pressure.argsort()[_SPARE:]]] = False
     return free.nonzero()[0]
 
@@ -96,7 +96,7 @@ def _working_set(x: Floats, box: Floats, rates: Floats | None) -> Ints:
 @dataclass(frozen=True, slots=True, eq=False)
 class _Warm:
     x: Floats
-    rates: Floats | None
+    reduced_costs: Floats | None
 
 
 class NewtonRelaxation:
@@ -116,31 +116,36 @@ class NewtonRelaxation:
         self._expansions: dict[_Warm, Expansion] = {}
         self._work = 2e-4 + 2 * smooth.work
 
-    def solve(self, box: Box, warm: Any, cutoff: float) -> Bounded:
+    def solve(self, box: Box, warm: Any, cutoff: float) -> NodeResult:
         try:
             self._enter(box)
         except Infeasible:
-            return Bounded(math.inf, box)
+            return NodeResult(math.inf, box)
         k, whole = self._k, self._box
         box = whole[0, :k], whole[1, :k]
         if (whole[0] == whole[1]).all():
             return self._at_point(box)
-        here, rates = self._start, None
+        here, reduced_costs = self._start, None
         if warm is not None:
-            here, rates = self._expansions.get(warm) or self._smooth.at(warm.x) or here, warm.rates
-        return self._descend(box, here, rates, cutoff)
+            here, reduced_costs = (
+                self._expansions.get(warm) or self._smooth.at(warm.x) or here,
+                warm.reduced_costs,
+            )
+        return self._descend(box, here, reduced_costs, cutoff)
 
-    def _descend(self, box: Box, here: Expansion, rates: Floats | None, cutoff: float) -> Bounded:
+    def _descend(
+        self, box: Box, here: Expansion, reduced_costs: Floats | None, cutoff: float
+    ) -> NodeResult:
         rows, (least, damping, most) = self._rows, _DAMPING
         best, inside = (-math.inf, np.zeros(len(here.x))), self._holds(here.x)
         for _ in range(_MOST_STEPS):
-            columns = _working_set(here.x, self._box, rates)
+            columns = _working_set(here.x, self._box, reduced_costs)
             self._clock.work += self._work + _QP_WORK * len(columns) ** 3
             if (answer := self._minimiser(here, columns, damping)) is None:
-                if rates is not None and len(here.x) > _NARROW:
-                    rates = None
+                if reduced_costs is not None and len(here.x) > _NARROW:
+                    reduced_costs = None
                 elif not inside and rows.are_infeasible(self._box):
-                    return Bounded(math.inf, box)
+                    return NodeResult(math.inf, box)
                 elif (least := (damping := damping * _EASING**2)) > most:
                     break
                 continue
@@ -148,22 +153,22 @@ class NewtonRelaxation:
             value, gradient = here.tilted(y - here.x)
             terms = partial(self._smooth.slope_terms, here)
             priced = rows.bound((value, gradient), terms, here.x, multipliers, self._implied)
-            rates = gradient + rows.signed(multipliers) @ rows.A
+            reduced_costs = gradient + rows.signed(multipliers) @ rows.A
             if priced[0] > best[0]:
                 best = priced
             if best[0] >= cutoff:
-                return Bounded(best[0], box)
+                return NodeResult(best[0], box)
             if (there := self._towards(here, y, inside)) is None or self._clock.must_stop():
                 break
             here, inside, full = there, inside or there.x is y, there.x is y
             if not inside and self._smooth.is_nowhere(self._implied):
-                return Bounded(math.inf, box)
+                return NodeResult(math.inf, box)
             if inside and self._is_enough(here, best[0], cutoff):
                 return self._bounded(box, here, *best)
             damping = max(damping / _EASING, least) if full else min(damping * _EASING, most)
         if inside and here.value - best[0] <= _USABLE * here.size:
             return self._bounded(box, here, *best)
-        return Bounded(-math.inf, box)
+        return NodeResult(-math.inf, box)
 
     def _enter(self, box: Box) -> None:
         """Sets the node's box for the QP, and the tighter one that the rows imply for the bound."""
@@ -186,14 +191,16 @@ class NewtonRelaxation:
         closed = upper - lower <= _CLOSED * np.minimum(np.abs(lower), 1)
         whole[:, closed] = np.clip(0.0, *self._implied[:, closed])
 
-    def _at_point(self, box: Box) -> Bounded:
+    def _at_point(self, box: Box) -> NodeResult:
         x = self._box[0].copy()
         self._clock.work += self._smooth.work
         if not self._holds(x) and self._rows.are_infeasible(self._box):
-            return Bounded(math.inf, box)
+            return NodeResult(math.inf, box)
         if (here := self._smooth.at(x)) is None:
-            return Bounded(math.inf if self._smooth.is_nowhere(self._implied) else -math.inf, box)
-        return Bounded(here.value, box, box[0], None, x)
+            return NodeResult(
+                math.inf if self._smooth.is_nowhere(self._implied) else -math.inf, box
+            )
+        return NodeResult(here.value, box, box[0], None, x)
 
     def _holds(self, x: Floats) -> bool:
         if ((x < self._box[0]) | (x > self._box[1])).any():
@@ -251,13 +258,15 @@ class NewtonRelaxation:
         rough = gap <= _ROUGH * min(cutoff - here.value, bound - self._root)
         return rough and np.abs(values - np.rint(values)).max() > _FRACTIONAL
 
-    def _bounded(self, box: Box, here: Expansion, bound: float, rates: Floats) -> Bounded:
+    def _bounded(
+        self, box: Box, here: Expansion, bound: float, reduced_costs: Floats
+    ) -> NodeResult:
         self._root, kept, warm = (
             min(self._root, bound),
             self._expansions,
-            _Warm(here.x, rates if len(rates) > _NARROW else None),
+            _Warm(here.x, reduced_costs if len(reduced_costs) > _NARROW else None),
         )
         kept[warm] = here
         if len(kept) > _KEPT_EXPANSIONS:
             del kept[next(iter(kept))]
-        return Bounded(bound, box, here.x[: self._k], rates[: self._k], here.x, warm)
+        return NodeResult(bound, box, here.x[: self._k], reduced_costs[: self._k], here.x, warm)

@@ -11,14 +11,16 @@ Box = tuple[Floats, Floats]  # the lower and upper bounds of the integers
 
 
 @dataclass(slots=True, eq=False)
-class Bounded:
+class NodeResult:
     """The vectors are over the integers. The bound is proved, and the rises up to the cutoff."""
 
     bound: float  # ∞ if the box holds no point, and −∞ if nothing is known
     box: Box  # the given box, less what propagation rules out
     values: Floats | None = None  # at the relaxed optimum
-    rates: Floats | None = None  # the rise for each step from the lower (+) or upper (−) end
-    hint: Floats | None = None  # the relaxed optimum in all the model's columns
+    reduced_costs: Floats | None = (
+        None  # the rise for each step from the lower (+) or upper (−) end
+    )
+    solution: Floats | None = None  # the relaxed optimum in all the model's columns
     warm: Any = None  # for the children's solves
     scores: Floats | None = None  # of the integers for branching, if better than pseudocosts
 
@@ -26,5 +28,5 @@ class Bounded:
 class Relaxation(Protocol):
     cheap: bool  # whether a solve is worth spending on the choice of a branch
 
-    def solve(self, box: Box, warm: Any, cutoff: float) -> Bounded:
+    def solve(self, box: Box, warm: Any, cutoff: float) -> NodeResult:
         """A bound from `cutoff` up need not be the best one. `warm` is a parent's, or None."""

@@ -25,7 +25,7 @@ from pajapy.model.sparse import (
     with_data,
 )
 from pajapy.problem import Bools, Floats, Ints
-from pajapy.relaxations.protocol import Bounded, Box
+from pajapy.relaxations.protocol import Box, NodeResult
 from pajapy.run.clock import Clock
 from pajapy.structure.affine import Affine
 from pajapy.structure.objective.chains import Bundle, Chains, find_chains, in_pairs
@@ -59,7 +59,7 @@ def recognise_segments(problem: Composite, clock: Clock) -> SegmentRelaxation | 
 
 
 @dataclass(frozen=True, eq=False)
-class _Squares:
+class _ChainSquares:
     """constant + Σ w (x − y)², within bounds."""
 
     w: Floats
@@ -68,7 +68,7 @@ class _Squares:
     lower: Floats
     upper: Floats
 
-    def fits(self, bundle: Bundle, starts: Ints) -> Iterator[_Fit]:
+    def fits(self, bundle: Bundle, starts: Ints) -> Iterator[_SegmentFit]:
         """Of ever longer segments from the ascending `starts`, while they are in the bundle."""
         w, y, lower, upper = (v[bundle.columns] for v in (self.w, self.y, self.lower, self.upper))
         lower, upper = lower - _ROOM * (1 + np.abs(lower)), upper + _ROOM * (1 + np.abs(upper))
@@ -94,7 +94,7 @@ class _Squares:
                 u = np.minimum(np.maximum(mean, low), high)
                 cost = np.where((low <= high) & np.isfinite(u), weight * (u - mean) ** 2, np.inf)
                 cost += rest
-            yield _Fit(cost.sum(axis=1), u)
+            yield _SegmentFit(cost.sum(axis=1), u)
 
     def point(self, bundle: Bundle, starts: Ints) -> Floats:
         """The best values of the bundle's columns, with segments from these starts."""
@@ -109,12 +109,12 @@ class _Squares:
 
 
 @dataclass(frozen=True, eq=False)
-class _Fit:
+class _SegmentFit:
     cost: Floats  # of each segment, over all the bundle's chains
     first: Floats  # its best first value in each chain
 
 
-def _squares(problem: Composite) -> _Squares | None:
+def _squares(problem: Composite) -> _ChainSquares | None:
     """For squares of one variable each. None if one is an integer's, or a cost has no square."""
     G, h, k = problem.G, problem.h, problem.integers
     if (G.indices < k).any():
@@ -125,7 +125,7 @@ def _squares(problem: Composite) -> _Squares | None:
         return None
     y = -(sums(column, a * h, problem.n) + c / 2) / np.where(w > 0, w, 1.0)
     constant = problem.offset + float(c @ y + np.sum((G @ y + h) ** 2))
-    return _Squares(w, y, constant, problem.lower, problem.upper)
+    return _ChainSquares(w, y, constant, problem.lower, problem.upper)
 
 
 class _Counts:
@@ -162,7 +162,7 @@ class SegmentRelaxation:
         problem: Composite,
         back: Affine,
         chains: Chains,
-        squares: _Squares,
+        squares: _ChainSquares,
         counts: _Counts,
         clock: Clock,
     ) -> None:
@@ -186,14 +186,14 @@ class SegmentRelaxation:
         self._constant = squares.constant + float(prices @ chains.tied_at)
         self._last: tuple[Floats, float, Floats | None] | None = None
 
-    def solve(self, box: Box, warm: Any, cutoff: float) -> Bounded:
+    def solve(self, box: Box, warm: Any, cutoff: float) -> NodeResult:
         jumps = np.sort(np.abs(np.array(box) - self._chains.tied_at), axis=0)
         if self._last is None or not np.array_equal(jumps, self._last[0]):
             self._last = jumps, *self._minimum(jumps)
         _, bound, x = self._last
         if x is None:
-            return Bounded(bound if bound >= cutoff else -math.inf, box)
-        return Bounded(bound, box, x[: self._problem.integers], hint=self._back.at(x))
+            return NodeResult(bound if bound >= cutoff else -math.inf, box)
+        return NodeResult(bound, box, x[: self._problem.integers], solution=self._back.at(x))
 
     def _minimum(self, jumps: Floats) -> tuple[float, Floats | None]:
         """A bound, and the point that attains it if that meets the rows."""

@@ -11,9 +11,9 @@ from pajapy.model.model import Model
 from pajapy.presolve.indicators.diagonal import Diagonals
 from pajapy.problem import Floats
 from pajapy.relaxations.newton import recognise_newton
-from pajapy.relaxations.protocol import Bounded, Box, Relaxation
+from pajapy.relaxations.protocol import Box, NodeResult, Relaxation
 from pajapy.relaxations.segments import recognise_segments
-from pajapy.relaxations.semicontinuous.relaxation import recognise_switched
+from pajapy.relaxations.semicontinuous.relaxation import recognise_semicontinuous
 from pajapy.run.clock import Clock
 from pajapy.structure.norm_rows import with_boxes_for_balls
 from pajapy.structure.objective.composite import Composite
@@ -22,7 +22,7 @@ from pajapy.structure.objective.recovery import recover
 
 
 class Structured(Relaxation, Protocol):
-    """Works on a `Composite`: its `hint` is a point of that, and a failure is a bound of −∞."""
+    """Works on a `Composite`: its `solution` is a point of that, and a failure is a bound of −∞."""
 
     description: str
 
@@ -43,7 +43,7 @@ def _recognised(model: Model, clock: Clock, diagonals: Diagonals) -> Special | N
         return None
     relaxation: Structured | None = (
         recognise_segments(problem, clock)
-        or recognise_switched(problem, clock, diagonals)
+        or recognise_semicontinuous(problem, clock, diagonals)
         or recognise_newton(problem, clock)
     )
     return (
@@ -63,10 +63,10 @@ class Special:
         self.fallback: Relaxation | None = None
         self._warm: Any = None
 
-    def solve(self, box: Box, warm: Any, cutoff: float) -> Bounded:
+    def solve(self, box: Box, warm: Any, cutoff: float) -> NodeResult:
         at = self._structured(box, warm or self._warm, cutoff)
         if at.bound > -math.inf or self.fallback is None:
-            at.hint = None  # it is no point of the model
+            at.solution = None  # it is no point of the model
             return at
         return replace(self.fallback.solve(box, None, cutoff), warm=warm)
 
@@ -74,26 +74,30 @@ class Special:
         return self._structured(whole, None, math.inf).bound
 
     def root_point(self, whole: Box) -> Floats | None:
-        hint = self._structured(whole, None, math.inf).hint
-        return None if hint is None else self.problem.lift(hint)
+        solution = self._structured(whole, None, math.inf).solution
+        return None if solution is None else self.problem.lift(solution)
 
     def solve_fixed(self, values: Floats, cutoff: float) -> tuple[float, Floats | None]:
         """A bound at these integers, and the model's point there if it may be below `cutoff`."""
         at = self._structured((values, values), self._warm, cutoff)
-        if at.hint is None or not at.bound < cutoff:
+        if at.solution is None or not at.bound < cutoff:
             return at.bound, None
-        return at.bound, self.problem.lift(at.hint)
+        return at.bound, self.problem.lift(at.solution)
 
-    def _structured(self, box: Box, warm: Any, cutoff: float) -> Bounded:
+    def _structured(self, box: Box, warm: Any, cutoff: float) -> NodeResult:
         link = self.problem.link
         inner = cutoff if link is None else link.inner(cutoff)
         at = self._relaxation.solve(box, warm, inner)
         self._warm = at.warm or self._warm
         if not at.bound > -math.inf:  # or NaN
-            return Bounded(-math.inf, box)
+            return NodeResult(-math.inf, box)
         if link is None:
             return at
         bound = link.outer(at.bound)
         slope = link.slope(at.bound, inner) if at.bound < inner < math.inf else 0.0
-        rates = None if at.rates is None else slope * at.rates
-        return replace(at, bound=max(bound, cutoff) if at.bound >= inner else bound, rates=rates)
+        reduced_costs = None if at.reduced_costs is None else slope * at.reduced_costs
+        return replace(
+            at,
+            bound=max(bound, cutoff) if at.bound >= inner else bound,
+            reduced_costs=reduced_costs,
+        )

@@ -76,7 +76,7 @@ class Clock:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-class Errand(Clock):
+class SubMipClock(Clock):
     """The clock of a search within a search. It also stops after so much of their common work."""
 
     def __init__(self, parent: Clock, work: float) -> None:

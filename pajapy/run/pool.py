@@ -14,7 +14,7 @@ from pajapy.options import Options
 from pajapy.problem import Floats, Ints
 from pajapy.run.clock import Clock
 from pajapy.run.log import Log
-from pajapy.run.solution_check import Gate, Point
+from pajapy.run.solution_check import CheckedSolution, SolutionCheck
 from pajapy.run.state import State
 
 
@@ -27,24 +27,24 @@ class Wanted:
 
 class PoolState(State):
     def __init__(
-        self, gate: Gate, options: Options, clock: Clock, log: Log, wanted: Wanted
+        self, check: SolutionCheck, options: Options, clock: Clock, log: Log, wanted: Wanted
     ) -> None:
         self._wanted = wanted
-        self._points: dict[bytes, Point] = {}
-        super().__init__(gate, options, clock, log)
+        self._points: dict[bytes, CheckedSolution] = {}
+        super().__init__(check, options, clock, log)
 
-    def use(self, gate: Gate) -> None:
-        super().use(gate)
+    def use(self, check: SolutionCheck) -> None:
+        super().use(check)
         model = self.model
         self.distinct = np.isin(model.origin[model.integers], self._wanted.over)
         # A MILP engine cannot be told to branch on those integers first.
         self.trusts_milp &= bool(self.distinct.all())
 
-    def take(self, point: Point) -> None:
+    def take(self, point: CheckedSolution) -> None:
         key = self._key(point.original)
         if (known := self._points.get(key)) is not None and known.value <= point.value:
             return
-        if point.value > self.value + self.allowance():
+        if point.value > self.value + self.gap_tolerance():
             return
         if known is None and self.bound - point.value > self.margin(point.value):
             self.faults += 1
@@ -63,7 +63,7 @@ class PoolState(State):
             limit = max(
                 self._limit(), np.nan_to_num(lowest + wanted.within * abs(lowest), nan=np.inf)
             )
-            self.value = min(self.value, limit + 2 * self.allowance(limit))
+            self.value = min(self.value, limit + 2 * self.gap_tolerance(limit))
         self.bound = min(self.bound, self.value)
         self.report(improved=True)
 
@@ -77,21 +77,21 @@ class PoolState(State):
             return False
         model, original = self.model, self.best.original.copy()
         columns = model.origin[model.integers][distinct]
-        original[columns] = box[0][distinct] + self.gate.standard.centre[columns]
+        original[columns] = box[0][distinct] + self.check.standard.centre[columns]
         known = self._points.get(self._key(original))
-        return known is not None and known.value - bound <= self.allowance(known.value, known)
+        return known is not None and known.value - bound <= self.gap_tolerance(known.value, known)
 
-    def proved(self) -> list[Point]:
+    def proved(self) -> list[CheckedSolution]:
         """Best first, each within the gap of the best that is left."""
         ranked = self._ranked()[: int(min(self._wanted.count, len(self._points)))]
         return [
             point
             for point in ranked
-            if point.value - self.bound <= self.allowance(point.value, point)
+            if point.value - self.bound <= self.gap_tolerance(point.value, point)
             and point.value <= self._limit() + self.precision(point.value, point)
         ]
 
-    def _ranked(self) -> list[Point]:
+    def _ranked(self) -> list[CheckedSolution]:
         return sorted(self._points.values(), key=lambda point: point.value)
 
     def _limit(self) -> float:

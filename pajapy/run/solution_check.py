@@ -20,7 +20,7 @@ Judge = Callable[[Floats, Floats], float]
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class CheckedSolution:
     """A point that stands. `value` is the user's objective, negated if that is maximised."""
 
     x: Floats | None  # in the presolved model; None if it has no image of that value there
@@ -33,7 +33,7 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Gate:
+class SolutionCheck:
     standard: StandardForm
     checker: Checker
     presolved: Presolved
@@ -47,16 +47,16 @@ class Gate:
     def sense(self) -> float:
         return -1.0 if self.problem.maximize else 1.0
 
-    def admit(self, x: Floats) -> Point | None:
+    def admit(self, x: Floats) -> CheckedSolution | None:
         """From the presolved model, whose units may be the stricter test."""
         model = self.presolved.model
         x = np.clip(x, model.lower, model.upper)
         x[model.integers] = np.round(x[model.integers])
         if not max(cone_violation(model, x), linear_violation(model, x)) < TOLERANCE:
             return None
-        return self.admit_original(self.standard.user_point(self.presolved.restore(x)), x)
+        return self.admit_original(self.standard.user_point(self.presolved.postsolve(x)), x)
 
-    def admit_original(self, original: Floats, x: Floats | None = None) -> Point | None:
+    def admit_original(self, original: Floats, x: Floats | None = None) -> CheckedSolution | None:
         problem, original = self.problem, self.checker.snapped(original)
         if not acceptable(found := self.checker.violations(original)):
             return None
@@ -69,7 +69,7 @@ class Gate:
         missing = max(value - compiled, 0.0)
         x = None if missing > TOLERANCE * inexact else x
         reach = self.standard.largest_cost * float(np.square(self.checker.magnitude(original)))
-        return Point(x, original, value, terms + missing, inexact + missing, found, reach)
+        return CheckedSolution(x, original, value, terms + missing, inexact + missing, found, reach)
 
     def integers_of(self, original: Floats) -> Floats:
         """The presolved model's integers at a point of the user's."""

@@ -19,7 +19,7 @@ from pajapy.progress import Sample
 from pajapy.result import Incumbent, Status
 from pajapy.run.clock import Clock
 from pajapy.run.log import Log
-from pajapy.run.solution_check import Gate, Point
+from pajapy.run.solution_check import CheckedSolution, SolutionCheck
 
 # A continuous problem whose primal and dual values agree to this relative precision is solved.
 PRECISION = 1e-7
@@ -41,9 +41,9 @@ class Contradiction(Exception):
     """A checked point is better than the bound, so the bound was wrong."""
 
 
-def cutoff_below(value: float, allowance: float, rel_gap: float) -> float:
+def cutoff_below(value: float, gap_tolerance: float, rel_gap: float) -> float:
     """The least bound that closes a node, where a point of this value is known."""
-    return value - allowance / (_MARGIN + rel_gap)
+    return value - gap_tolerance / (_MARGIN + rel_gap)
 
 
 class State:
@@ -55,7 +55,7 @@ class State:
 
     def __init__(
         self,
-        gate: Gate,
+        check: SolutionCheck,
         options: Options,
         clock: Clock,
         log: Log,
@@ -63,7 +63,7 @@ class State:
     ) -> None:
         self.options, self.clock, self.log = options, clock, log
         self._on_incumbent = on_incumbent
-        self.best: Point | None = None
+        self.best: CheckedSolution | None = None
         self.value, self.bound = math.inf, -math.inf
         self.nodes = self.iterations = 0
         self.first_incumbent_time: float | None = None
@@ -80,14 +80,14 @@ class State:
         self.ceiling = math.inf  # a restart has left out solutions from this value up
         self.patience = math.inf  # the work after which a search on a shortened presolve ends
         self._certified, self._unit = -math.inf, math.inf
-        model = gate.standard.model
+        model = check.standard.model
         self._faintest = 0.0 if is_positive(model) else _FAINTEST * resolution(model)
         self._lattice: ObjectiveLattice | None = None
-        self.use(gate)
+        self.use(check)
 
-    def use(self, gate: Gate) -> None:
+    def use(self, check: SolutionCheck) -> None:
         """From now on, points come from this gate's model."""
-        self.gate, self.model = gate, gate.presolved.model
+        self.check, self.model = check, check.presolved.model
         self._unit = min(self._unit, resolution(self.model))
         if self.ceiling == math.inf:  # What a restart has left out need not be on its lattice.
             self._lattice = self._lattice or ObjectiveLattice.of(self.model)
@@ -97,41 +97,43 @@ class State:
         if self.best is not None:
             self.best = replace(self.best, x=None)
 
-    def _floor(self, value: float, point: Point | None) -> float:
+    def _floor(self, value: float, point: CheckedSolution | None) -> float:
         """The least difference in the objective that means something at this value."""
         point = point or self.best
-        terms, inexact, reach = 0.0, 0.0, self.gate.standard.largest_cost
+        terms, inexact, reach = 0.0, 0.0, self.check.standard.largest_cost
         if point is not None:
             terms, inexact, reach = point.terms, point.inexact, point.reach
         # A unit is only a guess, so it counts no further than the point bears it out.
         size = max(min(self._unit, reach), min(terms, inexact))
         faintest = min(self._faintest, _FAINTEST * reach)
-        most = _WIDEST * max(abs(value), min(self.gate.standard.model.objective_unit, reach))
+        most = _WIDEST * max(abs(value), min(self.check.standard.model.objective_unit, reach))
         if max(_ZERO * size, faintest) < abs(value) < math.inf:
             return min(_ROUNDING * inexact, most)
         return min(max(_GAP_AT_ZERO * size, _ROUNDING * inexact, 2 * faintest), most)
 
-    def allowance(self, value: float | None = None, point: Point | None = None) -> float:
+    def gap_tolerance(
+        self, value: float | None = None, point: CheckedSolution | None = None
+    ) -> float:
         """How far below `value` (default: the incumbent's) a bound may be and prove it optimal."""
         value, absolute = self.value if value is None else value, self.options.abs_gap
         absolute = self._floor(value, point) if absolute is None else absolute
         return max(absolute, self.options.rel_gap * abs(value) if math.isfinite(value) else 0.0)
 
-    def precision(self, value: float, point: Point | None = None) -> float:
+    def precision(self, value: float, point: CheckedSolution | None = None) -> float:
         return max(PRECISION * abs(value), self._floor(value, point) / 2)
 
-    def is_accurate(self, point: Point, error: float) -> bool:
+    def is_accurate(self, point: CheckedSolution, error: float) -> bool:
         """Whether `error`, which the point may gain by its violations, is lost in the gap."""
         value = point.value
         return error <= max(
-            self.allowance(value, point) / 2, _HARMLESS * self.precision(value, point)
+            self.gap_tolerance(value, point) / 2, _HARMLESS * self.precision(value, point)
         )
 
-    def near_zeros_explain(self, point: Point, error: float) -> bool:
+    def near_zeros_explain(self, point: CheckedSolution, error: float) -> bool:
         """A point of the relaxed model misses the user's rows by them, however accurate."""
         return self.relaxes_near_zeros and error <= SLIGHT * min(self._unit, point.reach)
 
-    def is_faint(self, point: Point) -> bool:
+    def is_badly_scaled(self, point: CheckedSolution) -> bool:
         """Whether the objective's terms are too small for the model's units to resolve."""
         return self._faintest < point.terms < self.model.objective_unit / _FAR
 
@@ -142,7 +144,7 @@ class State:
             self._unit = min(self._unit, _FAR * abs(value))
         return confirmed
 
-    def ask_for_units(self, original: Floats) -> None:
+    def request_rescaling(self, original: Floats) -> None:
         """The search ends, to begin again in the units of this point."""
         if self.may_rescale and np.isfinite(original).all():
             self.misfit = original
@@ -163,7 +165,7 @@ class State:
     @property
     def cutoff(self) -> float:
         """Nothing with a bound from here up needs searching, now or after a better incumbent."""
-        cutoff = cutoff_below(self.value, self.allowance(), self.options.rel_gap)
+        cutoff = cutoff_below(self.value, self.gap_tolerance(), self.options.rel_gap)
         return self._lattice.least_to_reach(cutoff) if self._lattice else cutoff
 
     @property
@@ -178,18 +180,18 @@ class State:
 
     @property
     def closed(self) -> bool:
-        return self.bound == math.inf or self.value - self.bound <= self.allowance()
+        return self.bound == math.inf or self.value - self.bound <= self.gap_tolerance()
 
-    def likely_error(self, point: Point) -> float:
+    def likely_error(self, point: CheckedSolution) -> float:
         """For a point that comes without duals: a unit of violation costs the objective's."""
         worst = max(point.violations.linear, point.violations.cone)
-        return worst * max(point.terms, self.gate.standard.model.objective_unit)
+        return worst * max(point.terms, self.check.standard.model.objective_unit)
 
     def offer(self, x: Floats) -> None:
-        if (point := self.gate.admit(x)) and self.is_accurate(point, self.likely_error(point)):
+        if (point := self.check.admit(x)) and self.is_accurate(point, self.likely_error(point)):
             self.take(point)
 
-    def take(self, point: Point) -> None:
+    def take(self, point: CheckedSolution) -> None:
         if point.value >= self.value:
             return
         self.best, self.value = point, point.value
@@ -203,10 +205,10 @@ class State:
             self.forget_bound()
         self.bound = min(self.bound, point.value)
         if self.root_failed and point.terms > _FAR * self.model.objective_unit:
-            self.ask_for_units(point.original)
+            self.request_rescaling(point.original)
         self.report(improved=True)
         if self._on_incumbent is not None:
-            sense = self.gate.sense
+            sense = self.check.sense
             x, time = point.original.copy(), self.clock.elapsed()
             if self._on_incumbent(Incumbent(x, sense * self.value, sense * self.bound, time)):
                 self.clock.interrupt()
@@ -235,7 +237,7 @@ class State:
             self.bound = max(self.bound, min(bound, self.value))
 
     def sample(self) -> Sample:
-        sense, best = self.gate.sense, self.best
+        sense, best = self.check.sense, self.best
         return Sample(
             self.clock.elapsed(), None if best is None else sense * best.value, sense * self.bound
         )
@@ -245,7 +247,7 @@ class State:
             self.progress.append(sample := self.sample())
             self._sampled = self.bound, _SAMPLING * sample.time
         if self.log.verbose:
-            best, bound = self.gate.sense * self.value, self.gate.sense * self.bound
+            best, bound = self.check.sense * self.value, self.check.sense * self.bound
             finder = self.finder if improved else None
             self.log.progress(self.clock.elapsed(), self.nodes, best, bound, finder)
 

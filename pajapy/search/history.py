@@ -10,7 +10,7 @@ from pajapy.problem import Floats, Ints
 _MOST_COUNT = 2.0  # observations that an old pseudocost counts for, so that it follows the data
 
 
-class Experience:
+class SearchHistory:
     def __init__(self) -> None:
         self._pseudocosts = np.zeros((2, 2, 0))  # by each integer's origin
         self._cones: list[object] = []

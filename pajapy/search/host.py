@@ -16,9 +16,9 @@ from pajapy.heuristics.budget import Heuristics
 from pajapy.model.check import cone_violation
 from pajapy.outer.core_model import CoreModel
 from pajapy.problem import Floats
-from pajapy.relaxations.conic.solver import Solution
-from pajapy.relaxations.protocol import Bounded, Box, Relaxation
-from pajapy.run.solution_check import Point
+from pajapy.relaxations.conic.solver import ConicSolution
+from pajapy.relaxations.protocol import Box, NodeResult, Relaxation
+from pajapy.run.solution_check import CheckedSolution
 from pajapy.run.state import State
 from pajapy.subproblems.solver import Subproblems
 
@@ -43,11 +43,11 @@ class Host:
         self._state, self._core, self._search, self._compiled = state, core, search, compiled
         self._relaxation, self._subproblems, self._heuristics = relaxation, subproblems, heuristics
         self._coarse = state.model.sizes[state.model.integers] == 1
-        self._last: Bounded | None = None
+        self._last: NodeResult | None = None
         self._sent: tuple[float, float] | None = None
         self.defers = False
         self._deferred: tuple[float, Floats, Floats] | None = None
-        self._unpolished: Point | None = None
+        self._unpolished: CheckedSolution | None = None
         self._nodes, self._work = 0, 0.0
         self.solves, self.solve_work = 0, 0.0
         self.least_cutoff = math.inf  # of those that the tree has been told
@@ -67,11 +67,11 @@ class Host:
         self._sent, integers = known, None
         self.least_cutoff = min(self.least_cutoff, known[1])
         if self._compiled and state.best is not None:
-            integers = np.nan_to_num(state.gate.integers_of(state.best.original))
+            integers = np.nan_to_num(state.check.integers_of(state.best.original))
         value, cutoff = map(inward, known)
         self._search.set_incumbent(value, cutoff, max(value - cutoff, 0.0), integers)
 
-    def send_cuts(self, solution: Solution | None) -> None:
+    def send_cuts(self, solution: ConicSolution | None) -> None:
         if self._core.has_cones and solution is not None and solution.duals is not None:
             W = self._core.tangents(solution.duals())
             self._search.add_cuts(W.indptr.astype(np.int32), W.indices.astype(np.int32), W.data)
@@ -124,8 +124,8 @@ class Host:
         own_sizes = [np.full(block.family.size, 1e-100) for block in state.model.blocks]
         if self._core.has_cones and cone_violation(state.model, x, own_sizes) > _OF_OWN_SIZE:
             return False
-        point = state.gate.admit(x)
-        if point is None or state.is_faint(point) or point.violations.linear > _NOISE:
+        point = state.check.admit(x)
+        if point is None or state.is_badly_scaled(point) or point.violations.linear > _NOISE:
             return False
         if is_accurate := state.likely_error(point) <= state.precision(point.value, point):
             state.take(point)
@@ -144,7 +144,7 @@ class Host:
 
     def relax(
         self, lower: Floats, upper: Floats, warm: Any, cutoff: float, is_trial: bool
-    ) -> Bounded:
+    ) -> NodeResult:
         state, core, box = self._state, self._core, (lower, upper)
         self.account()
         cutoff = core.outward(cutoff)
@@ -155,18 +155,20 @@ class Host:
             self.solve_work += state.clock.work - began
         self._last = at if state.distinct is not None else None
         if at.bound > state.value and state.refutes(at.bound) and self._holds_incumbent(box):
-            at = Bounded(-math.inf, box, at.values, None, at.hint)
+            at = NodeResult(-math.inf, box, at.values, None, at.solution)
         if at.bound < cutoff and not is_trial:
             self._look_for_points(at)
             self.send_incumbent()
         if not self._compiled:
             return at
-        rates = (
-            at.rates * core.scale if at.rates is not None and core.is_linear_in_objective else None
+        reduced_costs = (
+            at.reduced_costs * core.scale
+            if at.reduced_costs is not None and core.is_linear_in_objective
+            else None
         )
-        return replace(at, bound=core.inward(at.bound), rates=rates)
+        return replace(at, bound=core.inward(at.bound), reduced_costs=reduced_costs)
 
-    def _still_optimal(self, box: Box) -> Bounded | None:
+    def _still_optimal(self, box: Box) -> NodeResult | None:
         """A search for several points branches on whole values, so one child keeps the optimum."""
         if (last := self._last) is None or last.values is None:
             return None
@@ -179,15 +181,15 @@ class Host:
             return False
         if all(map(np.array_equal, box, self._state.model.box)):
             return True
-        values = self._state.gate.integers_of(best.original)
+        values = self._state.check.integers_of(best.original)
         return best.x is not None and bool(((box[0] <= values) & (values <= box[1])).all())
 
-    def _look_for_points(self, at: Bounded) -> None:
+    def _look_for_points(self, at: NodeResult) -> None:
         if at.values is None:
             return
         missed, coarse = np.abs(at.values - np.rint(at.values)), self._coarse
         if missed.max(initial=0.0) < _NEARLY_WHOLE:
-            self._subproblems.solve(at.values, at.hint)
+            self._subproblems.solve(at.values, at.solution)
         elif coarse.any() and missed[coarse].max() < _NEARLY_WHOLE:
             self._heuristics.round(at)
         elif not self._state.model.is_tiny:

@@ -14,7 +14,7 @@ from pajapy.model.sparse import lengths, row_counts, row_numbers
 from pajapy.options import Options
 from pajapy.run.method import BRANCH_AND_CUT, Method
 from pajapy.search.trial_runs import Entrant
-from pajapy.structure.indicators import switches
+from pajapy.structure.indicators import indicators
 
 _FEW_ROWS = 2  # over the integers alone, which a MILP engine would get nothing from
 _SHORT_ROW = 20  # entries
@@ -141,14 +141,14 @@ def has_flows(model: Model) -> bool:
     balances &= row_counts(A, A.data > 0) * row_counts(A, A.data < 0) > 0
     if balances.sum() <= _FEW_ROWS:
         return False
-    balances &= (row_counts(A, switches(model)[A.indices] >= 0) > 0) & (lengths(A) <= _SHORT_ROW)
+    balances &= (row_counts(A, indicators(model)[A.indices] >= 0) > 0) & (lengths(A) <= _SHORT_ROW)
     return bool(balances.sum() > _FEW_ROWS)
 
 
 def _can_be_cut(model: Model) -> bool:
     """Rounding and flow covers need rows that join integers or switched variables to others."""
     A = model.A
-    discrete = model.integer | (switches(model) >= 0)
+    discrete = model.integer | (indicators(model) >= 0)
     return bool(((row_counts(A, discrete[A.indices]) > 0) & (lengths(A) > 2)).sum() > _FEW_ROWS)
 
 

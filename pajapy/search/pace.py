@@ -47,7 +47,7 @@ def run_unless_stuck(state: State, tree: Tree) -> Ending:
     while tree.nodes < nodes + _STUCK_NODES:
         if (ending := tree.run(_SLICE)) is not Ending.PAUSED:
             return ending
-        if state.bound > bound + state.allowance():
+        if state.bound > bound + state.gap_tolerance():
             return tree.run()
     return Ending.SLOW
 

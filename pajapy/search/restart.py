@@ -14,7 +14,7 @@ from pajapy.presolve.chain import probed, shrunk, tightened
 from pajapy.presolve.step import Step
 from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver
-from pajapy.relaxations.protocol import Bounded, Box
+from pajapy.relaxations.protocol import Box, NodeResult
 from pajapy.run.state import State
 
 _FROM_WORK = 0.3  # a search that ends sooner needs none
@@ -48,7 +48,7 @@ class Restart:
             many and gap < _NARROWER * self._gap and state.value - state.bound > _STILL_OPEN * gap
         )
 
-    def run(self, at: Bounded) -> None:
+    def run(self, at: NodeResult) -> None:
         state, model, clock = self._state, self._state.model, self._state.clock
         self._gap, cap = (
             state.value - self._conic.root.bound,
@@ -66,7 +66,7 @@ class Restart:
             with clock.charging("presolve"):
                 new = tightened(capped, state.options, clock.must_stop, self._solver.relax)
                 new = new.only_rows(np.arange(new.A.shape[0]) < model.A.shape[0])
-                presolved = state.gate.presolved.after(Step(new, "restarts", 1))
+                presolved = state.check.presolved.after(Step(new, "restarts", 1))
                 presolved = shrunk(presolved, state.options, clock.must_stop)
                 if len(presolved.model.integers) <= (1 - _MUCH) * len(model.integers):
                     state.restart = probed(presolved, state.options, clock.must_stop)
@@ -84,24 +84,24 @@ def restart_within(state: State, box: Box, cutoff: float, work: float) -> None:
         return
     if work < _CORE_WORK or np.mean(box[0] >= box[1]) < _MUCH_BY_THE_CORE or state.is_over():
         return
-    best = np.clip(state.gate.integers_of(state.best.original), *model.box)
+    best = np.clip(state.check.integers_of(state.best.original), *model.box)
     box = np.fmin(box[0], best), np.fmax(box[1], best)  # The incumbent stays inside.
     if np.mean((box[0] >= box[1]) & (model.box[0] < model.box[1])) < _MUCH_BY_THE_CORE:
         return
     lower, upper = model.within(*box)
     step = Step(replace(model, lower=lower, upper=upper), "restarts", 1)
     with contextlib.suppress(Infeasible), clock.charging("presolve"):
-        state.restart = shrunk(state.gate.presolved.after(step), state.options, clock.must_stop)
+        state.restart = shrunk(state.check.presolved.after(step), state.options, clock.must_stop)
         state.ceiling = min(state.ceiling, cutoff)
 
 
-def _fixed_by_reduced_costs(at: Bounded, cutoff: float) -> Box:
+def _fixed_by_reduced_costs(at: NodeResult, cutoff: float) -> Box:
     """The box, less the values at which the bound would exceed the cutoff."""
     (lower, upper), room = at.box, cutoff - at.bound
-    if at.rates is None or not math.isfinite(room):
+    if at.reduced_costs is None or not math.isfinite(room):
         return at.box
-    steps = np.floor(room / np.abs(at.rates) + 1e-6)
+    steps = np.floor(room / np.abs(at.reduced_costs) + 1e-6)
     return (
-        np.where(at.rates < 0, np.fmax(lower, upper - steps), lower),
-        np.where(at.rates > 0, np.fmin(upper, lower + steps), upper),
+        np.where(at.reduced_costs < 0, np.fmax(lower, upper - steps), lower),
+        np.where(at.reduced_costs > 0, np.fmin(upper, lower + steps), upper),
     )

@@ -38,7 +38,7 @@ class Splittable(Protocol):
         """From another tree, which had started with `since`."""
 
 
-class Crew:
+class WorkerPool:
     """The workers, as a tree sees them. This one has none; `floor` bounds the rest of the model."""
 
     def __init__(self, floor: float = math.inf) -> None:

@@ -14,7 +14,7 @@ from pajapy.presolve.chain import shrunk
 from pajapy.presolve.step import Presolved, Step
 from pajapy.relaxations.protocol import Box
 from pajapy.result import Status
-from pajapy.run.clock import Errand
+from pajapy.run.clock import SubMipClock
 from pajapy.run.log import Log
 from pajapy.run.method import BRANCH_AND_CUT, CONIC_TREE
 from pajapy.run.state import Contradiction, State
@@ -44,12 +44,12 @@ def explore(space: Workspace, neighbourhood: Box, work: float) -> bool:
         else:
             _search(Workspace(inner, space.engines))
     if inner.best is not None:
-        space.subproblems.solve(state.gate.integers_of(inner.best.original))
+        space.subproblems.solve(state.check.integers_of(inner.best.original))
     return inner.closed
 
 
 def _restricted(state: State, neighbourhood: Box, simplify: bool) -> Presolved:
-    model, presolved = state.model, state.gate.presolved
+    model, presolved = state.model, state.check.presolved
     lower, upper = model.within(*neighbourhood)
     model = replace(model, lower=lower, upper=upper)
     presolved = presolved.after(Step(model, "neighbourhoods", 0))
@@ -64,8 +64,8 @@ def _inner_state(state: State, presolved: Presolved, work: float) -> State:
     options, gap = state.options, state.open_gap
     rough = max(options.rel_gap, float(np.fmin(_ROUGH_GAP[0] * gap, _ROUGH_GAP[1])))
     options = replace(options, rel_gap=rough, node_limit=None, iteration_limit=None)
-    clock = Errand(state.clock, work)
-    inner = State(replace(state.gate, presolved=presolved, judge=None), options, clock, Log(False))
+    clock = SubMipClock(state.clock, work)
+    inner = State(replace(state.check, presolved=presolved, judge=None), options, clock, Log(False))
     inner.value, inner.called_infeasible = state.value, True
     inner.listeners.append(lambda: clock.stop(Status.INTERRUPTED) if state.is_over() else None)
     return inner

@@ -16,11 +16,11 @@ from pajapy.core import _native
 from pajapy.heuristics.budget import Heuristics
 from pajapy.outer.core_model import CoreModel
 from pajapy.problem import Floats
-from pajapy.relaxations.protocol import Bounded, Box, Relaxation
+from pajapy.relaxations.protocol import Box, NodeResult, Relaxation
 from pajapy.run.method import Ending, Method
 from pajapy.run.state import State
 from pajapy.search.host import Host
-from pajapy.search.sharing import Crew
+from pajapy.search.sharing import WorkerPool
 from pajapy.search.subtrees import Subtree, changes_between
 from pajapy.subproblems.solver import Subproblems
 
@@ -46,11 +46,11 @@ class Tree:
         relaxation: Relaxation,
         subproblems: Subproblems,
         heuristics: Heuristics,
-        crew: Crew | None = None,
+        pool: WorkerPool | None = None,
         whole: bool = True,
         plain: bool = False,
     ) -> None:
-        self.method, self._state, self.crew = method, state, crew or Crew()
+        self.method, self._state, self.pool = method, state, pool or WorkerPool()
         self._is_compiled = compiled = method.algorithm == "branch_and_cut"
         self._core = core = CoreModel(state.model, rows_only=not compiled)
         settings, priorities = _settings(state, compiled, relaxation.cheap), _priorities(state)
@@ -92,20 +92,20 @@ class Tree:
         """The share of the root's gap that linear cuts have closed."""
         return self._search.cut_gain
 
-    def latest(self) -> Bounded:
+    def latest(self) -> NodeResult:
         """The last node's solution, in the box that holds all solutions below the cutoff."""
-        return Bounded(self.bound, self._search.global_bounds(), self._search.last_solution())
+        return NodeResult(self.bound, self._search.global_bounds(), self._search.last_solution())
 
     def run(self, work: float = math.inf, patient: bool = True) -> Ending:
         """Until the clock's work has grown by this much. Unless `patient`, one failure ends it."""
         state, search = self._state, self._search
         end = state.clock.work + work
         while True:
-            state.raise_bound(min(self.crew.serve(self), self.bound))
+            state.raise_bound(min(self.pool.serve(self), self.bound))
             if state.is_over():
                 self.host.polish()
                 return Ending.OVER
-            if not search.open and self.crew.wait(self):
+            if not search.open and self.pool.wait(self):
                 continue
             failing = search.failures > max(_MOST_FAILURES, _MOST_FAILING * search.nodes)
             if failing or not search.open or (search.failures and not patient):
@@ -116,7 +116,7 @@ class Tree:
                 return Ending.OVER
             self._advance(min(_SLICE, end - state.clock.work), left or _NO_LIMIT)
             if self.between_slices is not None and search.open:
-                state.raise_bound(min(self.crew.serve(self), self.bound))
+                state.raise_bound(min(self.pool.serve(self), self.bound))
                 self.between_slices(self)
 
     def _advance(self, work: float, nodes: int) -> None:

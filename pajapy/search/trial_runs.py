@@ -108,7 +108,7 @@ class Race:
         state, entrants, helped = self._state, self._entrants, None
         while entrants and not state.is_over():
             leader = entrants[0]
-            if endless and leader.work > _STRIP_WORK and leader.stands_still(state.allowance()):
+            if endless and leader.work > _STRIP_WORK and leader.stands_still(state.gap_tolerance()):
                 return
             due = (rival for rival in entrants[1:] if self._is_due(rival, leader))
             entrant = next(due, leader) if helped is leader else leader

@@ -13,7 +13,7 @@ from pajapy.heuristics.budget import Heuristics
 from pajapy.heuristics.diving import Diving
 from pajapy.heuristics.greedy import Greedy
 from pajapy.heuristics.guesses import Guesses
-from pajapy.heuristics.iterated_search import Kicks
+from pajapy.heuristics.iterated_search import IteratedSearch
 from pajapy.heuristics.local_search import LocalSearch
 from pajapy.heuristics.protocol import Heuristic
 from pajapy.heuristics.rens import Rens
@@ -33,15 +33,15 @@ from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver, Engines
 from pajapy.relaxations.conic.working_set import WorkingSet
 from pajapy.relaxations.fixing import Fixer
-from pajapy.relaxations.protocol import Bounded, Box, Relaxation
+from pajapy.relaxations.protocol import Box, NodeResult, Relaxation
 from pajapy.relaxations.special import Special
 from pajapy.run.method import Ending, Method
 from pajapy.run.state import State
-from pajapy.search.history import Experience
+from pajapy.search.history import SearchHistory
 from pajapy.search.methods import entrants, interior_point_work, is_endless
 from pajapy.search.pace import run_unless_stuck
 from pajapy.search.restart import Restart, restart_within
-from pajapy.search.sharing import Crew, Splittable
+from pajapy.search.sharing import Splittable, WorkerPool
 from pajapy.search.tree import Tree
 from pajapy.search.trial_runs import Entrant, Race
 from pajapy.subproblems.solver import Subproblems
@@ -62,7 +62,7 @@ class Workspace:
         engines: Engines,
         special: Special | None = None,
         explorer: Explorer | None = None,
-        experience: Experience | None = None,
+        experience: SearchHistory | None = None,
     ) -> None:
         self._experience, self._is_outermost = experience, explorer is not None
         self.state, self.engines, self.special = state, engines, special
@@ -75,14 +75,14 @@ class Workspace:
         self.subproblems = Subproblems(state, self.solver, special)
         self._rounding = Rounding(fixer, self.subproblems)
         self.diving = Diving(state, self.relaxation, fixer, self._rounding, self.subproblems)
-        self.greedy = Greedy(state.gate.presolved, state.clock, self.subproblems)
+        self.greedy = Greedy(state.check.presolved, state.clock, self.subproblems)
         self.trivial = Trivial(state, fixer, self.subproblems)
         self.guesses = Guesses(self.complete)
         self._plain_heuristics = Heuristics(state, None, [self._rounding])
         self.heuristics = self._heuristics(explorer if state.options.heuristics else None)
         self._trees: dict[str, Tree] = {}
         self._rooted: Tree | None = None
-        self._faults, self.crew = 0, Crew()
+        self._faults, self.pool = 0, WorkerPool()
 
     def _heuristics(self, explorer: Explorer | None) -> Heuristics:
         state = self.state
@@ -94,7 +94,7 @@ class Workspace:
         others: list[Heuristic] = [
             self._rounding,
             self.guesses,
-            Kicks(state, local, self.special is not None),
+            IteratedSearch(state, local, self.special is not None),
             reweighting,
             *near,
         ]
@@ -105,7 +105,7 @@ class Workspace:
 
     def complete(self, start: Floats) -> None:
         """From a point of the user's, with NaN where a value is not known."""
-        values, box = self.state.gate.integers_of(start), self.state.model.box
+        values, box = self.state.check.integers_of(start), self.state.model.box
         complete(values, box, self.relaxation, self.diving, self.subproblems)
 
     def _working_set(self) -> WorkingSet | None:
@@ -154,7 +154,7 @@ class Workspace:
     def _new_tree(self, method: Method, heuristics: Heuristics, whole: bool) -> Tree:
         state, method = self.state, Method(method.algorithm)
         relaxation = self.relaxation if method.algorithm == "conic_tree" else self.conic
-        tree = Tree(method, state, relaxation, self.subproblems, heuristics, self.crew, whole)
+        tree = Tree(method, state, relaxation, self.subproblems, heuristics, self.pool, whole)
         if state.options.relaxation_cuts and "root" in vars(self.conic):
             tree.host.send_cuts(self.conic.root)
         return tree
@@ -182,7 +182,7 @@ class Workspace:
         plain = self._plain_heuristics
         if method.algorithm == "single_tree":
             parts = replace(self._parts, heuristics=plain)
-            return SingleTree(method, -math.inf, parts, self.crew, whole=False)
+            return SingleTree(method, -math.inf, parts, self.pool, whole=False)
         if method.algorithm == "conic_tree":
             return self._new_tree(method, plain, whole=False)
         if self._rooted is None:
@@ -201,7 +201,7 @@ class Workspace:
             self.heuristics.spend(work, self._root)
 
     @cached_property
-    def _root(self) -> Bounded:
+    def _root(self) -> NodeResult:
         return self.relaxation.solve(self.state.model.box, None, math.inf)
 
     @property
@@ -212,7 +212,7 @@ class Workspace:
 
     def race(self, entrants: list[Entrant], before_conic_tree: Callable[[], None]) -> None:
         """Only the leader has the workers. SCIP's tree does without: each would need its root."""
-        alone, state = Crew(), self.state
+        alone, state = WorkerPool(), self.state
 
         def plant(method: Method) -> Splittable:
             if not method.is_certified:
@@ -221,20 +221,20 @@ class Workspace:
                 )
             if method.algorithm == "conic_tree":
                 before_conic_tree()
-            (tree := self.tree(method)).crew = alone
+            (tree := self.tree(method)).pool = alone
             return tree
 
         def lead(leader: Splittable) -> None:
             if isinstance(leader, Tree):
                 for tree in self._trees.values():
-                    tree.crew = self.crew if tree is leader else alone
+                    tree.pool = self.pool if tree is leader else alone
 
         with contextlib.ExitStack() as stack:
             try:
                 Race(state, entrants, plant, lead).run(is_endless(state.model))
             finally:
                 for tree in self._trees.values():
-                    tree.crew = self.crew
+                    tree.pool = self.pool
 
     def run(self, method: Method, work: float = math.inf) -> Ending:
         """An unbounded MILP is tried again with the known bound as a row."""
@@ -251,5 +251,5 @@ class Workspace:
         if method.algorithm == "iterative":
             parts = self.state, self._approximation, self.subproblems
             return iterate(method, floor, *parts, lambda: self.heuristics.at_node(self._root))
-        with contextlib.closing(SingleTree(method, floor, self._parts, self.crew)) as tree:
+        with contextlib.closing(SingleTree(method, floor, self._parts, self.pool)) as tree:
             return tree.run(work)

@@ -14,7 +14,7 @@ from pajapy.model.model import Model, once_a_model
 from pajapy.model.propagation import Sides
 from pajapy.model.sparse import lengths, row_numbers, scaled_rows, single_entries, take_rows
 from pajapy.problem import Floats, Ints
-from pajapy.structure.norm_rows import with_switching_rows
+from pajapy.structure.norm_rows import with_indicator_rows
 
 _CHAIN = 3  # links such as x ≤ t ≤ M z that are followed
 _LOOSE = 1e6  # a larger term would round the others away, so it counts as infinite
@@ -27,9 +27,9 @@ def literal_rows(literals: Ints, width: int) -> tuple[sp.csr_array, Floats]:
 
 
 @once_a_model
-def switches(model: Model) -> Ints:
+def indicators(model: Model) -> Ints:
     """For each variable, a literal such that the variable is 0 wherever the literal is."""
-    model = with_switching_rows(model)
+    model = with_indicator_rows(model)
     model = replace(model, lower=np.maximum(model.lower, least_absolute_values(model)))
     sides, binary, n = Sides(model.A, model.row_lower, model.row_upper), model.binary, model.n
     row, column, a = sides.row, sides.column, sides.a
@@ -69,11 +69,11 @@ def switches(model: Model) -> Ints:
     return found
 
 
-def row_switches(G: sp.csr_array, switch: Ints) -> Ints:
+def row_indicators(G: sp.csr_array, indicator: Ints) -> Ints:
     """The literal that switches off every variable of a row; −1 if none does, −2 if it has none."""
-    least, most = np.full(G.shape[0], 2 * len(switch)), np.full(G.shape[0], -2)
-    np.minimum.at(least, row_numbers(G), switch[G.indices])
-    np.maximum.at(most, row_numbers(G), switch[G.indices])
+    least, most = np.full(G.shape[0], 2 * len(indicator)), np.full(G.shape[0], -2)
+    np.minimum.at(least, row_numbers(G), indicator[G.indices])
+    np.maximum.at(most, row_numbers(G), indicator[G.indices])
     return np.where((least == most) | (most == -2), most, -1)
 
 

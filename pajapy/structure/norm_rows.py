@@ -12,7 +12,7 @@ from pajapy.model.sparse import first_entries, lengths, scaled_rows, stacked, ta
 from pajapy.problem import Bools
 
 
-def switching_cones(model: Model) -> Bools:
+def indicator_cones(model: Model) -> Bools:
     """The rotated cones of single variables whose p is a multiple of a literal, and q the same or
     constant."""
     if (found := rotated_block(model)) is None:
@@ -37,7 +37,7 @@ def with_norm_rows(model: Model, cones: Bools) -> Model:
     return model.with_rows(stacked([radius - X, radius + X]), least, np.inf)
 
 
-def with_switching_rows(model: Model) -> Model:
+def with_indicator_rows(model: Model) -> Model:
     """Also for norms whose radius is a variable, which a row may switch."""
     if (found := rotated_block(model)) is None:
         return model
@@ -46,13 +46,13 @@ def with_switching_rows(model: Model) -> Model:
     capped = np.bincount(model.A.indices, minlength=model.n + 1)[column] > 0
     capped &= ~block.constant[family.q] & (family.total(~single) == 0)
     return with_norm_rows(
-        model, switching_cones(model) | (capped & norms(block) if capped.any() else capped)
+        model, indicator_cones(model) | (capped & norms(block) if capped.any() else capped)
     )
 
 
 def with_boxes_for_balls(model: Model) -> Model | None:
     """A relaxation, in which those rows stand for the switching cones."""
-    if not (cones := switching_cones(model)).any() or (found := rotated_block(model)) is None:
+    if not (cones := indicator_cones(model)).any() or (found := rotated_block(model)) is None:
         return None
     rows = with_norm_rows(model, cones)
     return replace(rows, blocks=model.with_blocks(found[0], found[0].subset(~cones)).blocks)

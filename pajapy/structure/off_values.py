@@ -18,7 +18,7 @@ from pajapy.model.model import Model
 from pajapy.model.propagation import Infeasible, implied_bounds
 from pajapy.model.sparse import row_numbers, shifted, stacked, sums
 from pajapy.problem import Bools, Floats, Ints
-from pajapy.structure.indicators import least_absolute_values, row_switches, switches
+from pajapy.structure.indicators import indicators, least_absolute_values, row_indicators
 
 _DEEPEST = 24  # layers of a function; a power's tower has one for each bit of its exponent
 _FEW_OWN = 3  # variables that one of a function's constraints brings in
@@ -26,7 +26,7 @@ _EXACT = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
-class Resting:
+class OffValues:
     """Some optimum has each variable at its `value` wherever its `literal` is off."""
 
     literal: Ints
@@ -54,7 +54,7 @@ class Constraints:
         """The one that switches every variable of a constraint, or a negative number."""
         first = np.searchsorted(self.owner, np.arange(self.count + 1))
         parts = self.M.data, self.M.indices, self.M.indptr[first]
-        return row_switches(sp.csr_array(parts, shape=(self.count, self.M.shape[1])), literal)
+        return row_indicators(sp.csr_array(parts, shape=(self.count, self.M.shape[1])), literal)
 
     def hold(self, v: Floats) -> Bools:
         model, m = self._model, self.starts[0]
@@ -73,8 +73,8 @@ class Constraints:
         return np.sign(ways[self.row] * self.M.data)
 
 
-def resting_point(model: Model, constraints: Constraints) -> Resting:
-    forced = switches(model)
+def off_values(model: Model, constraints: Constraints) -> OffValues:
+    forced = indicators(model)
     # Each binary is taken in the state that switches more.
     votes = np.bincount(forced[(forced >= 0) & ~model.binary], minlength=2 * model.n)
     negated = model.binary & (votes[1::2] > votes[::2])
@@ -82,7 +82,7 @@ def resting_point(model: Model, constraints: Constraints) -> Resting:
     literal = _spread(model, constraints, forced)
     own, helps = (literal >= 0) & (forced < 0), constraints.helps()
     if not own.any() or (box := _range_when_off(model, constraints, literal, own, off)) is None:
-        return Resting(forced, off)
+        return OffValues(forced, off)
     M, row, column = constraints.M, constraints.row, constraints.M.indices
     outside = (constraints.literals(literal) < 0)[constraints.owner[row]]
     pull = np.where(model.c != 0, -model.c, sums(column, helps * outside, model.n))
@@ -95,10 +95,10 @@ def resting_point(model: Model, constraints: Constraints) -> Resting:
     literal[own & ((value < model.lower) | (value > model.upper))] = -1
     while True:
         inside = ((constraints.literals(literal) >= 0) & held)[constraints.owner]
-        vanishes = constraints.squared & (at == 0) & (row_switches(M, literal) >= 0)
+        vanishes = constraints.squared & (at == 0) & (row_indicators(M, literal) >= 0)
         hurt = ~gains & ~(inside | vanishes)[row] & (own & (literal >= 0))[column]
         if not hurt.any():
-            return Resting(literal, value * (literal >= 0))
+            return OffValues(literal, value * (literal >= 0))
         literal[column[hurt]] = -1
 
 

@@ -15,29 +15,31 @@ from pajapy.presolve.chain import simplified_to_faces
 from pajapy.presolve.cleanup.scaling import magnify, scale
 from pajapy.presolve.step import Presolved
 from pajapy.problem import Floats
-from pajapy.relaxations.conic.solver import ALL_ATTEMPTS, ConicSolver, Solution
-from pajapy.run.solution_check import Gate, Point
+from pajapy.relaxations.conic.solver import ALL_ATTEMPTS, ConicSolution, ConicSolver
+from pajapy.run.solution_check import CheckedSolution, SolutionCheck
 
 _ATTEMPTS = (3, 3, 3, ALL_ATTEMPTS)  # of the engines, in each of the units that are tried
 _ACCURATE = 1e-7  # relative to the value
 
 
 def solve_afresh(
-    gate: Gate, like: ConicSolver, start: Floats, must_stop: Callable[[], bool]
-) -> Iterator[tuple[Solution, Point | None]]:
+    check: SolutionCheck, like: ConicSolver, start: Floats, must_stop: Callable[[], bool]
+) -> Iterator[tuple[ConicSolution, CheckedSolution | None]]:
     """Solutions at the integers of the presolved point `start`, each in the units of the last."""
-    model, values = gate.presolved.first, gate.presolved.restore(start).round()
+    model, values = check.presolved.first, check.presolved.postsolve(start).round()
     lower, upper = model.within(values[model.integers], values[model.integers])
     fixed = Presolved.of(replace(model, lower=lower, upper=upper))
     try:
         presolved = simplified_to_faces(fixed, must_stop)
     except Infeasible:
-        yield Solution(math.inf), None
+        yield ConicSolution(math.inf), None
         return
     for patience in _ATTEMPTS:
         model, solver = presolved.model, like.of(presolved.model)
         solution = solver.solve(model.lower, model.upper, _accurate, patience=patience)
-        point = None if solution.x is None else replace(gate, presolved=presolved).admit(solution.x)
+        point = (
+            None if solution.x is None else replace(check, presolved=presolved).admit(solution.x)
+        )
         yield solution, point and replace(point, x=None)
         if not model.n or solution.bound == math.inf or must_stop():
             return
@@ -45,6 +47,6 @@ def solve_afresh(
         presolved = presolved.after(scale(model, None) if x is None else magnify(model, x))
 
 
-def _accurate(solution: Solution) -> bool:
+def _accurate(solution: ConicSolution) -> bool:
     doubt = abs(solution.value - solution.bound) + solution.error()
     return solution.x is not None and doubt <= _ACCURATE * abs(solution.value)

@@ -11,9 +11,9 @@ import numpy as np
 
 from pajapy.engines.conic.protocol import Claim
 from pajapy.problem import Floats
-from pajapy.relaxations.conic.solver import ALL_ATTEMPTS, ConicSolver, Solution
+from pajapy.relaxations.conic.solver import ALL_ATTEMPTS, ConicSolution, ConicSolver
 from pajapy.relaxations.special import Special
-from pajapy.run.solution_check import Point
+from pajapy.run.solution_check import CheckedSolution
 from pajapy.run.state import State
 from pajapy.subproblems.afresh import solve_afresh
 
@@ -24,41 +24,41 @@ _FREE_MISSES = 6  # second opinions that may fail, beyond those that helped
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class SubproblemResult:
     bound: float  # holds for every point with these integer values
-    solution: Solution | None = None  # only when it has just been solved
+    solution: ConicSolution | None = None  # only when it has just been solved
 
 
-class _Trial:
+class _BestSolution:
     """The best point that the solves of one subproblem have given."""
 
     def __init__(self, state: State) -> None:
         self._state = state
-        self.best: Point | None = None
-        self.waiting: Point | None = None
+        self.best: CheckedSolution | None = None
+        self.waiting: CheckedSolution | None = None
         self._least_error = math.inf
-        self._excused: Point | None = None
+        self._excused: CheckedSolution | None = None
 
-    def note(self, point: Point | None, solution: Solution) -> None:
+    def note(self, point: CheckedSolution | None, solution: ConicSolution) -> None:
         """A faint point waits until its value is confirmed: an error could be all of it."""
         state = self._state
         if point is None:
             return
-        faint = state.is_faint(point)
-        confirmed = faint and state.resolve(point.value, solution.bound)
+        badly_scaled = state.is_badly_scaled(point)
+        confirmed = badly_scaled and state.resolve(point.value, solution.bound)
         error = solution.error()
         if not state.is_accurate(point, error):
             self._excused = point if state.near_zeros_explain(point, error) else self._excused
             return
-        if faint and not confirmed:
+        if badly_scaled and not confirmed:
             if self.best is None and error <= self._least_error:
                 self.waiting, self._least_error = point, error
             return
         self.take(point)
-        if faint and state.best is point:
-            state.ask_for_units(point.original)
+        if badly_scaled and state.best is point:
+            state.request_rescaling(point.original)
 
-    def take(self, point: Point) -> None:
+    def take(self, point: CheckedSolution) -> None:
         self.waiting = None
         if self.best is None or point.value < self.best.value:
             self.best = point
@@ -70,13 +70,13 @@ class _Trial:
         if self.best is None and self._excused is not None:
             self.take(self._excused)
 
-    def is_settled_by(self, solution: Solution) -> bool:
+    def is_settled_by(self, solution: ConicSolution) -> bool:
         state, best = self._state, self.best
         if self._refutes(solution.bound):
             return False
         if best is None or best.value > state.value:
             return solution.bound >= state.cutoff
-        margin = max(_GAP_SHARE * state.allowance(), state.precision(best.value))
+        margin = max(_GAP_SHARE * state.gap_tolerance(), state.precision(best.value))
         return best.value - solution.bound <= margin
 
     def final(self, bound: float) -> float:
@@ -97,11 +97,11 @@ class Subproblems:
         self._state, self._solver = state, solver
         self._special = special
         self._credit = _FREE_MISSES
-        self.best: Solution | None = None  # the last that gave an incumbent
+        self.best: ConicSolution | None = None  # the last that gave an incumbent
         self._bounds: dict[bytes, float] = {}
-        self._lowest: list[tuple[float, int, Solution]] = []  # a heap, with the worst on top
+        self._lowest: list[tuple[float, int, ConicSolution]] = []  # a heap, with the worst on top
 
-    def take_lowest(self) -> list[Solution]:
+    def take_lowest(self) -> list[ConicSolution]:
         """The lowest subproblems since the last call, whose cuts a new MILP should start with."""
         taken, self._lowest = self._lowest, []
         return [solution for *_, solution in sorted(taken, reverse=True)]
@@ -109,27 +109,27 @@ class Subproblems:
     def __len__(self) -> int:
         return len(self._bounds)
 
-    def solve(self, integers: Floats, hint: Floats | None = None) -> Outcome:
+    def solve(self, integers: Floats, hint: Floats | None = None) -> SubproblemResult:
         """Any point found is offered as an incumbent."""
         values = np.clip(np.round(integers), *self._state.model.box)
         outcome = self._outcome(values, hint)
         done = self._state.has_no_news((values, values), outcome.bound)
         return replace(outcome, bound=math.inf) if done else outcome
 
-    def _outcome(self, values: Floats, hint: Floats | None) -> Outcome:
+    def _outcome(self, values: Floats, hint: Floats | None) -> SubproblemResult:
         state, model = self._state, self._state.model
         key = hashlib.blake2b((values + 0.0).tobytes(), digest_size=16).digest()
         if key in self._bounds:
-            return Outcome(self._bounds[key])
+            return SubproblemResult(self._bounds[key])
         if (bound := self._shortcut(values)) is not None:
             self._bounds[key] = bound
-            return Outcome(bound)
+            return SubproblemResult(bound)
         lower, upper = model.within(values, values)
-        before, trial = state.value, _Trial(state)
+        before, trial = state.value, _BestSolution(state)
 
-        def settled(solution: Solution) -> bool:
+        def settled(solution: ConicSolution) -> bool:
             if solution.x is not None and solution.value < state.value:
-                trial.note(state.gate.admit(solution.x), solution)
+                trial.note(state.check.admit(solution.x), solution)
             return trial.is_settled_by(solution) or trial.waiting is not None
 
         patience = _BEFORE_SECOND_OPINION if self._credit > 0 else ALL_ATTEMPTS
@@ -147,7 +147,7 @@ class Subproblems:
         if state.value < before:
             self.best = solution
             self._solver.expect(state.value)
-        return Outcome(bound, replace(solution, bound=bound))
+        return SubproblemResult(bound, replace(solution, bound=bound))
 
     def _shortcut(self, values: Floats) -> float | None:
         """The bound, if a special relaxation settles the subproblem without the conic solver."""
@@ -155,18 +155,20 @@ class Subproblems:
         if self._special is None:
             return None
         bound, x = self._special.solve_fixed(values, state.cutoff)
-        if x is not None and (point := state.gate.admit(x)) and not state.is_faint(point):
-            trial = _Trial(state)
+        if x is not None and (point := state.check.admit(x)) and not state.is_badly_scaled(point):
+            trial = _BestSolution(state)
             if state.is_accurate(point, state.likely_error(point)):
                 trial.take(point)
-                return trial.final(bound) if trial.is_settled_by(Solution(bound)) else None
+                return trial.final(bound) if trial.is_settled_by(ConicSolution(bound)) else None
         return bound if bound >= state.cutoff else None
 
-    def _second_opinion(self, x: Floats, trial: _Trial, bound: float) -> float:
+    def _second_opinion(self, x: Floats, trial: _BestSolution, bound: float) -> float:
         """The subproblem's bound, solved afresh. A faint value that no units resolve is zero."""
         state = self._state
         try:
-            for solution, point in solve_afresh(state.gate, self._solver, x, state.clock.must_stop):
+            for solution, point in solve_afresh(
+                state.check, self._solver, x, state.clock.must_stop
+            ):
                 trial.note(point, solution)
                 if trial.is_settled_by(solution):
                     self._credit += 1

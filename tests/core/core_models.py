@@ -57,7 +57,12 @@ class Solve:
 
     def relax(self, lower, upper, *_):
         return SimpleNamespace(
-            bound=-math.inf, box=(lower, upper), values=None, rates=None, scores=None, warm=None
+            bound=-math.inf,
+            box=(lower, upper),
+            values=None,
+            reduced_costs=None,
+            scores=None,
+            warm=None,
         )
 
 

@@ -11,7 +11,7 @@ from pajapy.driver import driver
 from pajapy.driver.driver import Driver
 from pajapy.heuristics import budget, greedy, local_search, neighbourhood
 from pajapy.heuristics.budget import Heuristics
-from pajapy.heuristics.moves import Moves, Prices
+from pajapy.heuristics.moves import MovePrices, Moves
 from pajapy.model.standard_form import standard_form
 from pajapy.problem import Cone, Problem
 from pajapy.result import Status
@@ -111,7 +111,7 @@ def test_the_cheapest_move_is_the_best_within_two_steps(seed):
         lower=np.zeros(n),
         upper=np.full(n, 2),
     )
-    prices = Prices(5 * rng.normal(size=n), F @ F.T)
+    prices = MovePrices(5 * rng.normal(size=n), F @ F.T)
     steps = [
         np.array(d) for d in itertools.product((-1, 0, 1), repeat=n) if 0 < np.abs(d).sum() <= 2
     ]

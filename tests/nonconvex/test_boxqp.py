@@ -10,7 +10,7 @@ from cblib_reader import FormatError
 from pajapy.__main__ import main as pajapy_main
 from pajapy.nonconvex import read_boxqp
 from pajapy.nonconvex.qp.pointwise import improve_by_mwu
-from pajapy.nonconvex.qp.search import LocalSearch
+from pajapy.nonconvex.qp.search import BoxLocalSearch
 
 # Maximise x + y + z − 2(xy + xz + yz): the maximum is 1, and McCormick's bound is 1.5.
 TRIANGLE = "3\n1 1 1\n0 -2 -2\n-2 0 -2\n-2 -2 0\n"
@@ -110,7 +110,7 @@ def test_an_asymmetric_matrix_is_taken_as_written_with_a_note(write, capsys):
 
 def test_mwu_gives_the_point_when_it_beats_local_search(write, capsys, monkeypatch):
     for method in ("explore", "descend"):
-        monkeypatch.setattr(LocalSearch, method, lambda *_: None)
+        monkeypatch.setattr(BoxLocalSearch, method, lambda *_: None)
     path = write(random_file(15))
     result = answer(capsys, path, "--rounds", 0)
     (Q, c), x = read_boxqp(path), np.array(result["x"])

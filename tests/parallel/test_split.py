@@ -25,7 +25,7 @@ from pajapy.options import Options
 from pajapy.outer import constraint_handler as guide
 from pajapy.parallel import cores, scheduler
 from pajapy.parallel import executors as lanes
-from pajapy.parallel.executors import Lanes
+from pajapy.parallel.executors import Workers
 from pajapy.run.method import Method
 from pajapy.search.methods import Choice
 
@@ -75,7 +75,7 @@ def client():
         yield client
 
 
-class Threads(Lanes):
+class Threads(Workers):
     """A thread for each lane. A task ends before `submit` returns, unless it is to be lost."""
 
     def __init__(self, count, keep_state=True, lost=lambda: False):
@@ -213,7 +213,7 @@ def test_a_task_that_hangs_is_taken_back_and_not_waited_for(monkeypatch):
 
 @each_tree
 def test_reports_that_come_after_their_tasks_were_taken_back_do_no_harm(n, how, monkeypatch):
-    monkeypatch.setattr(Lanes, "is_overdue", lambda *_: True)
+    monkeypatch.setattr(Workers, "is_overdue", lambda *_: True)
     with ThreadPoolExecutor(2) as executor:
         assert_proved(pajapy.solve(lattice_fit(n=n), executor=executor, **how), alone(n))
 

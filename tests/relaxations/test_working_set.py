@@ -198,10 +198,10 @@ def test_bounds_and_rates_at_random_boxes(kind, eager):
             continue
         tolerance = 1e-6 / solver.cost_scale
         assert value - 200 * tolerance <= at.bound <= value + tolerance
-        if at.rates is not None:
-            k = np.argmax(np.abs(at.rates) * (at.box[0] < at.box[1]))
-            other = with_one_fixed(at.box, k, at.rates[k] > 0)
-            rise = abs(at.rates[k]) * (at.box[0][k] < at.box[1][k])
+        if at.reduced_costs is not None:
+            k = np.argmax(np.abs(at.reduced_costs) * (at.box[0] < at.box[1]))
+            other = with_one_fixed(at.box, k, at.reduced_costs[k] > 0)
+            rise = abs(at.reduced_costs[k]) * (at.box[0][k] < at.box[1][k])
             assert at.bound + rise <= least(other) + tolerance or not rise
     assert failures <= 1
 

@@ -133,7 +133,7 @@ def _is_plain(problem: ConicProblem) -> bool:
     return not problem.shape.psd and problem.A.nnz < _SUPERNODAL_FROM
 
 
-def _fits(cost: costs.Cost, limit: Limit) -> bool:
+def _fits(cost: costs.EngineCost, limit: Limit) -> bool:
     seconds = max(limit.seconds_left(), _NEGLIGIBLE_SECONDS)
     return cost.seconds(_USEFUL_STEPS) <= seconds and fits_memory(cost.memory)
 

@@ -15,34 +15,36 @@ PLAIN_FLOPS, SUPERNODAL_FLOPS = 2e9, 2e10  # a second, in the two kinds of spars
 
 
 @dataclass(frozen=True)
-class Cost:
+class EngineCost:
     memory: float = 0.0  # bytes
     set_up: float = 0.0  # seconds
     step: float = 0.0  # seconds
 
-    def __add__(self, other: Cost) -> Cost:
-        return Cost(self.memory + other.memory, self.set_up + other.set_up, self.step + other.step)
+    def __add__(self, other: EngineCost) -> EngineCost:
+        return EngineCost(
+            self.memory + other.memory, self.set_up + other.set_up, self.step + other.step
+        )
 
     def seconds(self, steps: int) -> float:
         return self.set_up + steps * self.step
 
 
-def factorisations(problem: ConicProblem, flops: float) -> Iterator[Cost]:
+def factorisations(problem: ConicProblem, flops: float) -> Iterator[EngineCost]:
     """Upper estimates for factorising the problem's linear system, the quickest to find first."""
     length = problem.nonzeros + len(problem.b) + len(problem.c)
     for fill_in in (fill.from_sizes, fill.from_envelope):
         entries, operations = fill_in(problem)
         entries += 4 * length
-        yield Cost(50 * entries, 1e-7 * entries, operations / flops + 5e-8 * length)
+        yield EngineCost(50 * entries, 1e-7 * entries, operations / flops + 5e-8 * length)
 
 
-def dense_blocks(orders: Sequence[float]) -> Cost:
+def dense_blocks(orders: Sequence[float]) -> EngineCost:
     """An interior-point step factorises a dense matrix with a row for each entry of a PSD cone."""
     sides = [k * (k + 1) / 2 for k in orders]
     entries, cubes = sum(side**2 for side in sides), sum(side**3 for side in sides)
-    return Cost(60 * entries, 1e-7 * entries, 5e-8 * entries + 8e-12 * cubes)
+    return EngineCost(60 * entries, 1e-7 * entries, 5e-8 * entries + 8e-12 * cubes)
 
 
-def projections(orders: Sequence[int], count: int) -> Cost:
+def projections(orders: Sequence[int], count: int) -> EngineCost:
     """A step made of `count` projections, each of which takes every PSD cone's eigenvalues."""
-    return Cost(step=count * sum(1e-7 * k**2 + 2e-10 * k**3 for k in orders))
+    return EngineCost(step=count * sum(1e-7 * k**2 + 2e-10 * k**3 for k in orders))

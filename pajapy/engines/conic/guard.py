@@ -54,10 +54,10 @@ class Guard:
         effort: Effort,
         limit: Limit,
         flops: float = costs.PLAIN_FLOPS,
-        cones: costs.Cost | None = None,
+        cones: costs.EngineCost | None = None,
     ) -> ConicAnswer:
         """`flops` is the speed of the engine's factorisation, and `cones` what comes on top."""
-        if self._is_safe(problem, limit, flops, cones or costs.Cost()):
+        if self._is_safe(problem, limit, flops, cones or costs.EngineCost()):
             return engine.solve_here(problem, effort, limit)
         if limit.must_stop() or (self._optional and limit.seconds_left() < _START_SECONDS):
             return _NOTHING
@@ -74,7 +74,7 @@ class Guard:
         return answer
 
     def _is_safe(
-        self, problem: ConicProblem, limit: Limit, flops: float, cones: costs.Cost
+        self, problem: ConicProblem, limit: Limit, flops: float, cones: costs.EngineCost
     ) -> bool:
         allowed = max(limit.seconds_left(), _START_SECONDS)
         if _size(problem) <= self._known_size:

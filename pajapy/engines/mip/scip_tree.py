@@ -1,4 +1,4 @@
-"""One SCIP tree, steered by a `Guide` through a constraint handler.
+"""One SCIP tree, steered by a `TreeCallbacks` through a constraint handler.
 
 SCIP accepts no point by itself: the guide sees each integer point, and hands back those that stand.
 """
@@ -25,7 +25,7 @@ from pajapy.problem import Floats, Ints
 Cut = tuple[list[int], list[float], float]  # the columns, their coefficients and the lower side
 
 
-class Step(Enum):
+class Enforcement(Enum):
     NOTHING = auto()
     CUT = auto()
     BRANCHED = auto()
@@ -33,7 +33,7 @@ class Step(Enum):
 
 
 @dataclass(frozen=True)
-class Node:
+class ScipNode:
     number: int
     depth: int
     bound: float
@@ -49,19 +49,21 @@ class OpenNode:
     path: Branches  # from the root
 
 
-class Guide(Protocol):
-    def at_fractional(self, tree: ScipTree, node: Node) -> Step: ...
+class TreeCallbacks(Protocol):
+    def at_fractional(self, tree: ScipTree, node: ScipNode) -> Enforcement: ...
 
-    def at_integer(self, tree: ScipTree, node: Node, x: Floats, solved: bool) -> Step: ...
+    def at_integer(
+        self, tree: ScipTree, node: ScipNode, x: Floats, solved: bool
+    ) -> Enforcement: ...
 
     def at_guess(self, value: float, integers: Callable[[], Floats]) -> None: ...
 
 
 _RESULTS = {
-    Step.NOTHING: SCIP_RESULT.DIDNOTFIND,
-    Step.CUT: SCIP_RESULT.SEPARATED,
-    Step.BRANCHED: SCIP_RESULT.BRANCHED,
-    Step.PRUNE: SCIP_RESULT.CUTOFF,
+    Enforcement.NOTHING: SCIP_RESULT.DIDNOTFIND,
+    Enforcement.CUT: SCIP_RESULT.SEPARATED,
+    Enforcement.BRANCHED: SCIP_RESULT.BRANCHED,
+    Enforcement.PRUNE: SCIP_RESULT.CUTOFF,
 }
 
 
@@ -81,7 +83,7 @@ class ScipTree(Scip):
         self._paths: dict[int, Branches] = {}
         self._error: BaseException | None = None
 
-    def search(self, guide: Guide, run: MipRun) -> MipAnswer:
+    def search(self, guide: TreeCallbacks, run: MipRun) -> MipAnswer:
         """An exception in the guide stops SCIP and is raised here; no bound is read after it."""
         self._near_zeros.confirm(math.inf)  # the guide acts on each node's bound at once
         if not self._begun:
@@ -98,7 +100,7 @@ class ScipTree(Scip):
             raise error
         return answer
 
-    def _begin(self, guide: Guide) -> None:
+    def _begin(self, guide: TreeCallbacks) -> None:
         handler, self._begun = _Handler(self, guide), True
         self.model.includeConshdlr(
             handler,
@@ -206,7 +208,7 @@ class ScipTree(Scip):
 
 
 class _Handler(scip.Conshdlr):
-    def __init__(self, tree: ScipTree, guide: Guide) -> None:
+    def __init__(self, tree: ScipTree, guide: TreeCallbacks) -> None:
         self.tree, self.guide = tree, guide
 
     def _guarded(self, action: Callable[[], Any], otherwise: Any) -> dict[str, Any]:
@@ -218,12 +220,12 @@ class _Handler(scip.Conshdlr):
                 self.model.interruptSolve()
         return {"result": otherwise}
 
-    def _node(self, solved: bool) -> Node:
+    def _node(self, solved: bool) -> ScipNode:
         model, node = self.model, self.model.getCurrentNode()
         if solved and model.getLPSolstat() == scip.SCIP_LPSOLSTAT.UNBOUNDEDRAY:
             raise _Unbounded
         bound = model.getSolObjVal(None)
-        return Node(node.getNumber(), node.getDepth(), bound if bound > -1e20 else -math.inf)
+        return ScipNode(node.getNumber(), node.getDepth(), bound if bound > -1e20 else -math.inf)
 
     def conssepalp(self, constraints: Any, nusefulconss: int) -> dict[str, Any]:
         def separate() -> Any:

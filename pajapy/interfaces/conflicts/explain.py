@@ -8,7 +8,7 @@ from pajapy.interfaces.conflicts.conflict import Conflict
 from pajapy.interfaces.conflicts.deletion import DeletionFilter, prove_infeasible
 from pajapy.interfaces.conflicts.system import System
 from pajapy.interfaces.conflicts.trials import Stopped, Trials
-from pajapy.interfaces.cvxpy.model import Model
+from pajapy.interfaces.cvxpy.model import CompiledModel
 from pajapy.interfaces.cvxpy.run import checked_problem
 from pajapy.options import parse_options
 from pajapy.problem import ProblemError
@@ -83,4 +83,4 @@ def _compile(problem: Any) -> System:
 
     lowered = lower(problem)
     data, chain, _ = lowered.problem.get_problem_data("PAJAPY")
-    return System(lowered, data["param_prob"], checked_problem(data, Model(problem, chain)))
+    return System(lowered, data["param_prob"], checked_problem(data, CompiledModel(problem, chain)))

@@ -17,7 +17,7 @@ from pajapy.problem import Cone, ConeKind, Floats, Ints, Problem
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class RowLayout:
     """What stays the same when the parameters change.
 
     If v is the vector of CVXPY's constraint rows, `rows @ v` lies in `cones`; a multiplier y of
@@ -30,7 +30,7 @@ class Layout:
     booleans: Ints
 
 
-def layout(program: Any) -> Layout:
+def layout(program: Any) -> RowLayout:
     """The layout of a compiled `ParamConeProg`, which is `data["param_prob"]`."""
     dims = program.cone_dims
     second_order = {size: Cone(ConeKind.SECOND_ORDER, size) for size in set(dims.soc)}
@@ -48,7 +48,7 @@ def layout(program: Any) -> Layout:
     ]
     matrices = [c.args[0].shape for c in program.constraints if type(c).__name__ == "PSD"]
     booleans = np.array(program.x.boolean_idx, dtype=np.int64).ravel()
-    return Layout(
+    return RowLayout(
         rows=_row_map(sum(c.size for c in before), matrices, sum(c.size for c in after)),
         cones=tuple(cone for cone in before + psd + after if cone.size),
         integers=np.union1d(booleans, np.array(program.x.integer_idx, dtype=np.int64)),
@@ -57,7 +57,7 @@ def layout(program: Any) -> Layout:
 
 
 def to_problem(
-    data: Mapping[str, Any], *, maximize: bool = False, shape: Layout | None = None
+    data: Mapping[str, Any], *, maximize: bool = False, shape: RowLayout | None = None
 ) -> Problem:
     """The `Problem` of `get_problem_data("PAJAPY")[0]`, whose layout is `shape`.
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from cblib_reader.text import Limits, Source
 from pajapy.interfaces.cbf.files import read_cbf, write_cbf
-from pajapy.interfaces.cvxpy.model import Model
+from pajapy.interfaces.cvxpy.model import CompiledModel
 from pajapy.interfaces.cvxpy.run import checked_problem
 from pajapy.problem import Cone, ConeKind, Ints, Problem, ProblemError
 
@@ -42,7 +42,7 @@ def save_cvxpy(problem: cvxpy.Problem, path: str | PathLike[str], *, gp: bool = 
     # A copy leaves the model's own compilation in its cache. CBF has no quadratic objective.
     copy = cp.Problem(problem.objective, problem.constraints)
     data, chain, _ = copy.get_problem_data("PAJAPY", gp=gp, solver_opts={"use_quad_obj": False})
-    write_cbf(checked_problem(data, Model(copy, chain)), path)
+    write_cbf(checked_problem(data, CompiledModel(copy, chain)), path)
 
 
 def load_cvxpy(path: Source, *, limits: Limits | None = None) -> cvxpy.Problem:

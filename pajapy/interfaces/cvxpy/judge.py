@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from pajapy.interfaces.cvxpy.model import Model
+from pajapy.interfaces.cvxpy.model import CompiledModel
 from pajapy.interfaces.cvxpy.values import NoValue, dense, value_of
 from pajapy.problem import Floats, Problem
 
@@ -22,7 +22,7 @@ _SIDES = {"Inequality": (0, 1), "NonPos": (0, None), "NonNeg": (None, 0)}
 
 
 class ModelJudge:
-    def __init__(self, model: Model, program: Any, compiled: Problem) -> None:
+    def __init__(self, model: CompiledModel, program: Any, compiled: Problem) -> None:
         self._model, self._program, self._compiled = model, program, compiled
         self._geometric = model.geometric
         self._curved = [

@@ -14,7 +14,7 @@ from pajapy.problem import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class CompiledModel:
     """A `cvxpy.Problem` and the chain of reductions that compiled it."""
 
     problem: Any

@@ -19,10 +19,10 @@ from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
-from pajapy.driver.warm_start import Memory
+from pajapy.driver.warm_start import WarmStart
 from pajapy.interfaces.cvxpy import integers, internals, mends
 from pajapy.interfaces.cvxpy.data import layout
-from pajapy.interfaces.cvxpy.model import Model
+from pajapy.interfaces.cvxpy.model import CompiledModel
 from pajapy.interfaces.cvxpy.run import checked_problem, limit_status, run
 from pajapy.problem import Floats, Ints, Problem
 from pajapy.result import Result, Status
@@ -88,7 +88,7 @@ class PajapySolver(ConicSolver):
         cache = {} if solver_cache is None else solver_cache
         if not warm_start:
             cache.pop(NAME, None)
-        memory = cache.setdefault(NAME, Memory()) if warm_start else None
+        memory = cache.setdefault(NAME, WarmStart()) if warm_start else None
         shape = layout(program)
         problem = checked_problem(data, model, shape)
         warm = [] if memory is None else _warm_starts(problem, program, model, memory)
@@ -128,7 +128,7 @@ class _PajapyChain(SolvingChain):
     _solved = 0  # the id of the problem whose objective the last answer gives
 
     def apply(self, problem: Any, verbose: bool = False) -> tuple[Any, list[Any]]:
-        geometric = Model(problem, self).geometric
+        geometric = CompiledModel(problem, self).geometric
         self._logarithmic = integers.discrete_variables(problem) if geometric else []
         self._prepare_sets(problem)
         with mends.compiling(problem):
@@ -159,7 +159,7 @@ class _PajapyChain(SolvingChain):
         verbose: bool = False,
         solver_opts: dict[str, Any] | None = None,
     ) -> _Answer:
-        data, self._solved = {**data, _MODEL: Model(problem, self)}, id(problem)
+        data, self._solved = {**data, _MODEL: CompiledModel(problem, self)}, id(problem)
         return self.solver.solve_via_data(
             data, warm_start, verbose, solver_opts, problem._solver_cache
         )
@@ -206,7 +206,7 @@ class _PajapyChain(SolvingChain):
 
 
 def _warm_starts(
-    problem: Problem, program: Any, model: Model | None, memory: Memory
+    problem: Problem, program: Any, model: CompiledModel | None, memory: WarmStart
 ) -> list[Floats]:
     """The variables' values, unless they only repeat the last solve's point, and that point."""
     if not len(problem.integers):

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from pajapy.driver.warm_start import Memory
-from pajapy.interfaces.cvxpy.data import Layout, to_problem
+from pajapy.driver.warm_start import WarmStart
+from pajapy.interfaces.cvxpy.data import RowLayout, to_problem
 from pajapy.interfaces.cvxpy.judge import ModelJudge
-from pajapy.interfaces.cvxpy.model import Model
+from pajapy.interfaces.cvxpy.model import CompiledModel
 from pajapy.options import OPTION_NAMES, OptionError, check_names, parse_options
 from pajapy.problem import Floats, Problem, ProblemError
 from pajapy.progress import Progress, Sample
@@ -35,7 +35,7 @@ _LIMIT_STATUSES = ("user_limit", "optimal_inaccurate")
 
 
 def checked_problem(
-    data: Mapping[str, Any], model: Model | None, shape: Layout | None = None
+    data: Mapping[str, Any], model: CompiledModel | None, shape: RowLayout | None = None
 ) -> Problem:
     """`to_problem` in the user's sense, with bad data traced back to the model."""
     try:
@@ -58,9 +58,9 @@ def limit_status(given: Mapping[str, Any]) -> str:
 def run(
     program: Any,
     problem: Problem,
-    model: Model | None,
+    model: CompiledModel | None,
     warm: list[Floats],
-    memory: Memory | None,
+    memory: WarmStart | None,
     given: Mapping[str, Any],
 ) -> Result:
     """Solve with the keywords `given` to `prob.solve`, trying the `warm` starts among others."""
@@ -101,7 +101,7 @@ def run(
 
 
 def _learned(
-    strategies: Any, program: Any, problem: Problem, model: Model | None, as_trained: bool
+    strategies: Any, program: Any, problem: Problem, model: CompiledModel | None, as_trained: bool
 ) -> Floats:
     """The strategies' points, the best first."""
     if not hasattr(strategies, "starts"):
@@ -128,7 +128,7 @@ def _rows(name: str, starts: Any, n: int) -> Floats:
 
 
 def _in_model_terms(
-    on_incumbent: Callable[[Incumbent], Any], model: Model, program: Any
+    on_incumbent: Callable[[Incumbent], Any], model: CompiledModel, program: Any
 ) -> Callable[[Incumbent], Any]:
     def report(incumbent: Incumbent) -> Any:
         model.chain.assign(model.problem, program, incumbent.x)

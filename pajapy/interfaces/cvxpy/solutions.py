@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pajapy.interfaces.cvxpy.judge import ModelJudge
-from pajapy.interfaces.cvxpy.model import Model
+from pajapy.interfaces.cvxpy.model import CompiledModel
 from pajapy.interfaces.cvxpy.run import checked_problem
 from pajapy.options import OptionError, check_names, keywords_of, parse_options
 from pajapy.problem import Ints, Problem, ProblemError
@@ -69,7 +69,7 @@ def solutions(
     data, chain, _ = copy.get_problem_data("PAJAPY")
     if "param_prob" not in data or not problem.variables():
         raise ProblemError("the model has no integer variables for solutions to differ in")
-    model, program = Model(copy, chain), data["param_prob"]
+    model, program = CompiledModel(copy, chain), data["param_prob"]
     compiled = checked_problem(data, model)
     most = count or (_USUAL_COUNT if within is None else math.inf)
     wanted = Wanted(most, within, _columns(over, model, program, compiled))
@@ -91,7 +91,7 @@ def solutions(
     return found()
 
 
-def _columns(over: Any, model: Model, program: Any, compiled: Problem) -> Ints:
+def _columns(over: Any, model: CompiledModel, program: Any, compiled: Problem) -> Ints:
     import cvxpy as cp
 
     if not len(compiled.integers):

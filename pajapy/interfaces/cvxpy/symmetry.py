@@ -37,7 +37,7 @@ class Symmetry:
     twins: Ints | None
     entries: Ints  # of M, in Fortran order
     shape: tuple[int, ...]
-    summands: _Compiled
+    summands: _CompiledRows
 
     def asymmetry(self, theta: Floats) -> sp.csr_array:
         """The coefficients and constant of M − Mᵀ at `entries`, without the noise."""
@@ -61,7 +61,7 @@ class Symmetry:
 
 
 @dataclass(frozen=True, eq=False)
-class _Compiled:
+class _CompiledRows:
     """Affine expressions, one under the other, with their constants in the last column."""
 
     rows: Ints
@@ -194,7 +194,7 @@ def _same(first: Any, second: Any, program: Any) -> bool:
     return np.array_equal(ours[:, np.lexsort(ours)], theirs[:, np.lexsort(theirs)])
 
 
-def _compile(expressions: list[Any], program: Any) -> _Compiled:
+def _compile(expressions: list[Any], program: Any) -> _CompiledRows:
     from cvxpy.cvxcore.python.canonInterface import get_problem_matrix
     from cvxpy.lin_ops.lin_op import CONSTANT_ID
 
@@ -213,7 +213,7 @@ def _compile(expressions: list[Any], program: Any) -> _Compiled:
     entries.sum_duplicates()
     entries.eliminate_zeros()
     columns, rows = np.divmod(entries.row.astype(np.int64), height)
-    return _Compiled(rows, columns, entries.col.astype(np.int64), entries.data, (height, n + 1))
+    return _CompiledRows(rows, columns, entries.col.astype(np.int64), entries.data, (height, n + 1))
 
 
 def _sum(parts: list[Any]) -> Any:

@@ -10,9 +10,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from pajapy.nonconvex.qp.problem import QP, checked_qp
-from pajapy.nonconvex.qp.relaxation import Relaxation
+from pajapy.nonconvex.qp.relaxation import LiftedRelaxation
 from pajapy.nonconvex.qp.result import CutRound, QPBound
-from pajapy.nonconvex.qp.search import LocalSearch
+from pajapy.nonconvex.qp.search import BoxLocalSearch
 from pajapy.options import Options
 from pajapy.result import Status
 from pajapy.selection import Strategy
@@ -68,8 +68,8 @@ class _Run:
         self._qp, self._seed, self._started = qp, options.seed, started
         self._deadline = math.inf if options.time_limit is None else started + options.time_limit
         cube = qp.on_cube()
-        self._relaxation = Relaxation(cube)
-        self.search = LocalSearch(qp, cube, options.seed)
+        self._relaxation = LiftedRelaxation(cube)
+        self.search = BoxLocalSearch(qp, cube, options.seed)
         self.bound = -qp.sign * math.inf
         self.history: list[CutRound] = []
 

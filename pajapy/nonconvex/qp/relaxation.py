@@ -18,7 +18,7 @@ _TOLERANCE = 1e-6  # a row is violated, or slack, beyond this; ten times the LP'
 _PATIENCE = 2  # rounds that a cut may be slack before it is dropped
 
 
-class Relaxation:
+class LiftedRelaxation:
     """The linear rows and the pressing McCormick rows stay; all later rows come and go."""
 
     def __init__(self, qp: CubeQP) -> None:

@@ -18,7 +18,7 @@ _SHAKEN = 0.25  # the share of coordinates drawn afresh between generations
 _VERTEX_STARTS = 20
 
 
-class LocalSearch:
+class BoxLocalSearch:
     """`x` is the best point so far, checked against the problem as the user gave it."""
 
     def __init__(self, qp: QP, cube: CubeQP, seed: int) -> None:

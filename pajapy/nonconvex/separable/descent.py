@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from pajapy.nonconvex.separable.cost import Cost
-from pajapy.nonconvex.separable.relaxation import Relaxation
+from pajapy.nonconvex.separable.relaxation import EnvelopeRelaxation
 from pajapy.nonconvex.weights.model import Model
 from pajapy.nonconvex.weights.result import Point
 
@@ -37,7 +37,7 @@ class Descent:
         import cvxpy as cp
 
         self._x, self._cost, self._loss, self._deadline = x, cost, loss, deadline
-        self._variables, self._relaxation = model.variables, Relaxation(model.problem)
+        self._variables, self._relaxation = model.variables, EnvelopeRelaxation(model.problem)
         self._centre, self._slope, self._least, self._most = (
             cp.Parameter(x.size) for _ in range(4)
         )

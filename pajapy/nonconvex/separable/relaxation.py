@@ -14,7 +14,7 @@ from pajapy.problem import Floats
 _DIGITS = 6  # of a computed range, so that a solver's −1e-10 is 0 again
 
 
-class Relaxation:
+class EnvelopeRelaxation:
     def __init__(self, problem: Any) -> None:
         import cvxpy as cp
 
@@ -65,7 +65,7 @@ def finite_range(
     ends = np.array(given).reshape(2, -1)
     if not np.isinf(ends).any():
         return given
-    relaxation, direction = Relaxation(problem), cp.Parameter(x.size)
+    relaxation, direction = EnvelopeRelaxation(problem), cp.Parameter(x.size)
     twin = relaxation.twin(x)
     flat = cp.vec(twin, order="C")
     box = [flat >= ends[0].copy(), flat <= ends[1].copy()]

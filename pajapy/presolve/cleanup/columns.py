@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from pajapy.model.model import Model
 from pajapy.model.sparse import lengths, row_maxima, row_numbers, single_entries, sums
 from pajapy.presolve.cleanup.last_digits import substituted
-from pajapy.presolve.step import Affine, Step
+from pajapy.presolve.step import Step, Substitution
 from pajapy.problem import Bools, Floats, Ints
 
 _LEAST_PIVOT = 1e-4  # of the largest coefficient in its row
@@ -51,8 +51,8 @@ def fix_columns(model: Model) -> Step | None:
         return None
     T = single_entries(np.cumsum(keep) - 1, keep * 1.0, int(keep.sum()))
     t = np.where(keep, 0, value)
-    undo = Affine(T, t, model.lower, model.upper)
-    return Step(substituted(model, T, t, keep), "variables fixed", int((~keep).sum()), undo)
+    postsolve = Substitution(T, t, model.lower, model.upper)
+    return Step(substituted(model, T, t, keep), "variables fixed", int((~keep).sum()), postsolve)
 
 
 def substitute_columns(model: Model) -> Step | None:
@@ -80,8 +80,8 @@ def substitute_columns(model: Model) -> Step | None:
     row_lower[row], row_upper[row] = np.minimum(*ends), np.maximum(*ends)
     bounded = sp.csr_array((data, A.indices, A.indptr), shape=A.shape)
     reduced = replace(model, A=bounded, row_lower=row_lower, row_upper=row_upper)
-    undo = Affine(T, t, model.lower, model.upper)
-    return Step(substituted(reduced, T, t, keep), "variables substituted", len(pivots), undo)
+    postsolve = Substitution(T, t, model.lower, model.upper)
+    return Step(substituted(reduced, T, t, keep), "variables substituted", len(pivots), postsolve)
 
 
 def _pivots(model: Model) -> tuple[Ints, Floats]:

@@ -8,9 +8,9 @@ import numpy as np
 
 from pajapy.model.model import Model
 from pajapy.model.rescaling import rescaled
-from pajapy.model.scaling import Units, fitted_units
+from pajapy.model.scaling import Scaling, fitted_scaling
 from pajapy.model.sparse import single_entries
-from pajapy.presolve.step import Affine, Step
+from pajapy.presolve.step import Step, Substitution
 from pajapy.problem import Floats
 
 _CANCELLING = 2.0**12  # a coefficient this large, in an entry of size 1
@@ -18,10 +18,10 @@ _CANCELLING = 2.0**12  # a coefficient this large, in an entry of size 1
 
 def scale(model: Model, point: Floats | None) -> Step:
     """To the units of the point, as far as it shows them, and otherwise to those of the data."""
-    scaled = rescaled(model, fitted_units(model, point=point))
+    scaled = rescaled(model, fitted_scaling(model, point=point))
     T = single_entries(np.arange(model.n), scaled.columns, model.n)
-    undo = Affine(T, np.zeros(model.n), model.lower, model.upper)
-    return Step(scaled.model, "rows and columns scaled", scaled.count, undo)
+    postsolve = Substitution(T, np.zeros(model.n), model.lower, model.upper)
+    return Step(scaled.model, "rows and columns scaled", scaled.count, postsolve)
 
 
 def cancellation(model: Model) -> Floats:
@@ -35,17 +35,19 @@ def cancellation(model: Model) -> Floats:
 def magnify(model: Model, point: Floats) -> Step:
     """To the point's units. Variables whose terms cancel there become small steps from it."""
     step = scale(model, point)
-    assert isinstance(step.undo, Affine)
-    new, d, steep = step.model, step.undo.T.diagonal(), cancellation(step.model)
+    assert isinstance(step.postsolve, Substitution)
+    new, d, steep = step.model, step.postsolve.T.diagonal(), cancellation(step.model)
     size, centre = np.exp2(-np.round(np.log2(steep))), (steep > 1) * point / d
     each = np.arange(model.n)
     new = new.substituted(single_entries(each, size, model.n), centre, each >= 0)
     new = replace(new, lower=(new.lower - centre) / size, upper=(new.upper - centre) / size)
-    undo = Affine(single_entries(each, size * d, model.n), centre * d, model.lower, model.upper)
-    return replace(step, model=new, undo=undo)
+    postsolve = Substitution(
+        single_entries(each, size * d, model.n), centre * d, model.lower, model.upper
+    )
+    return replace(step, model=new, postsolve=postsolve)
 
 
 def scale_rows(model: Model) -> Step | None:
     """Substitutions and fixings change which of a row's terms is the largest."""
-    scaled = rescaled(model, Units.of(model))
+    scaled = rescaled(model, Scaling.of(model))
     return Step(scaled.model, "rows scaled", scaled.count) if scaled.count else None

@@ -24,7 +24,7 @@ from pajapy.presolve.step import Step, Truncate
 from pajapy.presolve.sums import with_integer_sums
 
 
-def name_whole_entries(model: Model) -> Step | None:
+def name_integral_entries(model: Model) -> Step | None:
     """Only if all of a family's long entries are such sums: one among many gains nothing."""
     for block in model.blocks:
         G, long = block.G, (lengths(block.G) > 1) & (block.family.monotone() == 0)

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from pajapy.cones.psd import Semidefinite
 from pajapy.model.model import Block, Model
 from pajapy.model.sparse import product, shifted, take_rows
-from pajapy.presolve.cones.psd_parts import Part, principal_parts
+from pajapy.presolve.cones.psd_parts import PsdPart, principal_parts
 from pajapy.presolve.step import Step
 from pajapy.problem import Floats, Ints
 
@@ -50,7 +50,7 @@ def reduce_psd_faces(model: Model) -> Step | None:
     return Step(model, "singular PSD cones reduced", int(reduced.sum()))
 
 
-def _null_space(part: Part) -> tuple[Floats, Ints] | None:
+def _null_space(part: PsdPart) -> tuple[Floats, Ints] | None:
     """Rows u that the part always maps to 0, and the columns where they form an identity."""
     root = part.root
     _, values, vectors = np.linalg.svd(part.matrices.reshape(-1, len(root)), full_matrices=False)

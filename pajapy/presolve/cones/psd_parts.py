@@ -16,7 +16,7 @@ _MOST_ENTRIES = 2e6  # of a part's coefficient matrices
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class PsdPart:
     """Rows and columns `inside` of the cone whose entries are at `places` in its block.
 
     There it is a combination of the `matrices`, each times `root` from both sides.
@@ -28,7 +28,7 @@ class Part:
     root: Floats
 
 
-def principal_parts(block: Block, cone: int, order: int) -> Iterator[Part]:
+def principal_parts(block: Block, cone: int, order: int) -> Iterator[PsdPart]:
     """The whole cone, all but its border, and its halves."""
     i = np.arange(order)
     places = block.family.starts[cone] + triangle_index(i[:, None], i)
@@ -43,4 +43,4 @@ def principal_parts(block: Block, cone: int, order: int) -> Iterator[Part]:
         root[root == 0] = 1.0
         matrices = matrices / np.outer(root, root)
         matrices /= np.maximum(np.abs(matrices).max(axis=(1, 2), keepdims=True), 1e-300)
-        yield Part(places, inside, matrices, root)
+        yield PsdPart(places, inside, matrices, root)

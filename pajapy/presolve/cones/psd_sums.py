@@ -26,7 +26,7 @@ from pajapy.model.sparse import (
     take_rows,
     widened,
 )
-from pajapy.presolve.indicators.perspective import switched_squares
+from pajapy.presolve.indicators.perspective import perspective_squares
 from pajapy.presolve.step import Step
 from pajapy.problem import Bools, Floats, Ints
 
@@ -158,7 +158,7 @@ def _bordered(model: Model, M: _Sum, block: Block, side: Ints, corner: Ints) -> 
     model = model.with_rows(spans, block.h[side], block.h[side])
     model = model.with_rows(totals, -block.h[corner], np.inf)
     weights = widened(stacked([M.L] * count), model.n), np.tile(M.l0, count)
-    return model.with_blocks(None, switched_squares(w, np.zeros(size), first + size, *weights))
+    return model.with_blocks(None, perspective_squares(w, np.zeros(size), first + size, *weights))
 
 
 def open_psd_sums(model: Model) -> Step | None:
@@ -192,8 +192,8 @@ def open_psd_sums(model: Model) -> Step | None:
             break
     if not opened.any():
         return None
-    undo = _Refill(model.n, tuple(triangles))
+    postsolve = _Refill(model.n, tuple(triangles))
     model = model.with_blocks(block, block.subset(~opened))
     for M, side, diagonal in parts:
         model = _bordered(model, M, block, side, diagonal)
-    return Step(model, "PSD cones opened into rotated ones", int(opened.sum()), undo)
+    return Step(model, "PSD cones opened into rotated ones", int(opened.sum()), postsolve)

@@ -20,8 +20,8 @@ from pajapy.model.sparse import (
     stacked,
     take_rows,
 )
-from pajapy.presolve.cones.psd_parts import Part, principal_parts
-from pajapy.presolve.step import Affine, Step
+from pajapy.presolve.cones.psd_parts import PsdPart, principal_parts
+from pajapy.presolve.step import Step, Substitution
 from pajapy.problem import Floats
 
 # The least eigenvalue at a unit diagonal: from where an engine suffers to where it is noise.
@@ -44,12 +44,14 @@ def whiten_psd(model: Model) -> Step | None:
         for M, size in zip(found, family.sizes)
     ]
     M = block_diagonal(maps)
-    new, undo = _with_own_variables(model, block, Block(family, M @ block.G, M @ block.h))
+    new, postsolve = _with_own_variables(model, block, Block(family, M @ block.G, M @ block.h))
     count = sum(M is not None for M in found)
-    return Step(model.with_blocks(block, new), "ill-conditioned PSD cones whitened", count, undo)
+    return Step(
+        model.with_blocks(block, new), "ill-conditioned PSD cones whitened", count, postsolve
+    )
 
 
-def _with_own_variables(model: Model, old: Block, new: Block) -> tuple[Block, Affine | None]:
+def _with_own_variables(model: Model, old: Block, new: Block) -> tuple[Block, Substitution | None]:
     """An entry that was a free variable of its own is one again, not a sum that cancels."""
     matrices = (model.A, *(block.G for block in model.blocks))
     private = np.bincount(np.concatenate([M.indices for M in matrices]), minlength=model.n) == 1
@@ -64,9 +66,9 @@ def _with_own_variables(model: Model, old: Block, new: Block) -> tuple[Block, Af
     chosen, identity = single_entries(columns, 1.0, model.n), sp.eye_array(model.n, format="csr")
     others = identity - chosen.T @ chosen
     T = sp.csr_array(others + chosen.T @ inverse @ (chosen - R @ others))
-    undo = Affine(T, -(inverse @ new.h[own]) @ chosen, model.lower, model.upper)
+    postsolve = Substitution(T, -(inverse @ new.h[own]) @ chosen, model.lower, model.upper)
     source = np.where(own, len(own) + np.cumsum(own) - 1, np.arange(len(own)))
-    return Block(new.family, take_rows(stacked([new.G, chosen]), source), new.h * ~own), undo
+    return Block(new.family, take_rows(stacked([new.G, chosen]), source), new.h * ~own), postsolve
 
 
 def _congruence(block: Block, cone: int, order: int) -> sp.csr_array | None:
@@ -79,7 +81,7 @@ def _congruence(block: Block, cone: int, order: int) -> sp.csr_array | None:
     return None
 
 
-def _whitener(part: Part) -> Floats | None:
+def _whitener(part: PsdPart) -> Floats | None:
     """L⁻¹ for the Cholesky factor L of the sum of the part's terms."""
     total = np.einsum("k,kij->ij", np.sign(np.einsum("kii->k", part.matrices)), part.matrices)
     if not (total.diagonal() > 0).all():

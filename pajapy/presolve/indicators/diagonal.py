@@ -18,7 +18,7 @@ from pajapy.model.sparse import added, lengths
 from pajapy.presolve.cones.dense import tail, with_tails
 from pajapy.presolve.step import Step
 from pajapy.problem import Floats, Ints
-from pajapy.structure.indicators import switches
+from pajapy.structure.indicators import indicators
 
 _MOST_COLUMNS = 1000
 _MOST_CONES = 50
@@ -94,11 +94,13 @@ def extract_diagonals(
     cones = np.flatnonzero(coupled >= 3)
     if not 0 < len(cones) <= _MOST_CONES:
         return None
-    switched, tails = switches(model) >= 0, {}
+    semicontinuous, tails = indicators(model) >= 0, {}
     for cone in cones.tolist():
         G, h, columns = tail(block, cone)
-        columns = np.concatenate([columns[~switched[columns]], columns[switched[columns]]])
-        k, free = len(columns), int((~switched[columns]).sum())
+        columns = np.concatenate(
+            [columns[~semicontinuous[columns]], columns[semicontinuous[columns]]]
+        )
+        k, free = len(columns), int((~semicontinuous[columns]).sum())
         # A factor model has its diagonal already, and a large sparse term would fill in.
         wide = coupled[cone] < (k - free) / 2 or (k > 100 and G.nnz < 0.1 * k * k)
         if wide or free > k / 2 or k > _MOST_COLUMNS or len(h) < k - free or must_stop():

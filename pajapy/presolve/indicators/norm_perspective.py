@@ -13,10 +13,10 @@ from pajapy.model.model import Model
 from pajapy.model.propagation import activity_range, implied_bounds
 from pajapy.model.rotation import norms, rotated_block
 from pajapy.model.sparse import row_numbers, scaled_rows, single_entries, take_rows, widened
-from pajapy.presolve.indicators.perspective import switched_squares, without_entries
+from pajapy.presolve.indicators.perspective import perspective_squares, without_entries
 from pajapy.presolve.step import Step, Truncate
 from pajapy.problem import Floats, Ints
-from pajapy.structure.indicators import row_switches, switches
+from pajapy.structure.indicators import indicators, row_indicators
 
 _FEWEST_TERMS = 8
 _MOST_CONES = 20
@@ -48,7 +48,7 @@ def _one_cone(model: Model) -> tuple[Model, int] | None:
     varying = ~block.constant[family.q] & (family.sizes >= _FEWEST_TERMS + 2)
     if not varying.any():
         return None
-    literal = row_switches(block.G, switches(model))
+    literal = row_indicators(block.G, indicators(model))
     usable = family.is_x & (literal >= 0) & (literal % 2 == 0) & (block.h == 0)
     C, K = cardinality_rows(model)
     for cone in np.flatnonzero(varying & norms(block) & (family.total(usable) >= _FEWEST_TERMS)):
@@ -74,7 +74,7 @@ def _rewritten(model: Model, entries: Ints, z: Ints, C: sp.csr_array, K: Floats)
 
     ones = np.ones(count)
     W, X = single_entries(n + count + np.arange(count), 1.0, width), take_rows(block.G, entries)
-    squares = switched_squares(widened(X, width), 0 * ones, n, W, 0 * ones)
+    squares = perspective_squares(widened(X, width), 0 * ones, n, W, 0 * ones)
     rest = without_entries(
         block, entries, single_entries(n + np.arange(count), 1.0, width), 0 * ones
     )

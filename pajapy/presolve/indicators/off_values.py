@@ -9,10 +9,10 @@ import numpy as np
 from pajapy.model.model import Model
 from pajapy.model.propagation import Sides
 from pajapy.model.sparse import cancelled, single_entries
-from pajapy.presolve.step import Affine, Step
+from pajapy.presolve.step import Step, Substitution
 from pajapy.problem import Floats
-from pajapy.structure.indicators import switches
-from pajapy.structure.norm_rows import with_switching_rows
+from pajapy.structure.indicators import indicators
+from pajapy.structure.norm_rows import with_indicator_rows
 
 _SAME = 1e-14  # relative: two limits that only rounding keeps apart
 
@@ -23,25 +23,27 @@ def shift_off_values(model: Model) -> Step | None:
     T, every = single_entries(np.arange(model.n), 1.0, model.n), np.ones(model.n, dtype=bool)
     lower, upper = cancelled(model.lower, -off), cancelled(model.upper, -off)
     shifted = replace(model.substituted(T, off, every), lower=lower, upper=upper)
-    undo = Affine(T, off, model.lower, model.upper)
-    return Step(shifted, "variables measured from their off values", int((off != 0).sum()), undo)
+    postsolve = Substitution(T, off, model.lower, model.upper)
+    return Step(
+        shifted, "variables measured from their off values", int((off != 0).sum()), postsolve
+    )
 
 
 def _off_values(model: Model) -> Floats:
     """From the rows of one variable and a binary, or of it and a variable that is switched."""
-    rows = with_switching_rows(model)
+    rows = with_indicator_rows(model)
     sides = Sides(rows.A, rows.row_lower, rows.row_upper)
     pairs = np.flatnonzero((sides.total(np.ones(len(sides.a))) == 2)[sides.row])
     pairs = pairs[np.argsort(sides.row[pairs], kind="stable")]
     off, limit = np.zeros(model.n), sides.limit[sides.row[pairs]]
     if not limit.any():
         return off
-    switch, partner = switches(model), pairs.reshape(-1, 2)[:, ::-1].ravel()
+    indicator, partner = indicators(model), pairs.reshape(-1, 2)[:, ::-1].ravel()
     x, other = sides.column[pairs], sides.column[partner]
-    usable = ~model.integer[x] & (switch[x] < 0) & (switch[other] >= 0)
+    usable = ~model.integer[x] & (indicator[x] < 0) & (indicator[other] >= 0)
     at_one = usable & model.binary[other]  # the complement is off where the binary is 1
     x, a = (np.concatenate([v[usable], v[at_one]]) for v in (x, sides.a[pairs]))
-    literal = np.concatenate([switch[other[usable]], switch[other[at_one]] + 1])
+    literal = np.concatenate([indicator[other[usable]], indicator[other[at_one]] + 1])
     limit = np.concatenate([limit[usable], cancelled(limit, -sides.a[partner])[at_one]]) / a
     keys, place = np.unique(literal * model.n + x, return_inverse=True)
     column = keys % model.n

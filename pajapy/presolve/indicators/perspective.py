@@ -28,11 +28,13 @@ from pajapy.model.sparse import (
 )
 from pajapy.presolve.step import Step, Truncate
 from pajapy.problem import Floats, Ints
-from pajapy.structure.indicators import literal_rows, row_switches, switches
-from pajapy.structure.off_values import Constraints, Resting, resting_point
+from pajapy.structure.indicators import indicators, literal_rows, row_indicators
+from pajapy.structure.off_values import Constraints, OffValues, off_values
 
 
-def switched_squares(X: sp.csr_array, h: Floats, first: int, Z: sp.csr_array, z0: Floats) -> Block:
+def perspective_squares(
+    X: sp.csr_array, h: Floats, first: int, Z: sp.csr_array, z0: Floats
+) -> Block:
     """φᵢ (Z x + z0)ᵢ ≥ (X x + h)ᵢ², with φ in the columns from `first` on."""
     count = len(h)
     G = stacked([single_entries(first + np.arange(count), 1.0, Z.shape[1]), Z, X])
@@ -65,8 +67,8 @@ def quadratic_perspectives(model: Model) -> Step | None:
     q = np.where(block.constant[family.q], block.h[family.q], 0)[family.owner]
     if not (q > 0).any():
         return None
-    resting = resting_point(model, Constraints(model))
-    literal = row_switches(block.G, _at_zero(model, resting))
+    off_point = off_values(model, Constraints(model))
+    literal = row_indicators(block.G, _at_zero(model, off_point))
     entries = np.flatnonzero(family.is_x & (q > 0) & (literal >= 0))
     if not (count := len(entries)):
         return None
@@ -78,15 +80,15 @@ def quadratic_perspectives(model: Model) -> Step | None:
     model = model.with_blocks(block).with_columns(count, lower=0.0)
     Z, z0 = literal_rows(literal[entries], model.n)
     X = scaled_rows(added(widened(X, model.n), scaled_rows(Z, h)), 1 / unit)
-    squares = switched_squares(X, h * z0 / unit, n, Z, z0)
+    squares = perspective_squares(X, h * z0 / unit, n, Z, z0)
     terms = single_entries(n + np.arange(count), unit**2 / q, model.n) - scaled_rows(Z, h**2 / q)
     rest = without_entries(block, entries, terms, h**2 * (1 - z0) / q)
     return Step(model.with_blocks(None, rest, squares), "perspectives taken", count, Truncate(n))
 
 
-def _at_zero(model: Model, resting: Resting) -> Ints:
+def _at_zero(model: Model, off_point: OffValues) -> Ints:
     """The literals of the variables that rest at zero."""
-    literal = np.where(resting.value == 0, resting.literal, -1)
+    literal = np.where(off_point.value == 0, off_point.literal, -1)
     return np.where(model.binary, 2 * np.arange(model.n), literal)
 
 
@@ -94,11 +96,11 @@ def conic_perspectives(model: Model) -> Step | None:
     """Exponential and power cones whose entries, but one monotone, are switched or constant."""
     if not model.binary.any() or not (model.block_of(Exponential) or model.block_of(Power)):
         return None
-    switch, blocks, count = switches(model), [], 0
+    indicator, blocks, count = indicators(model), [], 0
     for block in model.blocks:
         family = block.family
         if isinstance(family, Exponential | Power):
-            literals = row_switches(block.G, switch).reshape(-1, 3)
+            literals = row_indicators(block.G, indicator).reshape(-1, 3)
             chosen, at_zero = np.full(family.count, -1), block.h.reshape(-1, 3).copy()
             for entry in np.flatnonzero(family.monotone()[:3]).tolist():
                 others = np.delete(literals, entry, axis=1)

@@ -22,7 +22,7 @@ from pajapy.model.sparse import (
     take_rows,
     widened,
 )
-from pajapy.presolve.indicators.perspective import switched_squares
+from pajapy.presolve.indicators.perspective import perspective_squares
 from pajapy.presolve.step import Step
 from pajapy.problem import Bools, Floats, Ints
 
@@ -103,7 +103,7 @@ def project_demands(model: Model) -> Step | None:
     weights = scaled_rows(take_rows(block.G, q), kappa)
     keep = np.ones(model.n, dtype=bool)
     keep[y] = keep[phi] = False
-    undo = _Spread(keep, weights, kappa * h[q], group, y, whole, phi, alone * kappa)
+    postsolve = _Spread(keep, weights, kappa * h[q], group, y, whole, phi, alone * kappa)
 
     # The cost 1 / Σ κ z is counted in units of its value with the group's mean weight.
     unit = np.bincount(group, kappa * np.abs(value[q])) / np.bincount(group)
@@ -112,8 +112,12 @@ def project_demands(model: Model) -> Step | None:
     n, untouched = model.n, np.bincount(rows, ~keep[A.indices], len(demand)) == 0
     model = model.with_blocks(block, rest).only_rows(untouched).with_columns(count, lower=0.0)
     ones = single_entries(np.zeros(count, np.int64), 0.0, model.n), np.ones(count)
-    costs = switched_squares(*ones, n, widened(sums @ weights, model.n), sums @ undo.constants)
+    costs = perspective_squares(
+        *ones, n, widened(sums @ weights, model.n), sums @ postsolve.constants
+    )
     model = replace(model.with_blocks(None, costs), c=np.append(model.c[:n], 1 / unit))
     keep = np.append(keep, np.ones(count, dtype=bool))
     T = single_entries(np.cumsum(keep) - 1, keep * 1.0, int(keep.sum()))
-    return Step(model.substituted(T, np.zeros(model.n), keep), "demands projected out", count, undo)
+    return Step(
+        model.substituted(T, np.zeros(model.n), keep), "demands projected out", count, postsolve
+    )

@@ -29,10 +29,10 @@ def bound_by_relaxations(model: Model, relax: Relax, must_stop: Callable[[], boo
     uses = np.bincount(A.indices, discrete[row_numbers(A)], model.n) * ~model.integer
     columns = np.argsort(-uses, kind="stable")[: (uses >= _LEAST_ROWS).sum()]
     core, (low, high) = model.only_rows(~discrete), implied_bounds(model)
-    box, allowance, work, count = [-model.lower, model.upper.copy()], _FREE_MISSES, 0.0, 0
+    box, gap_tolerance, work, count = [-model.lower, model.upper.copy()], _FREE_MISSES, 0.0, 0
     for j in columns.tolist():
         for side, (sign, known) in enumerate(((-1.0, -low[j]), (1.0, high[j]))):
-            if allowance <= 0 or work > _MOST_WORK or must_stop():
+            if gap_tolerance <= 0 or work > _MOST_WORK or must_stop():
                 break
             far = relax(replace(core, c=-sign * (np.arange(model.n) == j), offset=0.0))
             limit = -far.bound + _MARGIN * max(abs(far.bound), 1.0)
@@ -41,6 +41,10 @@ def bound_by_relaxations(model: Model, relax: Relax, must_stop: Callable[[], boo
                 and not limit > known - _WORTHWHILE * (high[j] - low[j]) > -np.inf
             )
             box[side][j] = min(box[side][j], limit) if hit else box[side][j]
-            allowance, work, count = allowance + (1 if hit else -1), work + far.work, count + hit
+            gap_tolerance, work, count = (
+                gap_tolerance + (1 if hit else -1),
+                work + far.work,
+                count + hit,
+            )
     bounded = replace(model, lower=-box[0], upper=box[1])
     return Step(bounded, "bounds from the incumbent", count) if count else None

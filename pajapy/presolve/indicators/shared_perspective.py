@@ -14,7 +14,7 @@ from pajapy.model.rotation import rotated_block
 from pajapy.model.sparse import added, row_numbers, scaled_rows
 from pajapy.presolve.step import Step
 from pajapy.problem import Bools, Floats, Ints
-from pajapy.structure.indicators import literal_rows, switches
+from pajapy.structure.indicators import indicators, literal_rows
 
 
 def _inside(group: Ints, place: Ints, values: Floats, count: int) -> Bools:
@@ -38,7 +38,7 @@ def shared_perspectives(model: Model) -> Step | None:
     pairs, pair = np.unique(family.owner[rows] * model.n + G.indices, return_inverse=True)
     cone, column = np.divmod(pairs, model.n)
     idle = _inside(pair, place[rows], G.data, len(pairs)) & (model.lower[column] >= 0)
-    literal = switches(model)[column[~idle]]
+    literal = indicators(model)[column[~idle]]
     least, most = np.full(family.count, 2 * model.n), np.full(family.count, -1)
     np.minimum.at(least, cone[~idle], literal)
     np.maximum.at(most, cone[~idle], literal)

@@ -11,12 +11,12 @@ from pajapy.model.sparse import lengths, single_entries
 from pajapy.presolve.step import Step, Truncate
 from pajapy.presolve.sums import with_integer_sums
 from pajapy.problem import Bools, Floats
-from pajapy.structure.indicators import switches
+from pajapy.structure.indicators import indicators
 
 _MOST_TERMS = 64
 
 
-def sum_exclusive_switches(model: Model) -> Step | None:
+def sum_exclusive_indicators(model: Model) -> Step | None:
     """x ≤ Σ uᵢ zᵢ and x ≥ Σ lᵢ zᵢ give (min l) y ≤ x ≤ (max u) y, for y = Σ zᵢ ≤ 1."""
     sides, n = Sides(model.A, model.row_lower, model.row_upper), model.n
     if not (limits := _limits(model, sides)):
@@ -52,7 +52,7 @@ def _limits(model: Model, sides: Sides) -> dict[tuple[int, tuple[int, ...]], lis
         curved[block.G.indices] = True
     own = (fits & (sides.limit == 0))[sides.row] & (curved & ~model.integer)[sides.column]
     if own.any():
-        own &= switches(model)[sides.column] < 0
+        own &= indicators(model)[sides.column] < 0
     if not own.any():
         return {}
     Z = sides.matrix(sides.a * is_binary)

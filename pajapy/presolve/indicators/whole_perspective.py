@@ -16,8 +16,8 @@ from pajapy.model.propagation import Sides
 from pajapy.model.sparse import added, cancelled, row_counts, scaled_rows, shifted, single_entries
 from pajapy.presolve.step import Step
 from pajapy.problem import Floats, Ints
-from pajapy.structure.indicators import literal_rows, switches
-from pajapy.structure.off_values import Constraints, resting_point
+from pajapy.structure.indicators import indicators, literal_rows
+from pajapy.structure.off_values import Constraints, off_values
 
 _LARGEST = 1e6  # of P; a larger one would be a big-M of its own
 
@@ -26,9 +26,9 @@ def whole_perspectives(model: Model) -> Step | None:
     if not model.binary.any() or not model.blocks:
         return None
     constraints = Constraints(model)
-    resting, m = resting_point(model, constraints), model.A.shape[0]
-    literal = constraints.literals(resting.literal)
-    P = shifted(constraints.h, constraints.M, resting.value)
+    off_point, m = off_values(model, constraints), model.A.shape[0]
+    literal = constraints.literals(off_point.literal)
+    P = shifted(constraints.h, constraints.M, off_point.value)
     chosen = (literal >= 0) & constraints.hold(P)
     below = np.isfinite(model.row_lower)
     P[:m] = cancelled(P[:m], -np.where(below, model.row_lower, model.row_upper))
@@ -55,11 +55,11 @@ def _less_the_point(G: sp.csr_array, literal: Ints, P: Floats) -> tuple[sp.csr_a
     return added(G, scaled_rows(Z, P)), P * (1 - z0)
 
 
-def switched_bounds(model: Model) -> Step | None:
+def variable_bounds(model: Model) -> Step | None:
     """The bound u of a variable that z switches only through other variables becomes u z."""
     if not model.binary.any() or not model.blocks:
         return None
-    literal, n = switches(model), model.n
+    literal, n = indicators(model), model.n
     limits = np.concatenate([-model.lower, model.upper])
     wanted = np.tile((literal >= 0) & ~model.integer, 2) & (limits > 0) & (limits < _LARGEST)
     sides = Sides(model.A, model.row_lower, model.row_upper)

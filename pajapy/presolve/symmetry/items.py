@@ -23,7 +23,7 @@ from pajapy.presolve.symmetry.positions import distances, positions
 from pajapy.problem import Bools, Floats, Ints
 
 
-class Items:
+class SymmetricItems:
     def __init__(self, model: Model) -> None:
         self._model = model
 

@@ -16,7 +16,7 @@ from pajapy.presolve.step import Step
 from pajapy.presolve.symmetry.colours import Refiner
 from pajapy.presolve.symmetry.components import twin_components
 from pajapy.presolve.symmetry.graph import graph_of
-from pajapy.presolve.symmetry.items import Items
+from pajapy.presolve.symmetry.items import SymmetricItems
 from pajapy.presolve.symmetry.orbitope import Orbitope
 from pajapy.presolve.symmetry.orders import ByFirstItem, Order, order_for
 from pajapy.presolve.symmetry.screen import may_be_symmetric
@@ -89,7 +89,7 @@ def _compatible(
     model: Model, found: list[Orbitope], must_stop: Callable[[], bool]
 ) -> list[tuple[Orbitope, Order]]:
     """None moves an integer that an earlier order reads, so sorting them in turn satisfies all."""
-    items, read, kept = Items(model), np.zeros(model.n, dtype=bool), []
+    items, read, kept = SymmetricItems(model), np.zeros(model.n, dtype=bool), []
     offers = [(o, order_for(o, model, items)) for o in found if not must_stop()]
     offers.sort(
         key=lambda offer: (isinstance(offer[1], ByFirstItem), offer[0].blocks), reverse=True

@@ -16,7 +16,7 @@ from pajapy.engines.conic.protocol import ConicProblem, Shape
 from pajapy.model.propagation import CONFLICT
 from pajapy.model.sparse import lengths, row_numbers, single_entries, stacked, sums, take_rows
 from pajapy.problem import Bools, Floats, Ints
-from pajapy.relaxations.conic.items import Items
+from pajapy.relaxations.conic.items import ConicItems
 
 _DENSE = 0.1  # the share of nonzeros from which a cone's entries are held as a dense matrix
 _LARGE = 1e4  # a row whose constant exceeds this is scaled down, as it sets the engine's tolerance
@@ -35,7 +35,7 @@ class _Tail:
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class RestrictedProblem:
     problem: ConicProblem
     rows: Bools
     free: Bools
@@ -44,7 +44,7 @@ class Part:
 
 
 @dataclass(frozen=True, eq=False)
-class Prices:
+class ColumnPrices:
     """Every feasible x has costᵀx ≥ rᵀx + constant. `terms` is the size of what that sums."""
 
     r: Floats
@@ -55,7 +55,7 @@ class Prices:
 class ItemForm:
     """One matrix for b − A x ∈ K: the rows, the bounds and ranges, the atoms, the shared cones."""
 
-    def __init__(self, items: Items, typical: Floats) -> None:
+    def __init__(self, items: ConicItems, typical: Floats) -> None:
         """The shared columns are scaled so that points like `typical` have entries near 1."""
         self._items, sizes = items, items.model.sizes
         self._sizes = np.maximum(sizes, np.abs(typical) * (items.item < 0))
@@ -94,7 +94,9 @@ class ItemForm:
         pairs = self._group[self._row[self._on_plain]], self._column[self._on_plain]
         self._pairs, self._pair = np.unique(np.array(pairs), axis=1, return_inverse=True)
 
-    def restrict(self, opened: Bools, lower: Floats, upper: Floats, cost: Floats) -> Part:
+    def restrict(
+        self, opened: Bools, lower: Floats, upper: Floats, cost: Floats
+    ) -> RestrictedProblem:
         items, count = self._items, len(self._b)
         present = np.append(opened, True)
         free = present[items.item] & (lower < upper)
@@ -120,7 +122,7 @@ class ItemForm:
         row, column, a = map(np.concatenate, zip(*entries))
         A = self._matrix(row, column, a, rows, free)
         problem = ConicProblem((cost * self._sizes)[free], A, b[rows], self._shape(rows))
-        return Part(problem, rows, free, x, reflections)
+        return RestrictedProblem(problem, rows, free, x, reflections)
 
     def _matrix(self, row: Ints, column: Ints, a: Floats, rows: Bools, free: Bools) -> sp.csc_array:
         order = np.argsort(column * np.int64(len(rows)) + row)
@@ -136,12 +138,14 @@ class ItemForm:
         cones = (int(np.count_nonzero(rows[cone])) for cone in self._cones)
         return Shape(zero, linear - zero, (3,) * ((shared - linear) // 3) + tuple(cones))
 
-    def point(self, part: Part, x: Floats) -> Floats:
+    def point(self, part: RestrictedProblem, x: Floats) -> Floats:
         full = part.x.copy()
         full[part.free] = x * self._sizes[part.free]
         return full
 
-    def prices(self, part: Part, duals: Floats, cost: Floats, x: Floats) -> Prices:
+    def prices(
+        self, part: RestrictedProblem, duals: Floats, cost: Floats, x: Floats
+    ) -> ColumnPrices:
         """From the multipliers of the rows and the shared cones, moved into their dual cones."""
         items, y = self._items, np.zeros(len(self._b))
         y[part.rows] = duals
@@ -165,14 +169,14 @@ class ItemForm:
             prices = self._prices(y, cost)
         return prices
 
-    def _prices(self, y: Floats, cost: Floats) -> Prices:
+    def _prices(self, y: Floats, cost: Floats) -> ColumnPrices:
         r = cost + sums(self._column, self._a * y[self._row], len(cost))
         constant, terms = -float(self._b @ y), float(np.abs(self._b) @ np.abs(y))
         for tail in self._tails:
             pushed = y[tail.start : tail.start + len(tail.G)] @ tail.G
             r[tail.columns] -= pushed[:-1]
             constant, terms = constant - pushed[-1], terms + abs(pushed[-1])
-        return Prices(r, constant, terms)
+        return ColumnPrices(r, constant, terms)
 
     def _damping(self, y: Floats, r: Floats) -> Floats:
         """Factors that shrink the rows and cones which add to the residuals r, until none is left.
@@ -206,11 +210,11 @@ def _compressed(
 Rows = tuple[sp.csr_array, Floats, Ints]  # A, b, and each row's item
 
 
-def _limits(items: Items) -> list[Rows]:
+def _limits(items: ConicItems) -> list[Rows]:
     """least z ≤ x ≤ most z, z ≤ 1, and the bounds of the other columns."""
-    model, x = items.model, items.switched
+    model, x = items.model, items.semicontinuous
     n, of = model.n, items.item[x]
-    z, zeros = items.switch[of], np.zeros(len(x))
+    z, zeros = items.indicator[of], np.zeros(len(x))
     # Only a range that is one point leaves z ≥ 0 to be said.
     unsigned = np.unique(z[items.least == items.most])
     capped, floored = (
@@ -220,7 +224,7 @@ def _limits(items: Items) -> list[Rows]:
     bounds: list[tuple[Ints, float, Floats | float]] = [
         (integers, 1.0, 0.0),
         (integers, -1.0, 0.0),
-        (items.switch, 1.0, 1.0),
+        (items.indicator, 1.0, 1.0),
         (unsigned, -1.0, 0.0),
         (capped, 1.0, model.upper[capped]),
         (floored, -1.0, -model.lower[floored]),
@@ -232,7 +236,7 @@ def _limits(items: Items) -> list[Rows]:
     ]
 
 
-def _atom_rows(items: Items) -> Rows:
+def _atom_rows(items: ConicItems) -> Rows:
     """(φ + w, φ − w, 2 √weight x) / 2 lies in a second-order cone."""
     atoms, n = items.atoms, items.model.n
     phi, w = single_entries(atoms.phi, 0.5, n), single_entries(atoms.w, 0.5, n)
@@ -241,7 +245,7 @@ def _atom_rows(items: Items) -> Rows:
     return -take_rows(G, order), np.zeros(len(order)), np.repeat(items.item[atoms.x], 3)
 
 
-def _cone_rows(items: Items, cone: int) -> tuple[sp.csr_array, Floats, Ints, Floats]:
+def _cone_rows(items: ConicItems, cone: int) -> tuple[sp.csr_array, Floats, Ints, Floats]:
     """G and h of a second-order cone, ending in empty rows for its dense entries; and those."""
     block = items.cones.subset(np.arange(items.cones.family.count) == cone)
     T = block.family.to_engine(None)

@@ -12,7 +12,7 @@ from pajapy.model.model import Block, Model
 from pajapy.model.propagation import Infeasible, exceeds, implied_bounds
 from pajapy.model.sparse import lengths, row_numbers, scaled_rows, stacked, sums, take_rows
 from pajapy.problem import Bools, Floats, Ints
-from pajapy.structure.indicators import switches
+from pajapy.structure.indicators import indicators
 
 _FEWEST_ITEMS = 15  # below this, a node is mostly Python whatever is left out
 _MOST_CONES = 20  # that items share; each costs a pass of Python at every node
@@ -38,13 +38,13 @@ class Magnitudes:
 
 
 @dataclass(frozen=True, eq=False)
-class Items:
+class ConicItems:
     """The rows are A x ≤ b, the first `equations` with equality. Item and owner −1 are none."""
 
     model: Model
-    switch: Ints  # each item's binary
+    indicator: Ints  # each item's binary
     item: Ints  # of each column
-    switched: Ints  # the columns with least z ≤ x ≤ most z
+    semicontinuous: Ints  # the columns with least z ≤ x ≤ most z
     least: Floats
     most: Floats
     atoms: Atoms
@@ -60,10 +60,10 @@ class Items:
 
     def total(self, values: Floats) -> Floats:
         """The sum over each item, of values given for the switched columns."""
-        return sums(self.item[self.switched], values, len(self.switch))
+        return sums(self.item[self.semicontinuous], values, len(self.indicator))
 
 
-def find_items(model: Model) -> Items | None:
+def find_items(model: Model) -> ConicItems | None:
     """None unless all cones are second-order, and all but a few are perspectives of items."""
     if len(model.blocks) != 1 or (block := model.block_of(Rotated)) is None:
         return None
@@ -73,14 +73,14 @@ def find_items(model: Model) -> Items | None:
         lower, upper = implied_bounds(model)
     except Infeasible:
         return None
-    literal = switches(model)
+    literal = indicators(model)
     finite = np.isfinite(upper - lower)
-    switched = np.flatnonzero((literal >= 0) & (literal % 2 == 0) & ~model.integer & finite)
+    semicontinuous = np.flatnonzero((literal >= 0) & (literal % 2 == 0) & ~model.integer & finite)
     item = np.full(model.n, -1)
-    switch, item[switched] = np.unique(literal[switched] // 2, return_inverse=True)
-    if len(switch) < _FEWEST_ITEMS:
+    indicator, item[semicontinuous] = np.unique(literal[semicontinuous] // 2, return_inverse=True)
+    if len(indicator) < _FEWEST_ITEMS:
         return None
-    item[switch] = np.arange(len(switch))
+    item[indicator] = np.arange(len(indicator))
     atoms, is_atom = _atoms(model, block, item)
     if not 0 < (~is_atom).sum() <= _MOST_CONES:
         return None
@@ -88,7 +88,7 @@ def find_items(model: Model) -> Items | None:
     A, b, equations = _sides(model)
     inequality = np.arange(len(b)) >= equations
     ranges, least, most = _ranges(A, b, inequality, item, model.integer, (lower, upper))
-    if (least > most)[switched].any():
+    if (least > most)[semicontinuous].any():
         return None
     magnitudes = _magnitudes(A, b, (item >= 0) & ~model.integer, model.integer)
     item[atoms.phi] = item[atoms.w] = item[atoms.x]
@@ -99,8 +99,8 @@ def find_items(model: Model) -> Items | None:
         return None
     A, b, inequality = take_rows(A, ~ranges), b[~ranges], inequality[~ranges]
     rows = A, b, equations, np.where(inequality, _owners(A, b, item, lower, upper), -1)
-    columns = switch, item, switched, least[switched], most[switched]
-    return Items(
+    columns = indicator, item, semicontinuous, least[semicontinuous], most[semicontinuous]
+    return ConicItems(
         model, *columns, atoms, magnitudes, plain, block.subset(~is_atom), *rows, lower, upper
     )
 
@@ -132,11 +132,11 @@ def _atoms(model: Model, block: Block, item: Ints) -> tuple[Atoms, Bools]:
     return Atoms(phi[fits], w[fits], x[fits], (a[2] ** 2 / (a[0] * a[1]))[fits]), is_atom
 
 
-def _magnitudes(A: sp.csr_array, b: Floats, switched: Bools, integer: Bools) -> Magnitudes:
+def _magnitudes(A: sp.csr_array, b: Floats, semicontinuous: Bools, integer: Bools) -> Magnitudes:
     first = A.indptr[:-1][(lengths(A) == 2) & (b == 0)]
     at_s, at_x = np.append(first, first + 1), np.append(first + 1, first)
     s, x = A.indices[at_s], A.indices[at_x]
-    fits = (A.data[at_s] < 0) & ~integer[s] & switched[x]
+    fits = (A.data[at_s] < 0) & ~integer[s] & semicontinuous[x]
     pairs, pair = np.unique(np.array([s[fits], x[fits]]), axis=1, return_inverse=True)
     slope, steepest = (A.data[at_x] / -A.data[at_s])[fits], np.zeros((2, pairs.shape[1]))
     np.maximum.at(steepest, ((slope > 0).astype(int), pair.ravel()), np.abs(slope))

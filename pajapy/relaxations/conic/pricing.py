@@ -14,8 +14,8 @@ import numpy as np
 
 from pajapy.model.sparse import sums
 from pajapy.problem import Floats
-from pajapy.relaxations.conic.item_form import Prices
-from pajapy.relaxations.conic.items import Items
+from pajapy.relaxations.conic.item_form import ColumnPrices
+from pajapy.relaxations.conic.items import ConicItems
 from pajapy.relaxations.dual_bound import is_farkas_proof
 from pajapy.relaxations.protocol import Box
 
@@ -25,22 +25,22 @@ _ROUNDING = 1e-14  # of a bound's terms
 @dataclass(frozen=True, eq=False)
 class Priced:
     bound: float
-    rates: Floats  # of each column; a switch's is what its item costs more on than off
+    reduced_costs: Floats  # of each column; a switch's is what its item costs more on than off
     appeal: Floats  # of each item: above zero it would pay, and near zero it soon may
 
 
-class Pricing:
-    def __init__(self, items: Items) -> None:
+class ItemPricing:
+    def __init__(self, items: ConicItems) -> None:
         self._items, atoms = items, items.atoms
-        self._place = np.searchsorted(items.switched, atoms.x)
-        self._magnitude_place = np.searchsorted(items.switched, items.magnitudes.x)
+        self._place = np.searchsorted(items.semicontinuous, atoms.x)
+        self._magnitude_place = np.searchsorted(items.semicontinuous, items.magnitudes.x)
         self._square = items.model.integer[atoms.w]
         self._lower, self._upper = items.lower.copy(), items.upper.copy()
         self._lower[atoms.phi] = self._lower[atoms.w] = 0.0
 
-    def price(self, prices: Prices, box: Box) -> Priced:
+    def price(self, prices: ColumnPrices, box: Box) -> Priced:
         items, atoms, r = self._items, self._items.atoms, prices.r.copy()
-        count = len(items.switched)
+        count = len(items.semicontinuous)
         # A negative price on s, φ or w is paid from its bound, and charges x nothing.
         s, weight = items.magnitudes.s, items.magnitudes.weight
         kink = sums(self._magnitude_place, np.maximum(r[s], 0) * weight, count)
@@ -48,11 +48,11 @@ class Pricing:
         alpha, beta = np.maximum(r[atoms.phi], 0) * atoms.weight, np.maximum(r[atoms.w], 0)
         square = sums(self._place, alpha * self._square, count)
         kink += sums(self._place, 2 * np.sqrt(alpha * beta) * ~self._square, count)
-        slope = r[items.switched]
+        slope = r[items.semicontinuous]
         pull = np.sign(slope) * np.minimum(kink - np.abs(slope), 0)
         x = np.clip(np.where(pull == 0, 0.0, pull / np.abs(2 * square)), items.least, items.most)
-        r[items.switch] += items.total((slope + square * x) * x + kink * np.abs(x))
-        r[items.switched] = 0.0
+        r[items.indicator] += items.total((slope + square * x) * x + kink * np.abs(x))
+        r[items.semicontinuous] = 0.0
 
         ends, integers = np.where(r > 0, self._lower, self._upper), items.model.integers
         ends[integers] = np.where(r[integers] > 0, *box)
@@ -62,10 +62,10 @@ class Pricing:
         # All items that would stay at zero cost the same; the slope there tells them apart.
         up, down = (kink + slope) * items.most, (slope - kink) * items.least
         rise = np.minimum(np.where(items.most > 0, up, down), np.where(items.least < 0, down, up))
-        gain = -r[items.switch]
+        gain = -r[items.indicator]
         appeal = gain - (gain <= 0) * items.total(np.maximum(rise, 0) * (x == 0))
         return Priced(-math.inf if math.isnan(bound) else bound, r, appeal)
 
-    def proves_infeasible(self, prices: Prices, priced: Priced) -> bool:
+    def proves_infeasible(self, prices: ColumnPrices, priced: Priced) -> bool:
         """The prices are those of a cost of zero."""
         return is_farkas_proof(priced.bound, prices.terms + abs(priced.bound - prices.constant))

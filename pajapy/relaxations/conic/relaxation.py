@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from pajapy.engines.conic.protocol import Claim
-from pajapy.relaxations.conic.solver import ConicSolver, Solution, usable
-from pajapy.relaxations.protocol import Bounded, Box
+from pajapy.relaxations.conic.solver import ConicSolution, ConicSolver, usable
+from pajapy.relaxations.protocol import Box, NodeResult
 
 _PATIENCE = 4  # attempts at a node; branching does better than more
 _ROUGH_ROOT_FROM = 200_000  # nonzeros, at which refining each step takes seconds
@@ -22,8 +22,8 @@ class ConicRelaxation:
         self._solver, self._model = solver, solver.model
 
     @cached_property
-    def root(self) -> Solution:
-        def decisive(solution: Solution) -> bool:
+    def root(self) -> ConicSolution:
+        def decisive(solution: ConicSolution) -> bool:
             return usable(solution) or solution.claim is Claim.UNBOUNDED
 
         model, rough = self._model, self._model.nonzeros >= _ROUGH_ROOT_FROM
@@ -31,20 +31,20 @@ class ConicRelaxation:
         self._solver.expect(root.value)
         return root
 
-    def solve(self, box: Box, warm: Any, cutoff: float) -> Bounded:
+    def solve(self, box: Box, warm: Any, cutoff: float) -> NodeResult:
         if all(map(np.array_equal, box, self._model.box)):
             return self._bounded(self.root, box)
 
-        def good(solution: Solution) -> bool:
+        def good(solution: ConicSolution) -> bool:
             return solution.bound >= cutoff or (usable(solution) and solution.value < cutoff)
 
         solution = self._solver.solve(*self._model.within(*box), good, None, _PATIENCE, rough=True)
         return self._bounded(solution, box)
 
-    def _bounded(self, solution: Solution, box: Box) -> Bounded:
-        integers, x, rates = self._model.integers, solution.x, solution.reduced_costs
+    def _bounded(self, solution: ConicSolution, box: Box) -> NodeResult:
+        integers, x, reduced_costs = self._model.integers, solution.x, solution.reduced_costs
         if solution.box is not None:
             box = solution.box[0][integers], solution.box[1][integers]
-        if x is None or rates is None:
-            return Bounded(solution.bound, box, None if x is None else x[integers], None, x)
-        return Bounded(solution.bound, box, x[integers], rates[integers], x)
+        if x is None or reduced_costs is None:
+            return NodeResult(solution.bound, box, None if x is None else x[integers], None, x)
+        return NodeResult(solution.bound, box, x[integers], reduced_costs[integers], x)

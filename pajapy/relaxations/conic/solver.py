@@ -40,7 +40,7 @@ _USABLE_GAP = 1e-4  # relative; a branch or a cut is no better for more digits
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class ConicSolution:
     """Only `bound` is checked: it is ∞ if infeasibility is proved, and −∞ if nothing is."""
 
     bound: float
@@ -54,11 +54,11 @@ class Solution:
     unit: float = 1.0  # of the objective, to the engine
 
 
-def has_point(solution: Solution) -> bool:
+def has_point(solution: ConicSolution) -> bool:
     return solution.x is not None
 
 
-def usable(solution: Solution) -> bool:
+def usable(solution: ConicSolution) -> bool:
     """Whether a relaxation is solved well enough to branch and cut on."""
     slack = _USABLE_GAP * (abs(solution.value) + 0.01 * solution.unit)
     return solution.x is not None and abs(solution.value - solution.bound) <= slack
@@ -126,16 +126,16 @@ class ConicSolver:
         self,
         lower: Floats,
         upper: Floats,
-        good: Callable[[Solution], bool],
+        good: Callable[[ConicSolution], bool],
         hint: Floats | None = None,
         patience: int = ALL_ATTEMPTS,
         rough: bool = False,
-    ) -> Solution:
+    ) -> ConicSolution:
         """The first `good` solution; failing that, the best bound with the last point found."""
-        best = Solution(-math.inf)
+        best = ConicSolution(-math.inf)
         for count, solution in enumerate(self._solutions(lower, upper, hint, rough), start=1):
             if solution.bound > -math.inf and solution.value < best.bound:
-                best = Solution(-math.inf)  # a more careful answer overrules an earlier bound
+                best = ConicSolution(-math.inf)  # a more careful answer overrules an earlier bound
             solution = replace(solution, bound=max(solution.bound, best.bound))
             if solution.bound == math.inf or good(solution):
                 return solution
@@ -172,7 +172,7 @@ class ConicSolver:
 
     def _solutions(
         self, lower: Floats, upper: Floats, hint: Floats | None, rough: bool
-    ) -> Iterator[Solution]:
+    ) -> Iterator[ConicSolution]:
         model, form, scale = self.model, self._form, self.cost_scale
         self.clock.work += 3e-4 + 2e-7 * model.nonzeros
         try:
@@ -183,11 +183,11 @@ class ConicSolver:
                 live = equal | (least < model.row_lower), equal | (most > model.row_upper)
                 restriction = form.restrict(*box, live, model.c * scale)
         except Infeasible:
-            yield Solution(math.inf)
+            yield ConicSolution(math.inf)
             return
         if not restriction.free.any():
             value = restriction.constant
-            yield Solution(value, restriction.x, value, claim=Claim.POINT, box=box)
+            yield ConicSolution(value, restriction.x, value, claim=Claim.POINT, box=box)
             return
         self.boxes += 1
         for name, effort, rescale in self._engines.attempts(rough):
@@ -242,10 +242,10 @@ def _checked(
     answer: ConicAnswer,
     implied: tuple[Floats, Floats],
     scale: float,
-) -> Solution:
+) -> ConicSolution:
     x, y = answer.x, answer.y
     if x is None or y is None or answer.claim is Claim.UNBOUNDED:
-        return Solution(-math.inf, claim=answer.claim)
+        return ConicSolution(-math.inf, claim=answer.claim)
     certifier = Certifier(form, restriction, *implied)
 
     def duals() -> tuple[Floats, ...]:
@@ -253,14 +253,14 @@ def _checked(
 
     if answer.claim is Claim.INFEASIBLE or not np.isfinite(x).all():
         proved = certifier.proves_infeasible(y)
-        return Solution(math.inf if proved else -math.inf, duals=duals, claim=answer.claim)
-    bound, rates = certifier.bound(x, y, restriction.problem.c)
+        return ConicSolution(math.inf if proved else -math.inf, duals=duals, claim=answer.claim)
+    bound, reduced_costs = certifier.bound(x, y, restriction.problem.c)
     point, reduced = form.point(restriction, x), np.zeros(form.model.n)
-    reduced[restriction.free] = rates / scale / form.column_scale[restriction.free]
+    reduced[restriction.free] = reduced_costs / scale / form.column_scale[restriction.free]
     value = float(form.model.c @ point) + form.model.offset
     bound = bound / scale + restriction.constant
 
     def error() -> float:
         return form.priced_violations(restriction, x, y) / scale
 
-    return Solution(bound, point, value, duals, reduced, Claim.POINT, None, error, 1 / scale)
+    return ConicSolution(bound, point, value, duals, reduced, Claim.POINT, None, error, 1 / scale)

@@ -15,11 +15,11 @@ from pajapy.model.propagation import Infeasible, Sides, rounded_inward
 from pajapy.model.sparse import row_numbers, sums, take_rows
 from pajapy.problem import Bools, Floats
 from pajapy.relaxations.conic.item_form import ItemForm
-from pajapy.relaxations.conic.items import Items
-from pajapy.relaxations.conic.pricing import Priced, Pricing
+from pajapy.relaxations.conic.items import ConicItems
+from pajapy.relaxations.conic.pricing import ItemPricing, Priced
 from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver, usable
-from pajapy.relaxations.protocol import Bounded, Box
+from pajapy.relaxations.protocol import Box, NodeResult
 
 _MOST_SIZE = 0.7  # of the whole problem's, on the root's items; a larger one saves too little
 _IN_USE = 1e-3  # of the largest item's risk; an interior point has no exact zeros
@@ -42,12 +42,16 @@ class WorkingSet:
     cheap = True
 
     def __init__(
-        self, items: Items, solver: ConicSolver, plain: ConicRelaxation, say: Callable[[str], None]
+        self,
+        items: ConicItems,
+        solver: ConicSolver,
+        plain: ConicRelaxation,
+        say: Callable[[str], None],
     ) -> None:
         self._items, self._solver, self._plain, self._say = items, solver, plain, say
         self._model = model = items.model
-        self._pricing, self._volatility = Pricing(items), _volatilities(items)
-        self._places = np.searchsorted(model.integers, items.switch)
+        self._pricing, self._volatility = ItemPricing(items), _volatilities(items)
+        self._places = np.searchsorted(model.integers, items.indicator)
         pure = sums(row_numbers(model.A), ~model.integer[model.A.indices], model.A.shape[0]) == 0
         A = take_rows(model.A, pure)[:, model.integers]
         self._sides = Sides(A, model.row_lower[pure], model.row_upper[pure])
@@ -80,9 +84,9 @@ class WorkingSet:
             self._say(f"Structure: a working set of {used.sum()} among {len(used)} switched items")
         return pays
 
-    def solve(self, box: Box, warm: Any, cutoff: float) -> Bounded:
-        allowance = max(self._nodes, _TRIAL_NODES)
-        if self.pays_at_the_root and self._spent <= allowance * self._whole_size:
+    def solve(self, box: Box, warm: Any, cutoff: float) -> NodeResult:
+        gap_tolerance = max(self._nodes, _TRIAL_NODES)
+        if self.pays_at_the_root and self._spent <= gap_tolerance * self._whole_size:
             self._nodes += 1
             with self._solver.clock.charging("conic"):
                 at = self._bounded(box, warm, cutoff)
@@ -91,11 +95,11 @@ class WorkingSet:
             self._spent += 2 * self._whole_size  # so that failing at half the nodes ends it
         return replace(self._plain.solve(box, None, cutoff), warm=warm)
 
-    def _bounded(self, box: Box, warm: bytes | None, cutoff: float) -> Bounded | None:
+    def _bounded(self, box: Box, warm: bytes | None, cutoff: float) -> NodeResult | None:
         try:
             box = rounded_inward(*self._sides.tighten(*box), self._all)
         except Infeasible:
-            return Bounded(math.inf, box)
+            return NodeResult(math.inf, box)
         if warm is None:
             opened = self._in_use(self._root)
         else:
@@ -121,7 +125,7 @@ class WorkingSet:
 
     def _round(
         self, opened: Bools, box: Box, engine: str, effort: Effort
-    ) -> tuple[Bounded, float, Priced] | None:
+    ) -> tuple[NodeResult, float, Priced] | None:
         """The whole node's bound, the value on the open items alone, and the items' prices."""
         model, solver, scale = self._model, self._solver, self._solver.cost_scale
         part = self._form.restrict(opened, *model.within(*box), model.c * scale)
@@ -137,24 +141,31 @@ class WorkingSet:
             prices = self._form.prices(part, answer.y, 0 * model.c, part.x)
             priced = self._pricing.price(prices, box)
             proved = self._pricing.proves_infeasible(prices, priced)
-            return Bounded(math.inf if proved else -math.inf, box), math.inf, priced
+            return NodeResult(math.inf if proved else -math.inf, box), math.inf, priced
         if answer.claim is not Claim.POINT or not np.isfinite(answer.x).all():
             return None
         x, integers = self._form.point(part, answer.x), model.integers
         priced = self._pricing.price(self._form.prices(part, answer.y, model.c * scale, x), box)
-        bound, rates = priced.bound / scale + model.offset, priced.rates[integers] / scale
-        return Bounded(bound, box, x[integers], rates, x), float(model.c @ x) + model.offset, priced
+        bound, reduced_costs = (
+            priced.bound / scale + model.offset,
+            priced.reduced_costs[integers] / scale,
+        )
+        return (
+            NodeResult(bound, box, x[integers], reduced_costs, x),
+            float(model.c @ x) + model.offset,
+            priced,
+        )
 
-    def _for_branching(self, at: Bounded, priced: Priced, allowed: Bools) -> Bounded:
+    def _for_branching(self, at: NodeResult, priced: Priced, allowed: Bools) -> NodeResult:
         """The children start from the items in use, those that would pay, and the next few."""
-        assert at.hint is not None
-        used = self._in_use(at.hint)
+        assert at.solution is not None
+        used = self._in_use(at.solution)
         idle = allowed & ~used
         spare = _best(priced.appeal, idle, _SPARE + int((idle & (priced.appeal > 0)).sum()))
         at.warm = np.packbits(used | spare).tobytes()
         if len(used) >= _MOSTLY * len(self._all):  # a switch's own value says little inside a norm
             at.scores = np.zeros(len(self._all))
-            at.scores[self._places] = self._risks(at.hint)
+            at.scores[self._places] = self._risks(at.solution)
         return at
 
     def _in_use(self, x: Floats) -> Bools:
@@ -162,14 +173,14 @@ class WorkingSet:
         return risks > _IN_USE * risks.max()
 
     def _risks(self, x: Floats) -> Floats:
-        return self._items.total(np.abs(x[self._items.switched]) * self._volatility)
+        return self._items.total(np.abs(x[self._items.semicontinuous]) * self._volatility)
 
 
-def _volatilities(items: Items) -> Floats:
+def _volatilities(items: ConicItems) -> Floats:
     """The length of each switched column in the shared cones, or the mean if it is in none."""
     G = items.cones.G
     squares = G.data**2 * (items.cones.family.monotone() == 0)[row_numbers(G)]
-    lengths = np.sqrt(sums(G.indices, squares, G.shape[1]))[items.switched]
+    lengths = np.sqrt(sums(G.indices, squares, G.shape[1]))[items.semicontinuous]
     return np.where(lengths > 0, lengths, lengths.mean() or 1.0)
 
 

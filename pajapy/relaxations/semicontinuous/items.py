@@ -45,16 +45,20 @@ def find_items(problem: Composite, curved: Bools) -> Items | None:
     row, is_binary = row_numbers(A), A.indices < k
     binaries = sums(row, is_binary, A.shape[0])
     local = (lengths(A) - binaries == 1) & (binaries >= 1) & (binaries <= 2)
-    switch = _Switches(problem, local)
-    magnitude, factor, defining = _magnitudes(problem, curved | (switch.first >= 0))
-    side_rows = ~local & ~defining & ~switch.exclusive
+    indicator = _Switches(problem, local)
+    magnitude, factor, defining = _magnitudes(problem, curved | (indicator.first >= 0))
+    side_rows = ~local & ~defining & ~indicator.exclusive
     plain = np.flatnonzero(
-        (np.arange(n) >= k) & (switch.first < 0) & ~np.isin(np.arange(n), magnitude)
+        (np.arange(n) >= k) & (indicator.first < 0) & ~np.isin(np.arange(n), magnitude)
     )
-    if side_rows.sum() > _MOST_SIDE_ROWS or len(plain) > _MOST_UNSWITCHED or not switch.are_sound():
+    if (
+        side_rows.sum() > _MOST_SIDE_ROWS
+        or len(plain) > _MOST_UNSWITCHED
+        or not indicator.are_sound()
+    ):
         return None
     parts = [(plain, np.full(len(plain), k), problem.lower[plain], problem.upper[plain])]
-    column, owner, lower, upper = map(np.concatenate, zip(*parts, *switch.items()))
+    column, owner, lower, upper = map(np.concatenate, zip(*parts, *indicator.items()))
     both = (magnitude[column] >= 0) & (lower < 0) & (upper > 0)
     column, owner = np.append(column, column[both]), np.append(owner, owner[both])
     lower, upper = (

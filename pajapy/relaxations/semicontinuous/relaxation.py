@@ -13,11 +13,11 @@ import numpy as np
 from pajapy.model.sparse import sums
 from pajapy.presolve.indicators.diagonal import Diagonals, weights_of_use
 from pajapy.problem import Bools, Floats, Ints
-from pajapy.relaxations.protocol import Bounded, Box
+from pajapy.relaxations.protocol import Box, NodeResult
 from pajapy.relaxations.semicontinuous.diagonal import factor_diagonal
 from pajapy.relaxations.semicontinuous.items import Items, find_items
 from pajapy.relaxations.semicontinuous.pricing import Prices, Pricing
-from pajapy.relaxations.semicontinuous.smooth import Smooth, Tangent
+from pajapy.relaxations.semicontinuous.smooth import SparseSmooth, Tangent
 from pajapy.relaxations.semicontinuous.step import Iterate, newton_step
 from pajapy.run.clock import Clock
 from pajapy.structure.objective.composite import Composite
@@ -33,32 +33,35 @@ _QP_WORK = 2e-9  # seconds, for the cube of the items in a step
 _FAR = 0.03  # of the value, which stands for that distance if it is less
 
 
-def recognise_switched(
+def recognise_semicontinuous(
     problem: Composite, clock: Clock, diagonals: Diagonals
-) -> SwitchedRelaxation | None:
+) -> SemicontinuousRelaxation | None:
     curved = np.bincount(problem.G.indices, minlength=problem.n) > 0
     for loss in problem.losses:
         curved |= loss.used
-    if not Smooth.fits(problem) or (items := find_items(problem, curved)) is None:
+    if not SparseSmooth.fits(problem) or (items := find_items(problem, curved)) is None:
         return None
-    smooth, switched = Smooth(problem), np.unique(items.column[items.owner < problem.integers])
+    smooth, semicontinuous = (
+        SparseSmooth(problem),
+        np.unique(items.column[items.owner < problem.integers]),
+    )
     if not (smooth.coupled or problem.losses) and items.side_rows.sum() > _FEW_SIDE_ROWS:
         return None
-    relaxation = SwitchedRelaxation(problem, items, smooth, clock)
-    if smooth.dense and not _take_diagonal(relaxation, smooth, switched, clock, diagonals):
+    relaxation = SemicontinuousRelaxation(problem, items, smooth, clock)
+    if smooth.dense and not _take_diagonal(relaxation, smooth, semicontinuous, clock, diagonals):
         return None
-    return relaxation if smooth.diagonal[switched].all() else None
+    return relaxation if smooth.diagonal[semicontinuous].all() else None
 
 
 def _take_diagonal(
-    relaxation: SwitchedRelaxation,
-    smooth: Smooth,
-    switched: Ints,
+    relaxation: SemicontinuousRelaxation,
+    smooth: SparseSmooth,
+    semicontinuous: Ints,
     clock: Clock,
     diagonals: Diagonals,
 ) -> bool:
     """A factor model's own, or else one that goes mostly to the variables that the root uses."""
-    Q, on = smooth.matrix(), np.isin(smooth.squared, switched)
+    Q, on = smooth.matrix(), np.isin(smooth.squared, semicontinuous)
     root = np.sqrt(Q.diagonal())
     Q = Q / np.outer(root, root)
 
@@ -68,7 +71,7 @@ def _take_diagonal(
 
     def weights() -> Floats:
         take(np.full(len(Q), least / 2))
-        x = relaxation.solve(relaxation.whole, None, math.inf).hint
+        x = relaxation.solve(relaxation.whole, None, math.inf).solution
         use = np.ones(len(Q)) if x is None else np.abs(x[smooth.squared]) * root
         return weights_of_use(use * on) * on + 1e-6
 
@@ -82,10 +85,12 @@ def _take_diagonal(
     return True
 
 
-class SwitchedRelaxation:
+class SemicontinuousRelaxation:
     cheap = True
 
-    def __init__(self, problem: Composite, items: Items, smooth: Smooth, clock: Clock) -> None:
+    def __init__(
+        self, problem: Composite, items: Items, smooth: SparseSmooth, clock: Clock
+    ) -> None:
         self._items, self._smooth, self._clock = items, smooth, clock
         self._n, self._k = problem.n, problem.integers
         self.pricing = Pricing(problem, items, smooth.diagonal)
@@ -95,7 +100,7 @@ class SwitchedRelaxation:
         parts = ["a quadratic", *(loss.name for loss in problem.losses)]
         self.description = f"{' and '.join(parts)} in {len(items.column)} switched variables"
 
-    def solve(self, box: Box, warm: Any, cutoff: float) -> Bounded:
+    def solve(self, box: Box, warm: Any, cutoff: float) -> NodeResult:
         pricing, whole, k = self.pricing, self._box, self._k
         whole[:, :k] = box
         none = np.empty(0, np.int64)
@@ -131,11 +136,11 @@ class SwitchedRelaxation:
             if after is None or self._clock.must_stop():
                 break
             if after.value == math.inf and pricing.proves_infeasible(after.multipliers, whole):
-                return Bounded(math.inf, box)
+                return NodeResult(math.inf, box)
             now = after
             found = now if now.value < math.inf else None
         if best is None or (found is None and best.bound < cutoff):
-            return Bounded(-math.inf, box)
+            return NodeResult(-math.inf, box)
         return self._bounded(best, found, box)
 
     def _tangent(self, now: Iterate) -> tuple[Floats, Tangent | None]:
@@ -151,14 +156,14 @@ class SwitchedRelaxation:
         enough = 0.0 if whole else _ENOUGH * min(cutoff - now.value, _FAR * size)
         return abs(now.value - bound) <= max(_PRECISE * size, enough)
 
-    def _bounded(self, best: Prices, now: Iterate | None, box: Box) -> Bounded:
+    def _bounded(self, best: Prices, now: Iterate | None, box: Box) -> NodeResult:
         if now is None:
-            return Bounded(best.bound, box)
+            return NodeResult(best.bound, box)
         z, x, k = np.zeros(self._k + 1), np.zeros(len(self._items.column)), self._k
         z[now.binaries], x[now.items] = now.z, now.x
         point = self._items.spread @ x
         point[:k] = z[:k]
-        return Bounded(best.bound, box, point[:k], best.costs[:k], point, now)
+        return NodeResult(best.bound, box, point[:k], best.costs[:k], point, now)
 
     def _working_set(self, now: Iterate, prices: Prices) -> tuple[Bools, Floats]:
         """The binaries that are on, in use or cheapest; and all the binaries' present values."""

@@ -32,7 +32,7 @@ class Tangent:
     slope_terms: Callable[[], Floats]  # the summed sizes of the gradient's terms
 
 
-class Smooth:
+class SparseSmooth:
     """constant + cᵀx + xᵀQx + Σ losses, to which Σ diagonal · x² is added item by item.
 
     Q is formed only if the model's terms were as many as its columns. Otherwise it is FᵀF.

@@ -182,11 +182,11 @@ def _ties(problem: Composite) -> _Ties | None:
     X, Z = kept_entries(A, A.indices >= k), kept_entries(A, A.indices < k)
     ends, (a, b) = X.indices.reshape(-1, 2).T.astype(np.int64), X.data.reshape(-1, 2).T
     _, first, pair = np.unique(ends[0] * n + ends[1], return_index=True, return_inverse=True)
-    switched, r, count = lengths(Z) > 0, -a / b, len(first)
+    semicontinuous, r, count = lengths(Z) > 0, -a / b, len(first)
     binary, lift = np.full(count, -1), np.zeros(len(rows))
-    binary[pair[switched]], lift[switched] = Z.indices, Z.data
+    binary[pair[semicontinuous]], lift[semicontinuous] = Z.indices, Z.data
     odd = ~same(r, r[first][pair])
-    odd[switched] |= binary[pair[switched]] != Z.indices
+    odd[semicontinuous] |= binary[pair[semicontinuous]] != Z.indices
     sides = np.array([problem.row_lower[rows], problem.row_upper[rows]])
     at, s = np.full((2, count), np.nan)
     for value in (1.0, 0.0):

@@ -75,7 +75,7 @@ class Exp:
         return slopes, slopes * (np.log(slopes) - 1)
 
 
-class Log:
+class Logarithm:
     """−log u."""
 
     name, positive, pole = "logarithm", True, True

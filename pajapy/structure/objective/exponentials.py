@@ -8,7 +8,7 @@ from pajapy.cones.exponential import Exponential
 from pajapy.model.model import Block
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.structure.affine import Affine
-from pajapy.structure.objective.curves import Entropy, Exp, Log
+from pajapy.structure.objective.curves import Entropy, Exp, Logarithm
 from pajapy.structure.objective.peeling import Peeling
 from pajapy.structure.objective.separable import add_terms
 
@@ -22,7 +22,7 @@ def peel_exponentials(peeling: Peeling) -> None:
         add_terms(peeling, Exp(), w * h[r + 1], Affine.of(block, r).scaled(1 / h[r + 1]))
     r, w = _tightened(peeling, block, 0, fixed[1::3])
     if len(r):  # r = s log(t / s)
-        add_terms(peeling, Log(), -w * h[r + 1], Affine.of(block, r + 2).scaled(1 / h[r + 1]))
+        add_terms(peeling, Logarithm(), -w * h[r + 1], Affine.of(block, r + 2).scaled(1 / h[r + 1]))
     r, w = _tightened(peeling, block, 0, fixed[2::3])
     if len(r):  # r = −t u log u for u = s / t
         add_terms(peeling, Entropy(), -w * h[r + 2], Affine.of(block, r + 1).scaled(1 / h[r + 2]))

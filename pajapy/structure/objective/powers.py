@@ -31,7 +31,7 @@ _CLEAR = 1e-9  # the least multiplier, and the least distance of an exponent fro
 
 
 @dataclass(frozen=True, eq=False)
-class _Means:
+class _MeanTerms:
     """The three-dimensional cones, each as Σ weight · log |entry| ≥ 0."""
 
     blocks: list[Block]
@@ -40,10 +40,10 @@ class _Means:
     entries: Affine
     weights: Floats
 
-    def only(self, chosen: Bools) -> _Means:
+    def only(self, chosen: Bools) -> _MeanTerms:
         three = np.repeat(chosen, 3)
         places = self.block_of[chosen], self.cones[chosen]
-        return _Means(self.blocks, *places, self.entries[three], self.weights[three])
+        return _MeanTerms(self.blocks, *places, self.entries[three], self.weights[three])
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ def peel_powers(peeling: Peeling) -> None:
         _take(peeling, means, towers)
 
 
-def _means(peeling: Peeling) -> _Means | None:
+def _means(peeling: Peeling) -> _MeanTerms | None:
     blocks, cones, entries, alphas = [], [], [], []
     for block, alive in peeling.cones.items():
         family = block.family
@@ -89,7 +89,7 @@ def _means(peeling: Peeling) -> _Means | None:
     if not blocks:
         return None
     alpha = np.concatenate(alphas)
-    return _Means(
+    return _MeanTerms(
         blocks,
         np.repeat(np.arange(len(blocks)), [len(some) for some in cones]),
         np.concatenate(cones),
@@ -98,7 +98,9 @@ def _means(peeling: Peeling) -> _Means | None:
     )
 
 
-def _components(peeling: Peeling, means: _Means, inner: Bools, column: Ints) -> tuple[Ints, Bools]:
+def _components(
+    peeling: Peeling, means: _MeanTerms, inner: Bools, column: Ints
+) -> tuple[Ints, Bools]:
     """Each cone's tower, and whether that has the right counts. A plain square is left alone."""
     count, cone = len(means.cones), np.arange(len(inner)) // 3
     columns, place = np.unique(column[inner], return_inverse=True)
@@ -114,7 +116,7 @@ def _components(peeling: Peeling, means: _Means, inner: Bools, column: Ints) -> 
     return tower, fits[tower] & ~square
 
 
-def _solved(c: Floats, means: _Means, inner: Bools, tower: Ints) -> _Towers | None:
+def _solved(c: Floats, means: _MeanTerms, inner: Bools, tower: Ints) -> _Towers | None:
     """None unless every tower is a power: a model is of no use with any cone left."""
     entries, weights, count = means.entries, means.weights, len(tower)
     cone, (_, column, a) = np.arange(3 * count) // 3, entries.lone()
@@ -152,7 +154,7 @@ def _solved(c: Floats, means: _Means, inner: Bools, tower: Ints) -> _Towers | No
     return _Towers(entries[first], weights[first] > 0, columns, owner, factors, exponents, tops)
 
 
-def _take(peeling: Peeling, means: _Means, towers: _Towers) -> None:
+def _take(peeling: Peeling, means: _MeanTerms, towers: _Towers) -> None:
     u, tops = towers.u, towers.tops
     p, weights = towers.exponents[tops], (peeling.c[towers.columns] * towers.factors)[tops]
 
