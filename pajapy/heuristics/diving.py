@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from pajapy.heuristics.fixing import Fixer
 from pajapy.heuristics.protocol import Heuristic
 from pajapy.problem import Floats
-from pajapy.relaxations.fixing import Fixer
 from pajapy.relaxations.protocol import Box, NodeResult, Relaxation
 from pajapy.run.state import State
 from pajapy.subproblems.solver import Subproblems

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from pajapy.heuristics.fixing import Fixer
 from pajapy.model.model import Model
 from pajapy.model.rotation import rotated_block
 from pajapy.model.sparse import row_numbers, sums
 from pajapy.presolve.indicators.norm_perspective import cardinality_rows
 from pajapy.presolve.step import Presolved
 from pajapy.problem import Floats
-from pajapy.relaxations.fixing import Fixer
 from pajapy.relaxations.protocol import NodeResult
 from pajapy.run.clock import Clock
 from pajapy.structure.indicators import indicators

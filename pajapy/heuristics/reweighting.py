@@ -12,11 +12,11 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from pajapy.heuristics.fixing import Fixer
 from pajapy.model.propagation import row_sides
 from pajapy.problem import Floats
 from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver, has_point
-from pajapy.relaxations.fixing import Fixer
 from pajapy.relaxations.protocol import NodeResult
 from pajapy.run.state import State
 from pajapy.subproblems.solver import Subproblems

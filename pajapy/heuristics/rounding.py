@@ -6,8 +6,8 @@ import itertools
 
 import numpy as np
 
+from pajapy.heuristics.fixing import Fixer
 from pajapy.problem import Floats
-from pajapy.relaxations.fixing import Fixer
 from pajapy.relaxations.protocol import NodeResult
 from pajapy.subproblems.solver import Subproblems
 

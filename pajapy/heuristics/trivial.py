@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pajapy.relaxations.fixing import Fixer
+from pajapy.heuristics.fixing import Fixer
 from pajapy.relaxations.protocol import NodeResult
 from pajapy.run.state import State
 from pajapy.subproblems.solver import Subproblems

@@ -24,8 +24,8 @@ from pajapy.model.sparse import (
 )
 from pajapy.options import Options
 from pajapy.outer.cuts import Cuts, joined
-from pajapy.outer.extended import Extended, SplitBlock
 from pajapy.problem import Floats
+from pajapy.relaxations.polyhedral.extended import Extended, SplitBlock
 
 _MOST_EMPHASIS = 100.0  # beyond this, a cut asks the LP solver for digits that it does not have
 

@@ -17,8 +17,8 @@ from pajapy.outer.constraint_handler import ConstraintHandler, Leave, Parts
 from pajapy.outer.milp_bounds import take_milp_bound
 from pajapy.relaxations.protocol import Box
 from pajapy.run.method import Ending, Method
-from pajapy.search.sharing import WorkerPool
 from pajapy.search.subtrees import Node, NodeQueue, Subtree
+from pajapy.search.worker_pool import WorkerPool
 
 _FEWEST_OPEN = 12  # nodes, from which a tree is worth splitting
 _MOST_PIECES = 16  # of a whole tree that is given up: each needs a new root

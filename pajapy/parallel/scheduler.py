@@ -25,7 +25,7 @@ from pajapy.parallel.tasks import Job, Task, TaskReport
 from pajapy.parallel.worker import Worker, accept, found_in
 from pajapy.run.method import Method
 from pajapy.run.state import State
-from pajapy.search.sharing import Splittable, WorkerPool
+from pajapy.search.worker_pool import Splittable, WorkerPool
 
 DELAY_SECONDS = 1.0  # most models are solved before a worker could help
 _POLL_SECONDS = 0.002

@@ -20,8 +20,8 @@ from pajapy.run.clock import Clock
 from pajapy.run.log import Log
 from pajapy.run.method import Ending
 from pajapy.run.state import State
-from pajapy.search.sharing import WorkerPool
 from pajapy.search.sub_mip import explore
+from pajapy.search.worker_pool import WorkerPool
 from pajapy.search.workspace import Workspace
 
 _WATCH_SECONDS = 0.2

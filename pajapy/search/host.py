@@ -14,9 +14,9 @@ import numpy as np
 from pajapy.core import _native
 from pajapy.heuristics.budget import Heuristics
 from pajapy.model.check import cone_violation
-from pajapy.outer.core_model import CoreModel
 from pajapy.problem import Floats
 from pajapy.relaxations.conic.solver import ConicSolution
+from pajapy.relaxations.polyhedral.core_model import CoreModel
 from pajapy.relaxations.protocol import Box, NodeResult, Relaxation
 from pajapy.run.solution_check import CheckedSolution
 from pajapy.run.state import State

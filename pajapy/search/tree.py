@@ -14,14 +14,14 @@ import numpy as np
 
 from pajapy.core import _native
 from pajapy.heuristics.budget import Heuristics
-from pajapy.outer.core_model import CoreModel
 from pajapy.problem import Floats
+from pajapy.relaxations.polyhedral.core_model import CoreModel
 from pajapy.relaxations.protocol import Box, NodeResult, Relaxation
 from pajapy.run.method import Ending, Method
 from pajapy.run.state import State
 from pajapy.search.host import Host
-from pajapy.search.sharing import WorkerPool
 from pajapy.search.subtrees import Subtree, changes_between
+from pajapy.search.worker_pool import WorkerPool
 from pajapy.subproblems.solver import Subproblems
 
 # The tree gives up once this many nodes, and this share of all, were left without a bound.

@@ -15,8 +15,8 @@ from dataclasses import dataclass, field
 from pajapy.engines.base import EngineFailure
 from pajapy.run.method import BRANCH_AND_CUT, Ending, Method
 from pajapy.run.state import State
-from pajapy.search.sharing import Splittable
 from pajapy.search.tree import Tree
+from pajapy.search.worker_pool import Splittable
 
 # A rival's work, as a share of the leader's: at least, while it cannot be judged, and at most.
 _LEAST_SHARE, _BLIND_SHARE, _MOST_SHARE = 0.03, 0.15, 0.4

@@ -11,6 +11,7 @@ from typing import Any
 
 from pajapy.heuristics.budget import Heuristics
 from pajapy.heuristics.diving import Diving
+from pajapy.heuristics.fixing import Fixer
 from pajapy.heuristics.greedy import Greedy
 from pajapy.heuristics.guesses import Guesses
 from pajapy.heuristics.iterated_search import IteratedSearch
@@ -32,7 +33,6 @@ from pajapy.relaxations.conic.items import find_items
 from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver, Engines
 from pajapy.relaxations.conic.working_set import WorkingSet
-from pajapy.relaxations.fixing import Fixer
 from pajapy.relaxations.protocol import Box, NodeResult, Relaxation
 from pajapy.relaxations.special import Special
 from pajapy.run.method import Ending, Method
@@ -41,9 +41,9 @@ from pajapy.search.history import SearchHistory
 from pajapy.search.methods import entrants, interior_point_work, is_endless
 from pajapy.search.pace import run_unless_stuck
 from pajapy.search.restart import Restart, restart_within
-from pajapy.search.sharing import Splittable, WorkerPool
 from pajapy.search.tree import Tree
 from pajapy.search.trial_runs import Entrant, Race
+from pajapy.search.worker_pool import Splittable, WorkerPool
 from pajapy.subproblems.solver import Subproblems
 
 _NEIGHBOURHOODS = Rens, Rins, Vicinity

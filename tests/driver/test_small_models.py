@@ -9,7 +9,7 @@ from parametric_models import Model, answer
 
 import pajapy
 from pajapy.driver import driver, small
-from pajapy.outer.core_model import CoreModel
+from pajapy.relaxations.polyhedral.core_model import CoreModel
 
 
 @pytest.fixture

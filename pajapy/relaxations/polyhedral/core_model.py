@@ -17,9 +17,9 @@ from pajapy.cones.rotated import Rotated
 from pajapy.core import _native
 from pajapy.model.model import Model
 from pajapy.model.sparse import block_diagonal, kept_entries, row_maxima, stacked, take_rows
-from pajapy.outer.extended import Extended
-from pajapy.outer.squares import keep_squares
 from pajapy.problem import Floats
+from pajapy.relaxations.polyhedral.extended import Extended
+from pajapy.relaxations.polyhedral.squares import keep_squares
 
 _KINDS = Rotated, Exponential, Power, Semidefinite, BinaryNorm  # in the core's order
 _MOST_SQUARES = 600  # beyond this, a dense reduced Hessian is dearer than tangents

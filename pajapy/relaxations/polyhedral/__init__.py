@@ -1,0 +1,1 @@
+"""The extended formulation on which cuts are made, and its arrays for the core."""
