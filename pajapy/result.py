@@ -71,3 +71,4 @@ class Result:
     first_incumbent_time: float | None = None
     algorithm: str = ""
     progress: Progress = field(default_factory=Progress)
+    method: str = ""  # It is the algorithm, with its relaxation or engine after a "+".

@@ -58,7 +58,7 @@ def solve(
 def solve_judged(
     problem: Problem,
     judge: Judge | None,
-    memory: WarmStart | None = None,
+    warm: WarmStart | None = None,
     guesses: Sequence[Floats] = (),
     /,
     *,
@@ -68,7 +68,7 @@ def solve_judged(
     duals: bool = False,
     **options: Any,
 ) -> Result:
-    """`solve`, where a `judge` has the last word on each point, and a `memory` helps the next.
+    """`solve`, where a `judge` has the last word on each point, and a `warm` start helps the next.
 
     `guesses` are points whose integers may be good, the likeliest first.
     """
@@ -87,11 +87,11 @@ def solve_judged(
     log = Log(parsed.verbose)
     with _solving(parsed) as clock:
         log.say("Pajapy")
-        driver = Driver(problem, parsed, clock, on_incumbent, judge, executor, None, memory)
+        driver = Driver(problem, parsed, clock, on_incumbent, judge, executor, None, warm)
         result = driver.solve(starts, guesses)
         log.summary(result)
-    if memory is not None and result.x is not None:
-        memory.keep_point(problem, result.x)
+    if warm is not None and result.x is not None:
+        warm.keep_solution(problem, result.x)
     if not (duals and len(problem.integers)) or result.x is None:
         return result
     quiet = replace(parsed, verbose=False, time_limit=None, node_limit=None, iteration_limit=None)
@@ -103,7 +103,7 @@ def solve_judged(
     return replace(result, duals=fixed.duals)
 
 
-def root_bound(problem: Problem, options: Options, memory: WarmStart) -> float:
+def root_bound(problem: Problem, options: Options, warm: WarmStart) -> float:
     """From one relaxation, in the problem's own sense."""
     none, options = np.empty((0, len(problem.c))), replace(options, threads=1, verbose=False)
     with _solving(options) as clock:
@@ -111,7 +111,7 @@ def root_bound(problem: Problem, options: Options, memory: WarmStart) -> float:
             options = replace(options, node_limit=1, heuristics=False)
         else:
             options = replace(options, node_limit=0, algorithm="conic_tree")
-        bound = Driver(problem, options, clock, memory=memory).solve(none).bound
+        bound = Driver(problem, options, clock, warm=warm).solve(none).bound
     if clock.reason is Status.INTERRUPTED:
         raise KeyboardInterrupt
     return bound

@@ -63,9 +63,22 @@ class Settings:
     heuristic_effort: float
     relaxes_leaves: bool
     linear_cuts: bool
+    probes: bool
     dives: bool
     sub_searches: bool
     enumerates: bool
+
+class Domain:
+    """The integers' bounds, propagated through the model's rows and cones."""
+
+    def __init__(self, model: Model) -> None: ...
+    def fix(
+        self, lower: _Floats, upper: _Floats, order: _Ints, target: _Floats
+    ) -> tuple[_Floats, _Floats, bool, float]:
+        """Fixes the listed integers in turn within this box, each at its target or beside it.
+
+        Returns the box that is left, whether all could be fixed, and the work.
+        """
 
 class Search:
     """It starts without a node. Without its own relaxation, the host bounds every node."""
@@ -90,6 +103,9 @@ class Search:
 
     def close(self, bound: float) -> None:
         """Counts a part that was settled elsewhere with this bound."""
+
+    def root_solution(self) -> _Floats | None:
+        """Returns all columns of the root's relaxation, if that is the core's own and is solved."""
 
     def last_solution(self) -> _Floats | None:
         """The integers' values in the relaxation of the last node that was split."""

@@ -62,6 +62,46 @@ Domain propagated(Context& context) {
   return domain;
 }
 
+class BoundDomain {
+ public:
+  explicit BoundDomain(Model model) : model_(std::move(model)), domain_(model_, clock_) {
+    domain_.propagate_everything();
+    domain_.commit();
+  }
+
+  std::tuple<OutArray, OutArray, bool, double> fix(const Doubles& lower, const Doubles& upper,
+                                                   const Integers& order, const Doubles& target) {
+    const Box box{from_integers(model_, lower), from_integers(model_, upper)};
+    const Reals aim = from_integers(model_, target);
+    Ints columns = copied(order);
+    for (int& k : columns) {
+      require(k >= 0 && k < length(model_.integers), "the order names no integer");
+      k = model_.integers[k];
+    }
+    const double began = clock_.work();
+    domain_.backtrack(0);
+    for (const int j : model_.integers) {
+      domain_.tighten({j, false, box.lower[j]});
+      domain_.tighten({j, true, box.upper[j]});
+    }
+    const auto fix_near = [&](int j) {
+      const double value = std::min(std::max(aim[j], domain_.lower()[j]), domain_.upper()[j]);
+      return domain_.try_to_fix(j, value) ||
+             domain_.try_to_fix(j, value + (value > domain_.lower()[j] ? -1 : 1));
+    };
+    const bool is_possible = domain_.propagate();
+    const bool done = is_possible && std::ranges::all_of(columns, fix_near);
+    const Box& left = is_possible ? domain_.box() : box;
+    return {on_integers(model_, left.lower), on_integers(model_, left.upper), done,
+            (clock_.work() - began) * kSecondsPerOperation};
+  }
+
+ private:
+  Model model_;
+  Clock clock_;
+  Domain domain_;
+};
+
 class Search {
  public:
   Search(Model model, Settings settings, const Integers& priorities, bool has_own_relaxation)
@@ -78,7 +118,7 @@ class Search {
     context_.host = &host_;
     context_.relaxation = &host_;
     if (has_own_relaxation) {
-      cuts_.emplace(own, tree_.global_domain(), context_.clock, context_.settings.seed);
+      cuts_.emplace(own, tree_.global_domain(), context_.clock, context_.settings);
       context_.relaxation = &*cuts_;
       context_.fallback = &host_;
     }
@@ -211,6 +251,12 @@ class Search {
     }
   }
 
+  std::optional<OutArray> root_solution() {
+    const NodeResult& root = tree().root();
+    if (!root.is_point || root.x.empty()) return {};
+    return to_array(root.x);
+  }
+
   std::optional<OutArray> last_solution() const {
     require_idle();
     if (last_solution_.empty()) return {};
@@ -272,9 +318,14 @@ NB_MODULE(_native, module) {
       .def_rw("heuristic_effort", &Settings::heuristic_effort)
       .def_rw("relaxes_leaves", &Settings::relaxes_leaves)
       .def_rw("linear_cuts", &Settings::linear_cuts)
+      .def_rw("probes", &Settings::probes)
       .def_rw("dives", &Settings::dives)
       .def_rw("sub_searches", &Settings::sub_searches)
       .def_rw("enumerates", &Settings::enumerates);
+
+  nb::class_<BoundDomain>(module, "Domain")
+      .def(nb::init<Model>(), "model"_a)
+      .def("fix", &BoundDomain::fix, "lower"_a, "upper"_a, "order"_a, "target"_a);
 
   nb::class_<Search>(module, "Search")
       .def(nb::init<Model, Settings, const Integers&, bool>(), "model"_a, "settings"_a,
@@ -286,6 +337,7 @@ NB_MODULE(_native, module) {
       .def("add_node", &Search::add_node, "bound"_a, "depth"_a, "changes"_a, "warm"_a.none())
       .def("split_off", &Search::split_off, "count"_a, "every"_a)
       .def("close", [](Search& search, double bound) { search.tree().close(bound); })
+      .def("root_solution", &Search::root_solution)
       .def("last_solution", &Search::last_solution)
       .def("global_bounds", &Search::global_bounds)
       .def("pseudocosts", &Search::pseudocosts)

@@ -20,6 +20,7 @@ struct Settings {
   double heuristic_effort = 1;  // It multiplies the heuristics' share of the work.
   bool relaxes_leaves = true;   // Whether the relaxation is cheaper than a leaf's subproblem.
   bool linear_cuts = true;
+  bool probes = true;
   bool dives = true;
   bool sub_searches = true;
   bool enumerates = false;  // Whether integers of the top priority are branched on even if whole.

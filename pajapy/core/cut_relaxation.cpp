@@ -25,16 +25,17 @@ struct BasisStart final : WarmStart {
 }  // namespace
 
 CutRelaxation::CutRelaxation(const Model& model, const Domain& root, Clock& clock,
-                             std::uint64_t seed)
+                             const Settings& settings)
     : model_(model),
       basis_(model, clock),
       solver_(model.curved.empty() ? make_dual_simplex(basis_) : make_active_set(basis_)),
       separator_(basis_),
       linear_cuts_(basis_),
       dual_bound_(basis_),
+      probes_(settings.probes),
       perturbation_(model.columns) {
   borrow_bounds(root);
-  std::mt19937_64 random(seed);
+  std::mt19937_64 random(settings.seed);
   for (int j = 0; j < model.columns; ++j) {
     const double width = root.upper()[j] - root.lower()[j];
     if (!(width > 0 && basis_.range(j) < kWidestPerturbed) || model.curvature[j] > 0) continue;
@@ -171,7 +172,7 @@ double CutRelaxation::strengthen(Domain& root, double cutoff, double lifting_wor
                                  NodeResult& result) {
   const double size = 2000.0 + model_.by_row.nonzeros();
   const double began = basis_.clock.work();
-  linear_cuts_.prepare(root, began + (2000 * size));
+  linear_cuts_.prepare(root, probes_ ? began + (2000 * size) : 0);
   if (root.is_empty()) return 0;
   solve(root, cutoff, Effort::kNode, result);
   const Warm plain = warm_start();

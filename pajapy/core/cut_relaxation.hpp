@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <random>
 
+#include "context.hpp"
 #include "cuts/linear_cuts.hpp"
 #include "dual_bound.hpp"
 #include "node_solver.hpp"
@@ -14,7 +15,7 @@ namespace pajapy {
 
 class CutRelaxation final : public Relaxation {
  public:
-  CutRelaxation(const Model& model, const Domain& root, Clock& clock, std::uint64_t seed);
+  CutRelaxation(const Model& model, const Domain& root, Clock& clock, const Settings& settings);
 
   void start_from(const Warm& warm) override;
   Warm warm_start() override;
@@ -56,6 +57,7 @@ class CutRelaxation final : public Relaxation {
   Separator separator_;
   LinearCuts linear_cuts_;
   DualBound dual_bound_;
+  bool probes_;
   bool cuts_pay_ = false;
   double pool_work_ = 0, cut_work_ = 0, cut_gain_ = 0;
   double solves_ = 0, solve_work_ = 0;

@@ -281,6 +281,15 @@ bool Domain::limit_objective(double cutoff) {
   return propagate();
 }
 
+bool Domain::try_to_fix(int column, double value) {
+  const int before = mark();
+  tighten({column, false, value});
+  tighten({column, true, value});
+  if (propagate()) return true;
+  backtrack(before);
+  return false;
+}
+
 void Domain::backtrack(int mark) {
   clock_->charge(3.0 * (length(trail_) - mark));
   for (; length(trail_) > mark; trail_.pop_back()) {

@@ -71,6 +71,8 @@ class Domain {
   bool propagate();
   bool propagate_everything();
   bool limit_objective(double cutoff);
+  // This one leaves the domain as it was, if it fails.
+  bool try_to_fix(int column, double value);
 
   int mark() const { return length(trail_); }
   void backtrack(int mark);

@@ -65,11 +65,7 @@ bool search_neighbourhood(Context& context, Heuristic kind, const Tree& tree,
   const Ints order = fixing_order(context, kind, domain, from);
   for (int k = 0; k < fixed_share * length(order); ++k) {
     const int j = order[k];
-    const double aim = std::rint(kind == Heuristic::kRens ? from.x[j] : context.incumbent.x[j]);
-    const int mark = domain.mark();
-    domain.tighten({j, false, aim});
-    domain.tighten({j, true, aim});
-    if (!domain.propagate()) domain.backtrack(mark);
+    domain.try_to_fix(j, std::rint(kind == Heuristic::kRens ? from.x[j] : context.incumbent.x[j]));
   }
   const double gap = context.incumbent.cutoff - std::min(tree.bound(), from.bound);
   Tree inner(context, std::move(domain), std::isfinite(gap) ? std::max(kLeastGain * gap, 0.0) : 0);

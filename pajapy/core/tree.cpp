@@ -241,8 +241,11 @@ void Tree::visit(Node& node, const Observer& observer) {
     }
     if (is_leaf()) return close_leaf(node);
     if (context_.settings.enumerates && context_.host->is_exhausted(domain_, node.bound)) return;
-    if (node.depth == 0 && observer && strengthen_root(node, observer)) continue;
-    if (node.depth == 0) root_ = result_;
+    if (node.depth == 0) {
+      root_ = result_;
+      domain_.commit();  // The root's reduced costs refer to these bounds.
+      if (observer && strengthen_root(node, observer)) continue;
+    }
     if (fix_by_reduced_costs(model, result_, cutoff(), domain_)) close(cutoff());
     if (!domain_.propagate()) return learn_conflict(false);
     const auto is_outside = [&](int j) {

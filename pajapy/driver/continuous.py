@@ -78,9 +78,9 @@ def solve_directly(state: State, standard: StandardForm, engines: Engines) -> Du
             duals = Duals(user_duals(y / scale), bound)
         if point is None or state.is_badly_scaled(point):
             continue
-        margin = max(state.gap_tolerance(point.value, point), state.precision(point.value, point))
+        margin = max(state.gap.at(point.value, point), state.gap.precision(point.value, point))
         error = form.priced_violations(restriction, x, y) / scale
-        if abs(point.value - bound) <= margin and state.is_accurate(point, error):
+        if abs(point.value - bound) <= margin and state.gap.hides(point, error):
             state.take(point)
             state.raise_bound(point.value if point.value - bound > state.gap_tolerance() else bound)
             break

@@ -27,7 +27,7 @@ def settle_unbounded(state: State, solve: Callable[[Problem, Options], Result]) 
 
     def solved(other: Problem, options: Options) -> Result:
         result = solve(other, options)
-        state.nodes += result.nodes
+        state.stats.nodes += result.nodes
         return result
 
     def find_ray(other: Problem) -> Floats | None:

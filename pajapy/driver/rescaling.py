@@ -1,4 +1,4 @@
-"""When a search has to start again in other units, and in which."""
+"""Decides when a search has to start again with another scaling, and with which."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from pajapy.model.scaling import is_huge, is_wide
 from pajapy.model.standard_form import with_epigraph
 from pajapy.presolve.cleanup.scaling import cancellation, scale
 from pajapy.presolve.step import Presolved
+from pajapy.run.restart import Rescale, Restart
 from pajapy.run.state import State
 
 _MOST_RESCALINGS = 3
@@ -17,7 +18,7 @@ _RELAXED = "near-zeros relaxed"
 
 
 class Rescaling:
-    """First the units that the data suggest, then those of any point that belies them.
+    """The first scaling is the data's, and a later one is that of a solution that it did not suit.
 
     The first search is on the model with its near-zeros relaxed, and any later one without that.
     """
@@ -28,38 +29,38 @@ class Rescaling:
         relaxed, self._relaxed = relax_near_zeros(model) if wanted else (model, 0)
         # Presolve starts from this. Its reductions keep an optimum of the relaxed model only.
         self.first = Presolved(relaxed, relaxed, counts=+Counter({_RELAXED: self._relaxed}))
-        state.may_rescale, state.relaxes_near_zeros = True, self._relaxed > 0
+        state.may_rescale, state.gap.near_zeros_are_relaxed = True, self._relaxed > 0
 
-    def starts_again(self) -> bool:
-        """After a search. The incumbent carries over, and the bound does not."""
+    def after_search(self) -> Restart | None:
+        """The incumbent carries over to a new scaling, and the bound does not."""
         state = self._state
         if self._relaxed and not (state.closed or state.unbounded or state.clock.must_stop()):
             self.first, self._relaxed = Presolved.of(self._model), 0
-            if state.misfit is None:
-                state.log.say("Solving again, with the near-zeros as they were given")
-                return True
+            if not isinstance(state.restart, Rescale):
+                return Restart("Solving again, with the near-zeros as they were given", self.first)
         self._audit()
-        if (point := state.misfit) is None:
-            return False
+        if not isinstance(request := state.restart, Rescale):
+            return None
         if state.clock.must_stop():
             state.distrust_milp()
-            return False
-        state.log.say("Rescaling from a point that the units do not suit")
-        step = scale(self._model, with_epigraph(state.check.standard, self._model, point))
+            return None
+        step = scale(self._model, with_epigraph(state.check.standard, self._model, request.point))
         if is_wide(step.model) or (cancellation(step.model) > 1).any():
-            # No units suit both this point and the data; each subproblem finds its own.
+            # No scaling suits both this solution and the data; each subproblem finds its own.
             state.distrust_milp()
             self._left = 0
         else:
             self.first, self._left = Presolved.of(self._model).after(step), self._left - 1
-        state.misfit, state.may_rescale = None, self._left > 0
+        state.may_rescale = self._left > 0
         state.forget_bound()
-        return True
+        return Restart(
+            "Rescaling: the solution has another size than the data suggested", self.first
+        )
 
     def _audit(self) -> None:
-        """Asks for new units if the search stalled, or if its proof is about a huge point."""
+        """Asks for a new scaling if the search stalled, or if its proof is about a huge solution."""
         state, best = self._state, self._state.best
-        if best is None or state.unbounded or state.clock.reason or state.misfit is not None:
+        if best is None or state.unbounded or state.clock.reason or state.restart is not None:
             return
         huge = best.x is not None and is_huge(state.model, best.x)
         if huge or not (state.closed or self.first.postsolves):

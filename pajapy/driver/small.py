@@ -14,7 +14,7 @@ from pajapy.presolve.step import Presolved
 from pajapy.problem import ConeKind, Floats, Problem
 from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver, Engines
-from pajapy.run.method import BRANCH_AND_CUT, Ending
+from pajapy.run.method import BRANCH_AND_CUT, Ending, Method
 from pajapy.run.state import State
 from pajapy.search.history import SearchHistory
 from pajapy.search.tree import Tree
@@ -46,7 +46,7 @@ def search_as_it_stands(
     tree = Tree(BRANCH_AND_CUT, state, *parts, plain=True)
     tree.host.defers = not state.is_watched
     tree.learn(known.pseudocosts(state.model))
-    state.algorithm, gap = BRANCH_AND_CUT.algorithm, np.inf
+    state.stats.method, gap = Method("branch_and_cut", "small_model"), np.inf
     points = [z for z in map(state.check.integers_of, starts) if not np.isnan(z).any()]
     if points and state.options.node_limit is None:
         tree.start_with(points)
@@ -55,6 +55,6 @@ def search_as_it_stands(
         before, gap = gap, state.value - state.bound
         if ending is not Ending.PAUSED or not gap < _PROMISING * before:
             break
-    known.keep_pseudocosts(state.model, tree.knowledge())
+    known.keep_pseudocosts(state.model, tree.pseudocosts())
     end = "closed the gap" if state.closed else "left a gap"
     state.log.say(f"Small model: {tree.nodes} nodes of branch_and_cut before presolve {end}")

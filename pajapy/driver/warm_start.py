@@ -6,11 +6,9 @@ compares the numbers that it came from.
 
 from __future__ import annotations
 
-from collections import defaultdict
+import math
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from pajapy.model.scaling_cache import ScalingCache
 from pajapy.options import Options
@@ -20,48 +18,44 @@ from pajapy.problem import Floats, Problem
 from pajapy.run.backoff import Backoff
 from pajapy.search.history import SearchHistory
 
-_RECENT = 5  # distinct values of the integers
-_SHORT = 0.5  # work; after a longer search, no short cut before it is worth its risk
-_SURPRISE = 10  # times the last search's work, beyond a short one's: then presolve runs in full
-_FRESH_LOOK = 50  # solves, after which every step gets another chance
-
-
-class Habits:
-    """The short cuts that earlier solves suggest."""
-
-    def __init__(self) -> None:
-        self.notes, self.diagonals = Notes(), Diagonals()
-        self.turns: dict[str, Backoff] = defaultdict(Backoff)
-        self.solves, self.patience = 0, np.inf
+_RECENT = 5  # So many solutions with distinct integers are kept.
+_SHORT = 0.5  # After a search of more work, no short cut before it is worth its risk.
+_SURPRISE = 10  # A search of so many times the last one's work gets a full presolve.
+_FRESH_LOOK = 50  # After so many solves, every step gets another chance.
 
 
 class WarmStart:
     def __init__(self) -> None:
-        self.recent: list[Floats] = []  # points, the latest first
-        self.units, self.small_turns = ScalingCache(), Backoff()
-        self.experience, self.habits = SearchHistory(), Habits()
+        self.recent: list[Floats] = []  # The latest solution comes first.
+        self.scaling, self.history, self.small_searches = ScalingCache(), SearchHistory(), Backoff()
         self._pattern: tuple[Any, ...] = ()
+        self.drop_short_cuts()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy of a model starts afresh, as an engine's factors cannot be copied."""
         return WarmStart, (), {"recent": self.recent}
 
-    def keep_point(self, problem: Problem, x: Floats) -> None:
-        whole = x[problem.integers]
-        others = [old for old in self.recent if (old[problem.integers] != whole).any()]
+    def drop_short_cuts(self) -> None:
+        """Forgets which steps came to nothing. `work_limit` ends a search that relies on that."""
+        self.notes, self.diagonals, self.dives = Notes(), Diagonals(), Backoff()
+        self.solves, self.work_limit = 0, math.inf
+
+    def keep_solution(self, problem: Problem, x: Floats) -> None:
+        integers = x[problem.integers]
+        others = [old for old in self.recent if (old[problem.integers] != integers).any()]
         self.recent = [x.copy(), *others][:_RECENT]
 
     def begin(self, problem: Problem, options: Options) -> None:
-        """Habits last while the options and the places of the nonzeros stay the same."""
+        """The short cuts last while the options and the places of the nonzeros stay the same."""
         matrices = [M for M in (problem.A, problem.P) if M is not None]
         places = [a.tobytes() for M in matrices for a in (M.indices, M.indptr)]
         pattern = problem.cones, replace(options, time_limit=None, verbose=False), *places
-        if pattern != self._pattern or self.habits.solves >= _FRESH_LOOK:
-            self._pattern, self.habits = pattern, Habits()
+        if pattern != self._pattern or self.solves >= _FRESH_LOOK:
+            self._pattern = pattern
+            self.drop_short_cuts()
 
-    def end(self, work: float, sound: bool) -> None:
-        if sound and work <= _SHORT:
-            self.habits.solves += 1
-            self.habits.patience = _SHORT + _SURPRISE * work
+    def end(self, work: float, has_searched: bool) -> None:
+        if has_searched and work <= _SHORT:
+            self.solves, self.work_limit = self.solves + 1, _SHORT + _SURPRISE * work
         else:
-            self.habits = Habits()
+            self.drop_short_cuts()

@@ -97,11 +97,11 @@ class Heuristics:
         state, clock = self._state, self._state.clock
         if state.is_over():
             return
-        work, state.finder = clock.work, heuristic.name
+        work, state.stats.heuristic = clock.work, heuristic.name
         try:
             heuristic.run(at)
         finally:
-            state.finder = ""
+            state.stats.heuristic = ""
         clock.work += _LEAST_WORK
         self._balance -= clock.work - work
         self._looked_at += clock.work - work
@@ -142,8 +142,6 @@ class Heuristics:
         if state.value == math.inf:
             hope = float(np.clip(weight / _FULL_WEIGHT, _LEAST_HOPE, 1.0))
             return _FIRST_SHARE * hope if state.best is None else _LEAST_SHARE
-        if state.sought_elsewhere:
-            return _LEAST_SHARE
         share = self._openness() * min(weight / _FULL_WEIGHT, 1.0)
         share = max(share, _LONG_SHARE * min(state.clock.work / _LONG_SEARCH, 1.0))
         stagnation = self._stagnation()

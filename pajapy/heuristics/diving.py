@@ -6,13 +6,13 @@ import numpy as np
 
 from pajapy.heuristics.fixing import Fixer
 from pajapy.heuristics.protocol import Heuristic
+from pajapy.model.tolerances import INTEGRALITY
 from pajapy.problem import Floats
 from pajapy.relaxations.protocol import Box, NodeResult, Relaxation
 from pajapy.run.state import State
 from pajapy.subproblems.solver import Subproblems
 
 _MOST_STEPS = 8
-_WHOLE = 1e-4
 _BATCHES = 2.5  # that the first step divides the fractional mass into
 _HURRY = 1 / 3  # fewer batches at each step, so that the dive ends in time
 _WORTH_RAISING = 0.3  # with no part above this, the batch goes down
@@ -40,7 +40,7 @@ class Diving:
         for step in range(_MOST_STEPS):
             if at.values is None or at.bound >= state.cutoff or state.is_over():
                 return
-            if (np.abs(at.values - np.round(at.values)) <= _WHOLE).all():
+            if (np.abs(at.values - np.round(at.values)) <= INTEGRALITY).all():
                 self._subproblems.solve(at.values, at.solution)
                 return
             if step % 2 == 0:
@@ -51,7 +51,7 @@ class Diving:
 
     def _narrowed(self, box: Box, x: Floats, step: int) -> Box | None:
         """Rounding up decides more than rounding down: it opens a unit, or fills an assignment."""
-        fractional = np.flatnonzero(np.abs(x - np.round(x)) > _WHOLE)
+        fractional = np.flatnonzero(np.abs(x - np.round(x)) > INTEGRALITY)
         part = x[fractional] - np.floor(x[fractional])
         count = int(np.ceil(part.sum() / max(_BATCHES - step * _HURRY, 1)))
         order = fractional[np.argsort(-part, kind="stable")[:count]]

@@ -8,11 +8,11 @@ from pajapy.heuristics.fixing import Fixer
 from pajapy.model.model import Model
 from pajapy.model.rotation import rotated_block
 from pajapy.model.sparse import row_numbers, sums
-from pajapy.presolve.indicators.norm_perspective import cardinality_rows
 from pajapy.presolve.step import Presolved
 from pajapy.problem import Floats
 from pajapy.relaxations.protocol import NodeResult
 from pajapy.run.clock import Clock
+from pajapy.structure.cardinality import knapsack_rows
 from pajapy.structure.indicators import indicators
 from pajapy.subproblems.solver import Subproblems
 
@@ -30,7 +30,7 @@ class Greedy:
         model = self._model
         if model.nonzeros < _LEAST_NONZEROS or not model.binary[model.integers].all():
             return False
-        rows, limits = cardinality_rows(model)
+        rows, limits = knapsack_rows(model, model.binary)
         return bool((rows @ np.ones(model.n) > len(model.integers) / 2 + limits).any())
 
     def run(self, at: NodeResult) -> None:

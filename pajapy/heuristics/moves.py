@@ -16,6 +16,7 @@ from pajapy.model.model import Model
 from pajapy.model.propagation import Sides
 from pajapy.model.sparse import lengths, row_counts, row_numbers, spans, take_rows
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.structure.cardinality import has_equal_coefficients
 
 _MOST_SWAPS = 50_000
 _MOST_SIMPLE = 300  # that are paired, half of them among those that use room in the rows
@@ -115,8 +116,7 @@ class Moves:
 
 def _is_even(E: sp.csr_array) -> Bools:
     """The columns whose equations all have equal coefficients."""
-    first = np.repeat(E.data[E.indptr[:-1]], lengths(E))
-    uneven = (row_counts(E, E.data != first) > 0)[row_numbers(E)]
+    uneven = ~has_equal_coefficients(E)[row_numbers(E)]
     return np.bincount(E.indices, uneven, E.shape[1]) == 0
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from pajapy.heuristics.neighbourhood import NeighbourhoodSearch
+from pajapy.model.tolerances import INTEGRALITY
 from pajapy.relaxations.protocol import NodeResult
 
-_WHOLE = 1e-3
 _MOST_FREE = 0.7  # of the integers; with more, it is the whole search over again
 
 
@@ -21,6 +21,6 @@ class Rens(NeighbourhoodSearch):
         if at.values is None:
             return
         values = np.clip(at.values, *self.state.model.box)
-        lower, upper = np.floor(values + _WHOLE), np.ceil(values - _WHOLE)
+        lower, upper = np.floor(values + INTEGRALITY), np.ceil(values - INTEGRALITY)
         if (lower < upper).mean() <= _MOST_FREE:
             self.search((lower, upper))

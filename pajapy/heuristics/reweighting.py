@@ -13,12 +13,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.heuristics.fixing import Fixer
-from pajapy.model.propagation import row_sides
+from pajapy.model.sparse import scaled_rows
 from pajapy.problem import Floats
 from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver, has_point
 from pajapy.relaxations.protocol import NodeResult
 from pajapy.run.state import State
+from pajapy.structure.cardinality import knapsack_rows
 from pajapy.subproblems.solver import Subproblems
 
 _PENALTIES = 0.2, 0.8, 2.0, 4.0, 8.0, 16.0, 32.0, 32.0  # of each round, as shares of the objective
@@ -46,10 +47,8 @@ class Reweighting:
     def _budgets(self) -> sp.csr_array:
         """The rows that limit a positive sum of integers, each scaled to a limit of 1."""
         model = self._state.model
-        sides = row_sides(model)
-        budget = sides.total(~model.integer[sides.column] | (sides.a < 0)) == 0
-        shares = sides.matrix(sides.a / sides.limit[sides.row])
-        return shares[budget & (sides.limit > 0)][:, model.integers]
+        rows, limits = knapsack_rows(model, model.integer)
+        return scaled_rows(rows, 1 / limits)[limits > 0][:, model.integers]
 
     def is_ready(self) -> bool:
         bounded = np.isfinite(self._state.model.box[0]).all()

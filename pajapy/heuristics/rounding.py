@@ -7,13 +7,13 @@ import itertools
 import numpy as np
 
 from pajapy.heuristics.fixing import Fixer
+from pajapy.model.tolerances import INTEGRALITY
 from pajapy.problem import Floats
 from pajapy.relaxations.protocol import NodeResult
 from pajapy.subproblems.solver import Subproblems
 
 # Taken in turn: fixed costs favour the nearest integer, a cardinality limit favours using it up.
 _THRESHOLDS = (0.02, 0.5, 0.25)
-_WHOLE = 1e-4  # below an integer by this much is at it
 
 
 class Rounding:
@@ -37,7 +37,7 @@ class Rounding:
     def rounded(self, values: Floats) -> Floats | None:
         lower, upper = self._fixer.whole
         values = np.clip(values, lower, upper)
-        floor = np.floor(values + _WHOLE)
+        floor = np.floor(values + INTEGRALITY)
         part = values - floor
         target, order = floor + (part > next(self._thresholds)), np.argsort(-part, kind="stable")
         box, done = self._fixer.fix((floor, np.minimum(upper, floor + 1)), order, target)

@@ -18,11 +18,10 @@ from pajapy.model.model import Block, Model
 from pajapy.model.noise import integer_rows
 from pajapy.model.sparse import lengths, row_maxima, row_numbers, sums
 from pajapy.model.standard_form import StandardForm, standard_form
+from pajapy.model.tolerances import FEASIBILITY, NEGLIGIBLE
 from pajapy.problem import Bools, Floats, Problem, ProblemError
 from pajapy.result import Violations
 
-TOLERANCE = 1e-6
-SLIGHT = TOLERANCE / 3  # of a unit: a constant below it is a near-zero, and no size
 _LEAST_SIZE = 1e-5  # of a unit; a tolerance of less is beyond any engine
 
 
@@ -36,7 +35,7 @@ def violations(problem: Problem, x: ArrayLike) -> Violations:
 
 
 def acceptable(found: Violations) -> bool:
-    return found.integer == 0 and max(found.linear, found.cone) < TOLERANCE
+    return found.integer == 0 and max(found.linear, found.cone) < FEASIBILITY
 
 
 def cone_violation(model: Model, x: Floats, least: Sequence[Floats] | None = None) -> float:
@@ -67,7 +66,7 @@ def _terms(model: Model, x: Floats) -> Floats:
 def _least_sizes(model: Model) -> Floats:
     """One unit, or the row's constant if that is less: a budget of 3 is not missed by 2."""
     side = np.abs(np.maximum(model.row_lower, -model.row_upper))
-    return np.where(side > SLIGHT, np.clip(side, _LEAST_SIZE, 1.0), 1.0)
+    return np.where(side > NEGLIGIBLE, np.clip(side, _LEAST_SIZE, 1.0), 1.0)
 
 
 def linear_violation(
@@ -150,7 +149,7 @@ class Checker:
         model, form = self._model, self._form
         size = sums(row_numbers(model.A), _terms(model, self._in_units(x)), model.A.shape[0])
         size += np.minimum(_least_sizes(model), self.magnitude(x) * self._row_ones)
-        return (TOLERANCE * size / form.balanced.rows @ form.maps[0])[: len(form.problem.b)]
+        return (FEASIBILITY * size / form.balanced.rows @ form.maps[0])[: len(form.problem.b)]
 
     def _in_units(self, x: Floats) -> Floats:
         return self._form.from_centre(x) / self._form.balanced.columns

@@ -13,10 +13,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.cones.psd import Semidefinite
-from pajapy.model.check import SLIGHT, TOLERANCE
 from pajapy.model.model import Block, Model
 from pajapy.model.propagation import Infeasible, implied_bounds, simple_bounds
 from pajapy.model.sparse import kept_entries, lengths, row_maxima, row_numbers, stacked, sums
+from pajapy.model.tolerances import FEASIBILITY, NEGLIGIBLE
 from pajapy.problem import Bools, Floats
 
 
@@ -58,7 +58,7 @@ def relax_near_zeros(model: Model) -> tuple[Model, int]:
 
 
 def _is_slight(numbers: Floats) -> Bools:
-    return (numbers != 0) & (np.abs(numbers) < SLIGHT)
+    return (numbers != 0) & (np.abs(numbers) < NEGLIGIBLE)
 
 
 def _holds_squares(block: Block) -> Bools:
@@ -75,8 +75,8 @@ def _shared_by_many(model: Model) -> Bools:
     A = stacked([model.A, *(block.G for block in model.blocks)])
     lower, upper = simple_bounds(model)
     guard = np.maximum(np.maximum(lower, -upper), 0)
-    guard = np.where(guard < SLIGHT, guard, 0.0)
-    crowded = abs(A) @ guard > TOLERANCE / 2
+    guard = np.where(guard < NEGLIGIBLE, guard, 0.0)
+    crowded = abs(A) @ guard > FEASIBILITY / 2
     return (sums(A.indices, crowded[row_numbers(A)], model.n) > 0) & (guard > 0)
 
 
@@ -92,9 +92,11 @@ def _relaxed(
     rows, columns = row_numbers(M), M.indices
     a = M.data * sign[rows]
     most = np.maximum(np.maximum(a * box[0][columns], a * box[1][columns]), 0)
-    dropped = _is_slight(a * sizes[columns]) & (most < SLIGHT)
+    dropped = _is_slight(a * sizes[columns]) & (most < NEGLIGIBLE)
     gained = sums(rows, np.where(dropped, most, 0.0), len(constant))
-    dropped &= (gained < TOLERANCE / 2)[rows]
+    dropped &= (gained < FEASIBILITY / 2)[rows]
     guard = (lengths(M) == 1) & (row_maxima(M, 1.0 * shared[columns]) > 0)
     constant = np.where(_is_slight(constant) & (sign * constant < 0) & ~guard, 0.0, constant)
-    return kept_entries(M, ~dropped), constant + sign * np.where(gained < TOLERANCE / 2, gained, 0)
+    return kept_entries(M, ~dropped), constant + sign * np.where(
+        gained < FEASIBILITY / 2, gained, 0
+    )

@@ -7,10 +7,9 @@ import scipy.sparse as sp
 
 from pajapy.model.model import Model, once_a_model
 from pajapy.model.sparse import first_entries, lengths, row_numbers, stacked, sums
+from pajapy.model.tolerances import CONFLICT
 from pajapy.problem import Bools, Floats
 
-# A conflict counts only beyond this, relative to its size where that exceeds 1.
-CONFLICT = 1e-7
 _HUGE = 1e12  # a derived bound beyond this is not worth its rounding error
 
 

@@ -36,10 +36,6 @@ class Approximation:
         """For every later MILP."""
         self._kept.append(cuts)
 
-    def start_from(self, cuts: Cuts, emphasis: float) -> None:
-        """Another's cuts on the same model, in place of these."""
-        self._kept, self._root, self.outer.emphasis = [cuts], None, emphasis
-
     def cuts_from(self, solution: ConicSolution | None, mirror: bool = False) -> Cuts:
         if solution is None or solution.duals is None:
             return joined([], self.outer.width)

@@ -18,11 +18,8 @@ from pajapy.outer.cuts import Cuts
 from pajapy.outer.root_cuts import RootCuts
 from pajapy.problem import Floats
 from pajapy.relaxations.protocol import NodeResult
-from pajapy.run.method import Ending, Method
 from pajapy.run.solution_check import CheckedSolution
 from pajapy.run.state import State
-from pajapy.search.pace import Pace
-from pajapy.search.subtrees import Node as Top
 from pajapy.subproblems.solver import Subproblems
 
 _MOST_NODE_ROUNDS = 5  # of separation, at a fractional node below the root
@@ -30,7 +27,6 @@ _PROMISING_ROUNDS = 3  # another is worth its LP while so many like the last cou
 _LEAST_DEPTH = 1e-6
 _SHALLOW = 0.05  # of the deepest cut's violation; below the root, lesser cuts are left out
 _ROUNDS_BEFORE_BRANCHING = 10  # at an integer point whose value is known
-_ROOTS = 2
 _ROOT_ROUNDS = 30  # beyond which the root goes on only while its bound rises
 _ROUND_WORK = 3e-4, 5e-7  # of an LP and its separation: fixed, and for each row and column
 _OWN_ROUND_WORK = 0.01, 1e-5  # of SCIP's cuts at the root, likewise
@@ -47,39 +43,23 @@ class Parts:
 
 
 class Leave(Exception):
-    """Carries an `Ending` out of SCIP's callback."""
+    """Leaves SCIP's callback, once the search is over."""
 
 
 class ConstraintHandler:
-    """`top` is the subtree that SCIP searches, and `report` is called with each new `bound`.
+    """SCIP's objective is `scale` times the model's."""
 
-    A tree that proves slow is left, unless it `may_stay`.
-    """
-
-    def __init__(
-        self,
-        parts: Parts,
-        scale: float,
-        method: Method,
-        top: Top,
-        report: Callable[[], None],
-        may_stay: Callable[[], bool],
-    ) -> None:
-        state, known, whole = parts.state, parts.known, not top.depth
+    def __init__(self, parts: Parts, scale: float, style: Style) -> None:
+        state, known = parts.state, parts.known
         self._state, self._known, self._outer, self.scale = state, known, known.outer, scale
-        self._subproblems, self._heuristics, self._rounding = (
-            parts.subproblems,
-            parts.heuristics,
-            parts.rounding,
-        )
-        self._options, self._pace = state.options, Pace(state) if method.paced and whole else None
-        self._root_cuts = RootCuts(state)
-        self._own_cuts, self._report, self._may_stay = method.style is Style.FULL, report, may_stay
+        self._subproblems, self._heuristics = parts.subproblems, parts.heuristics
+        self._rounding, self._options = parts.rounding, state.options
+        self._root_cuts, self._own_cuts = RootCuts(state), style is Style.FULL
         self.nodes, self.pause_at, self._scips_bound = 0, math.inf, -math.inf
-        self._least_pruned = math.inf  # the least bound among the nodes that we closed ourselves
+        self._least_pruned = math.inf  # It is the least bound of the nodes that were closed here.
         self._handed: CheckedSolution | None = None
         self._node, self._rounds, self._enforcements, self._last_bound = -1, 0, 0, -math.inf
-        self._charged, self._began, self._rooted = 0.0, state.clock.work, math.inf
+        self._charged = 0.0
 
     @property
     def bound(self) -> float:
@@ -87,12 +67,8 @@ class ConstraintHandler:
 
     def count(self, nodes: int, bound: float) -> None:
         """SCIP's own figures."""
-        self._state.nodes += nodes - self.nodes
+        self._state.stats.nodes += nodes - self.nodes
         self.nodes, self._scips_bound = nodes, bound
-
-    def is_worth_splitting(self) -> bool:
-        """A branch that moves needs a new root, so the tree must have cost more than its root."""
-        return self._state.clock.work - self._rooted > _ROOTS * (self._rooted - self._began)
 
     def _hand_over(self, tree: ScipTree) -> None:
         if self._state.best is not self._handed and (x := self._known.start()) is not None:
@@ -107,17 +83,12 @@ class ConstraintHandler:
         self.count(tree.nodes(), tree.bound())
         effort = self._effort(tree)
         state.clock.work, self._charged = state.clock.work + effort - self._charged, effort
-        self._report()
+        if self.bound < math.inf or state.best is not None:
+            state.raise_bound(self.bound, certified=False)
         if state.clock.work >= self.pause_at and node.depth:
             tree.pause()
         if state.is_over():
-            raise Leave(Ending.OVER)
-        if self._pace is not None and node.depth and self._pace.is_slow(effort):
-            if not self._may_stay():
-                raise Leave(Ending.SLOW)
-            self._pace = None
-        if node.depth:
-            self._rooted = min(self._rooted, state.clock.work)
+            raise Leave
         self._hand_over(tree)
         return node.bound / self.scale
 
@@ -182,7 +153,7 @@ class ConstraintHandler:
         solved = len(self._subproblems)
         self._heuristics.at_node(NodeResult(bound, model.box, x[model.integers]))
         if state.is_over() or (len(self._subproblems) > solved and not state.begin_iteration()):
-            raise Leave(Ending.OVER)
+            raise Leave
         self._hand_over(tree)
         if state.value < before and self._options.subproblem_cuts:
             cuts = self._known.cuts_from(self._subproblems.best)
@@ -199,7 +170,7 @@ class ConstraintHandler:
             return outcome.bound, 0
         self._hand_over(tree)
         if not state.begin_iteration():
-            raise Leave(Ending.OVER)
+            raise Leave
         if not self._options.subproblem_cuts or (x is None and state.value == before):
             return outcome.bound, 0
         cuts = self._known.cuts_from(outcome.solution)

@@ -54,20 +54,15 @@ class Outer:
         self.in_cones = np.unique(np.concatenate([[], *(p.V.indices for p in parts)])).astype(int)
         self.emphasis = 1.0  # the largest coefficient of each new cut
 
-    def milp(
-        self, scale: float, floor: float = -math.inf, integers: tuple[Floats, Floats] | None = None
-    ) -> Milp:
-        """The rows without the cuts. The objective is times `scale`, and at least `floor`.
-
-        `integers` is a box for them.
-        """
+    def milp(self, scale: float, floor: float = -math.inf) -> Milp:
+        """Gives the rows without the cuts. The objective is times `scale`, and at least `floor`."""
         model = self._extended
         if floor > -math.inf and model.c.any():
             row = Cuts.of(sp.csr_array(model.c[None]), np.array([floor - model.offset]))
             row = row.normalised(1.0, *self._box)
             model = model.with_rows(row.A, row.lower, np.inf)
         rows = model.A, model.row_lower, model.row_upper
-        box = model.within(*(integers or model.box))
+        box = model.lower, model.upper
         reach = partial(self._reach, scale)
         return Milp(scale * model.c, scale * model.offset, *box, model.integer, *rows, reach)
 

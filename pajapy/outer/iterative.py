@@ -12,14 +12,14 @@ import numpy as np
 
 from pajapy.engines.base import EngineFailure
 from pajapy.engines.mip.factory import mip_engine
-from pajapy.engines.mip.protocol import FEASIBILITY, MipAnswer, MipEnding, MipEngine, MipRun
-from pajapy.outer.approximation import Approximation
+from pajapy.engines.mip.protocol import FEASIBILITY, MipAnswer, MipEnding, MipRun
+from pajapy.outer.constraint_handler import Parts
 from pajapy.outer.cuts import Cuts, joined
 from pajapy.outer.milp_bounds import take_milp_bound
 from pajapy.problem import Floats
+from pajapy.relaxations.protocol import NodeResult
 from pajapy.run.method import Ending, Method
-from pajapy.run.state import State
-from pajapy.subproblems.solver import SubproblemResult, Subproblems
+from pajapy.subproblems.solver import SubproblemResult
 
 _MOST_POINTS = 8  # of one MILP, that get a subproblem
 _MOST_REPEATS = 30  # rounds in a row without a new integer point
@@ -33,40 +33,36 @@ _LONG_MILP = 1000  # nodes; more than HiGHS spends on completing a start, whose 
 _CLEAN = 1e-9  # a vertex that misses its rows by more has a big-M that leaks
 
 
-def iterate(
-    method: Method,
-    floor: float,
-    state: State,
-    known: Approximation,
-    subproblems: Subproblems,
-    look_for_points: Callable[[], None],
-) -> Ending:
-    """`floor` is a bound on the objective, which the MILP gets as a row."""
-    scale, cuts = known.objective_scale(), known.starting_cuts(mirror=True)
-    settings = known.mip_settings(method.engine, method.cautious)
-    with state.clock.charging("mip"):
-        mip = mip_engine(method.engine, known.outer.milp(scale, floor), settings, state.clock)
-        mip.add_rows(cuts.A, cuts.lower)
-    with contextlib.closing(mip):
-        return _Loop(state, known, subproblems, mip, scale).run(look_for_points)
+class MilpLoop:
+    """It cannot pause. `floor` is a bound on the objective, which the MILP gets as a row."""
 
+    bound = -math.inf
 
-class _Loop:
     def __init__(
-        self,
-        state: State,
-        known: Approximation,
-        subproblems: Subproblems,
-        mip: MipEngine,
-        scale: float,
+        self, method: Method, floor: float, parts: Parts, root: Callable[[], NodeResult]
     ) -> None:
-        self._state, self._known, self._subproblems = state, known, subproblems
-        self._mip, self._scale, self._linear = mip, scale, not state.model.blocks
+        self._method, self._floor, self._root = method, floor, root
+        self._state, self._known, self._subproblems = parts.state, parts.known, parts.subproblems
+        self._heuristics, self._linear = parts.heuristics, not parts.state.model.blocks
         # Of the current MILP: the nodes and work charged, its best value, its last points' outcomes
         self._charged, self._value = (0, 0.0), math.inf
         self._outcomes: deque[tuple[Floats, SubproblemResult]] = deque(maxlen=_MOST_POINTS)
 
-    def run(self, look_for_points: Callable[[], None]) -> Ending:
+    def run(self, work: float) -> Ending:
+        state, known, engine = self._state, self._known, self._method.variant
+        self._scale, cuts = known.objective_scale(), known.starting_cuts(mirror=True)
+        settings = known.mip_settings(engine, self._method.cautious)
+        with state.clock.charging("mip"):
+            milp = known.outer.milp(self._scale, self._floor)
+            self._mip = mip_engine(engine, milp, settings, state.clock)
+            self._mip.add_rows(cuts.A, cuts.lower)
+        with contextlib.closing(self._mip):
+            return self._iterate()
+
+    def close(self) -> None:
+        """Its engine lasts only while it runs."""
+
+    def _iterate(self) -> Ending:
         state, repeats = self._state, 0
         while repeats < _MOST_REPEATS:
             if state.is_over() or state.nodes_left() == 0 or not state.begin_iteration():
@@ -80,7 +76,7 @@ class _Loop:
                 return ending
             repeats = repeats + 1 if len(self._subproblems) == seen else 0
             if not self._linear:
-                look_for_points()
+                self._heuristics.at_node(self._root())
             self._known.keep(cuts)
             self._mip.add_rows(cuts.A, cuts.lower)
         return Ending.STALLED
@@ -91,7 +87,9 @@ class _Loop:
         share = _LINEAR_GAP_SHARE if self._linear else _GAP_SHARE
         gap = share * options.rel_gap / (1 + options.rel_gap)
         loose = min(_OPEN_SHARE * state.open_gap, _LOOSEST_GAP) if state.best else _LOOSEST_GAP
-        loose = loose / state.iterations if not exact and loose > _NOT_WORTH_LOOSENING else 0.0
+        loose = (
+            loose / state.stats.iterations if not exact and loose > _NOT_WORTH_LOOSENING else 0.0
+        )
         absolute = share * state.gap_tolerance(0.0) * self._scale
         watch = partial(self._watch, loose)
         run = MipRun(gap, absolute, state.nodes_left(), self._known.start(), watch, loose)
@@ -108,7 +106,7 @@ class _Loop:
         by_nodes = _NODE_WORK * (so_far.nodes + _ROOT_NODES)
         total = max(work, by_nodes, iteration * so_far.lp_iterations)
         self._charged = max(nodes, so_far.nodes), total
-        state.nodes += self._charged[0] - nodes
+        state.stats.nodes += self._charged[0] - nodes
         state.clock.work += total - work
 
     def _watch(self, loose: float, so_far: MipAnswer) -> bool:

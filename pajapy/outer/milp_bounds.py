@@ -14,8 +14,13 @@ def take_milp_bound(state: State, bound: float, nodes: int) -> bool:
         state.distrust_milp()
         raise EngineFailure("the MILP's bound cuts off the incumbent")
     # An engine's presolve is where rounding most often empties a feasible set.
-    if bound == math.inf and nodes <= 1 and not state.called_infeasible and state.best is None:
-        state.called_infeasible = True
+    if (
+        bound == math.inf
+        and nodes <= 1
+        and not state.doubts.milp_called_infeasible
+        and state.best is None
+    ):
+        state.doubts.milp_called_infeasible = True
         return False
     state.raise_bound(bound, certified=False)
     return True

@@ -28,10 +28,8 @@ from pajapy.presolve.indicators.binaries import linearise_binary_squares, mark_b
 from pajapy.presolve.indicators.diagonal import extract_diagonals
 from pajapy.presolve.indicators.norm_perspective import norm_perspectives
 from pajapy.presolve.indicators.off_values import shift_off_values
-from pajapy.presolve.indicators.perspective import conic_perspectives, quadratic_perspectives
-from pajapy.presolve.indicators.probing import probe_binaries
+from pajapy.presolve.indicators.perspective import quadratic_perspectives
 from pajapy.presolve.indicators.projection import project_demands
-from pajapy.presolve.indicators.reach import bound_by_relaxations
 from pajapy.presolve.indicators.shared_perspective import shared_perspectives
 from pajapy.presolve.indicators.sums import sum_exclusive_indicators
 from pajapy.presolve.indicators.whole_perspective import variable_bounds, whole_perspectives
@@ -46,7 +44,7 @@ from pajapy.presolve.stages import (
     then,
     until_idle,
 )
-from pajapy.presolve.step import Presolved, Relax, Step
+from pajapy.presolve.step import Presolved, Step
 from pajapy.presolve.symmetry.reduction import break_symmetry
 
 
@@ -68,10 +66,6 @@ def _diagonals(model: Model, tools: Tools) -> Step | None:
         if used
         else None
     )
-
-
-def _reach(model: Model, tools: Tools) -> Step | None:
-    return bound_by_relaxations(model, tools.relax, tools.must_stop)
 
 
 def _symmetry(state: Presolved, tools: Tools) -> Presolved:
@@ -97,7 +91,6 @@ _SIMPLIFICATIONS = until_idle(
 )
 # Whitening changes the size of a matrix's pivots, so the model gets new units.
 _WHITEN = then([reduce("cones", whiten_psd)], reduce("cones", lambda model: scale(model, None)))
-_PROBE = _simplifying(reduce("probing", probe_binaries))
 _CLEANING = (
     reduce("cleanup", widen_rounded_sides),
     _simplify,
@@ -114,7 +107,6 @@ _REFORMULATING = (
     _simplifying(reduce("integer", name_integral_entries)),
     _simplifying(reduce("perspective", sum_exclusive_indicators)),
     reduce("perspective", variable_bounds),
-    _simplifying(reduce("perspective", conic_perspectives)),
     if_the_bound_rises(
         before=guided("diagonal", _diagonals),
         always=_simplifying(
@@ -125,7 +117,6 @@ _REFORMULATING = (
     ),
     _simplifying(reduce("perspective", whole_perspectives)),
     _simplifying(reduce("projection", project_demands)),
-    _PROBE,
     _simplifying(reduce("perspective", shared_perspectives)),
     reduce("integer", name_halves),
     reduce("cones", order_products),
@@ -155,21 +146,10 @@ def reformulate(state: Presolved, tools: Tools) -> Presolved:
     return run(_REFORMULATING, state, tools) if tools.options.presolve else state
 
 
-def tightened(model: Model, options: Options, must_stop: Callable[[], bool], relax: Relax) -> Model:
-    """With the same rows and columns, in their order. Raises `Infeasible`."""
-    stages = guided("big_m", _reach), reduce("bounds", tighten_bounds)
-    return run(stages, Presolved.of(model), Tools(options, must_stop, relax)).model
-
-
 def shrunk(state: Presolved, options: Options, must_stop: Callable[[], bool]) -> Presolved:
     """Takes out what new bounds have settled. Raises `Infeasible`."""
     stages = _simplify, _simplifying(reduce("bounds", tighten_bounds))
     return run(stages, state, Tools(options, must_stop))
-
-
-def probed(state: Presolved, options: Options, must_stop: Callable[[], bool]) -> Presolved:
-    """Raises `Infeasible`."""
-    return run([_PROBE], state, Tools(options, must_stop))
 
 
 def simplified_to_faces(state: Presolved, must_stop: Callable[[], bool]) -> Presolved:

@@ -21,7 +21,7 @@ _WORTHWHILE = 1e-4  # the relative rise of the root bound for which a larger mod
 class Tools:
     options: Options
     must_stop: Callable[[], bool]
-    relax: Relax = lambda _: Relaxed(math.inf, -math.inf, None, 0.0)
+    relax: Relax = lambda _: Relaxed(math.inf, -math.inf, None)
     root_point: Callable[[], Floats | None] = lambda: None
     notes: Notes = field(default_factory=Notes)
     diagonals: Diagonals = field(default_factory=Diagonals)
@@ -88,8 +88,8 @@ def if_the_bound_rises(*, before: Stage, always: Stage, after: Stage) -> Stage:
             return plain
 
         def root_point() -> Floats | None:
-            x, since = tools.relax(plain.model).x, plain.postsolves[len(state.postsolves) :]
-            return None if x is None else Presolved(state.model, plain.model, since).postsolve(x)
+            x = tools.relax(plain.model).x
+            return None if x is None else plain.postsolve(x, state)
 
         larger = before(state, replace(tools, root_point=root_point))
         larger = run([after], plain if larger is state else run([always], larger, tools), tools)

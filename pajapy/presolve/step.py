@@ -61,8 +61,9 @@ class Presolved:
             by_origin = canonical(by_origin)
         return by_origin[self.model.origin[self.model.integers]]
 
-    def postsolve(self, x: Floats) -> Floats:
-        for postsolve in reversed(self.postsolves):
+    def postsolve(self, x: Floats, to: Presolved | None = None) -> Floats:
+        """Takes x back to the first model, or to this one on the way."""
+        for postsolve in reversed(self.postsolves[len(to.postsolves) if to else 0 :]):
             x = postsolve(x)
         return x
 
@@ -74,7 +75,6 @@ class Relaxed:
     value: float
     bound: float
     x: Floats | None
-    work: float
 
 
 Relax = Callable[[Model], Relaxed]

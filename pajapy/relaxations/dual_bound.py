@@ -11,9 +11,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from pajapy.model.tolerances import RESIDUAL
 from pajapy.problem import Bools, Floats
 
-RESIDUAL = 1e-7  # of its own terms, up to which a reduced cost is rounding error
 _CLEARLY = 1e-7  # of its terms, by which a Farkas proof must hold
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from pajapy.engines.qp.daqp import QpAnswer, solve_qp
 from pajapy.model.propagation import Infeasible, Sides, rounded_up
 from pajapy.model.sparse import lengths, stacked
+from pajapy.model.tolerances import INTEGRALITY, ROUNDING
 from pajapy.problem import Floats, Ints
 from pajapy.relaxations.lagrangian import PricedRows
 from pajapy.relaxations.protocol import Box, NodeResult
@@ -27,9 +28,8 @@ from pajapy.structure.objective.outer import Steep
 from pajapy.structure.objective.separable import Separable
 from pajapy.structure.objective.smooth import Expansion, Smooth
 
-_MOST_COLUMNS = 700
+_ROOT_GAIN = 30  # The root's dense QP may cost so many conic solves, since the nodes' are small.
 _DENSE_QP = 200, 4e3  # non-binary columns: so many, or their cube for each coefficient of the terms
-_FEW_ROWS = 12  # more than two a column; a MILP engine does better on a hard linear part
 _LEAST_COVER = 0.5  # terms in several variables, for each integer; with fewer, cuts converge fast
 _TALL = 2  # such terms for each variable in them, from where they outweigh any perspective
 _NARROW = 80  # columns, up to which the QP has all of them
@@ -46,21 +46,21 @@ _LINEAR = 1e-2  # of the largest slope: the typical curvature, where there is no
 _SHORTEST = 1e-10  # share of a step
 _DESCENT = 1e-2  # of the fall that the slope promises, which a step must deliver
 _OVERSHOOT = 0.5  # the rise at a step's end, as a share of the fall at its start
-_ROUNDING = 1e-14  # of the objective's terms
 _PRECISE = 1e-10  # of those terms: the gap at which a node is solved
 _USABLE = 1e-6  # and the one beyond which a node that ran out of steps has failed
 _ROUGH = 0.1  # of the distance to the cutoff, and from the root: the gap that a branch may leave
-_FRACTIONAL = 1e-3
 _CLOSED = 1e-13  # of its values, the width of a range that only rounding keeps open
 _MISS = 1e-9  # of a row, as in the QP engine
 _KEPT_EXPANSIONS = 16  # enough for a node's children to find it after the trials of branches
 
 
-def recognise_newton(problem: Composite, clock: Clock) -> NewtonRelaxation | None:
+def recognise_newton(
+    problem: Composite, clock: Clock, conic_work: float
+) -> NewtonRelaxation | None:
     n, m = problem.n, problem.A.shape[0]
     # A plain quadratic, or its root, is left to the core.
     is_plain = not problem.losses and not isinstance(problem.link, Steep)
-    if is_plain or n > _MOST_COLUMNS or m > _FEW_ROWS + 2 * n or not _pays(problem):
+    if is_plain or _QP_WORK * n * n * (n + m) > _ROOT_GAIN * conic_work or not _pays(problem):
         return None
     smooth, box = Smooth(problem), np.array([problem.lower, problem.upper])
     start = next(filter(None, map(smooth.at, likely_points(problem, box))), None)
@@ -100,7 +100,7 @@ class _Warm:
 
 
 class NewtonRelaxation:
-    cheap = True
+    name, cheap = "newton", True
 
     def __init__(self, problem: Composite, smooth: Smooth, start: Expansion, clock: Clock) -> None:
         names = " and ".join(loss.name for loss in problem.losses) or "a quadratic"
@@ -238,7 +238,7 @@ class NewtonRelaxation:
         step, share, there = y - here.x, 1.0, self._smooth.at(y)
         # At the edge of a root's domain the slope promises far more than there is.
         fall = _DESCENT * min(max(float(here.gradient @ step), -_DESCENT * here.size), 0.0)
-        most = here.value + _ROUNDING * here.size if inside else math.inf
+        most = here.value + ROUNDING * here.size if inside else math.inf
         while there is None or there.value > most + share * fall:
             if (share := share / 2) < _SHORTEST:
                 return None
@@ -256,7 +256,7 @@ class NewtonRelaxation:
         if gap <= _PRECISE * here.size:
             return True
         rough = gap <= _ROUGH * min(cutoff - here.value, bound - self._root)
-        return rough and np.abs(values - np.rint(values)).max() > _FRACTIONAL
+        return rough and np.abs(values - np.rint(values)).max() > 10 * INTEGRALITY
 
     def _bounded(
         self, box: Box, here: Expansion, bound: float, reduced_costs: Floats

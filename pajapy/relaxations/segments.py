@@ -19,7 +19,6 @@ from pajapy.model.sparse import (
     first_entries,
     lengths,
     row_counts,
-    row_numbers,
     sums,
     take_rows,
     with_data,
@@ -28,6 +27,7 @@ from pajapy.problem import Bools, Floats, Ints
 from pajapy.relaxations.protocol import Box, NodeResult
 from pajapy.run.clock import Clock
 from pajapy.structure.affine import Affine
+from pajapy.structure.cardinality import has_equal_coefficients
 from pajapy.structure.objective.chains import Bundle, Chains, find_chains, in_pairs
 from pajapy.structure.objective.composite import Composite
 
@@ -35,9 +35,9 @@ _MOST_PLACES = 3000  # the segments' costs are a dense square of this order
 _MOST_WORK = 1e9  # segments times chains and counts: a few seconds, which nothing interrupts
 _FIT_WORK = 20  # of fitting a segment to one chain, beside 1 for a step of the path
 _ROOM = 1e-11  # given to a bound, relatively, lest rounding error empty a segment's range
-_ROUNDING = 1e-13  # the relative error of a residual's terms
+_RESIDUAL_ERROR = 1e-13  # the relative error of a residual's terms
 _MET = 1e-9  # the violation of a row, relative to its terms, that counts as none
-_WHOLE = 1e-6  # by which a count may miss its row
+_COUNT_ROOM = 1e-6  # by which a count may miss its row
 
 
 def recognise_segments(problem: Composite, clock: Clock) -> SegmentRelaxation | None:
@@ -138,9 +138,9 @@ class _Counts:
         sides = np.array([problem.row_lower[rows], problem.row_upper[rows]]) - A @ chains.tied_at
         A = with_data(A, A.data * (1 - 2 * chains.tied_at)[A.indices])
         unit = first_entries(A)[1]
-        even = row_counts(A, A.data != unit[row_numbers(A)]) == 0
+        even = has_equal_coefficients(A)
         fewest, most = np.sort(sides / unit, axis=0)
-        fewest, most = np.ceil(fewest - _WHOLE), np.floor(most + _WHOLE)
+        fewest, most = np.ceil(fewest - _COUNT_ROOM), np.floor(most + _COUNT_ROOM)
         single = take_rows(A, even & (most <= 1))
         self.exclusive: sp.csr_array = with_data(single, np.ones(single.nnz))
         self.members: Bools = np.zeros(k, dtype=bool)
@@ -155,7 +155,7 @@ class _Counts:
 class SegmentRelaxation:
     """The bundles lie end to end. Gap j comes before place j, and has a binary or ends a bundle."""
 
-    cheap = False
+    name, cheap = "segments", False
 
     def __init__(
         self,
@@ -206,7 +206,7 @@ class SegmentRelaxation:
         for bundle, first, end in zip(chains.bundles, self._ends, self._ends[1:]):
             x[bundle.columns] = squares.point(bundle, gaps[(first <= gaps) & (gaps < end)] - first)
         terms = squares.w * np.abs(x - squares.y) @ (np.abs(x) + np.abs(squares.y))
-        bound = self._constant + value - _ROUNDING * float(terms)
+        bound = self._constant + value - _RESIDUAL_ERROR * float(terms)
         sizes = np.maximum(np.abs(x), np.arange(problem.n) >= problem.integers)
         activity, room = problem.A @ x, _MET * (abs(problem.A) @ sizes)
         met = (problem.row_lower - room <= activity) & (activity <= problem.row_upper + room)

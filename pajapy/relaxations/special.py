@@ -6,10 +6,12 @@ import math
 from dataclasses import replace
 from typing import Any, Protocol
 
-from pajapy.model.check import TOLERANCE, cone_violation
+from pajapy.model.check import cone_violation
 from pajapy.model.model import Model
+from pajapy.model.tolerances import FEASIBILITY
 from pajapy.presolve.indicators.diagonal import Diagonals
 from pajapy.problem import Floats
+from pajapy.relaxations.conic.relaxation import interior_point_work
 from pajapy.relaxations.newton import recognise_newton
 from pajapy.relaxations.protocol import Box, NodeResult, Relaxation
 from pajapy.relaxations.segments import recognise_segments
@@ -20,10 +22,13 @@ from pajapy.structure.objective.composite import Composite
 from pajapy.structure.objective.recession import may_fall_for_ever
 from pajapy.structure.objective.recovery import recover
 
+_CHEAP_ANYWAY = 2e-3  # Python spends about this work on a conic node, however small.
+
 
 class Structured(Relaxation, Protocol):
     """Works on a `Composite`: its `solution` is a point of that, and a failure is a bound of −∞."""
 
+    name: str
     description: str
 
 
@@ -35,16 +40,17 @@ def find_structure(model: Model, clock: Clock, diagonals: Diagonals) -> Special 
     # A ball that only switches its variables is as good as a box, if the root stays inside it.
     special = _recognised(boxed, clock, diagonals)
     x = None if special is None else special.root_point(model.box)
-    return special if x is not None and cone_violation(model, x) < TOLERANCE else None
+    return special if x is not None and cone_violation(model, x) < FEASIBILITY else None
 
 
 def _recognised(model: Model, clock: Clock, diagonals: Diagonals) -> Special | None:
     if (problem := recover(model)) is None:
         return None
+    conic_work = max(interior_point_work(model), _CHEAP_ANYWAY)
     relaxation: Structured | None = (
         recognise_segments(problem, clock)
-        or recognise_semicontinuous(problem, clock, diagonals)
-        or recognise_newton(problem, clock)
+        or recognise_semicontinuous(problem, clock, diagonals, conic_work)
+        or recognise_newton(problem, clock, conic_work)
     )
     return (
         None if relaxation is None or may_fall_for_ever(problem) else Special(problem, relaxation)
@@ -58,7 +64,7 @@ class Special:
 
     def __init__(self, problem: Composite, relaxation: Structured) -> None:
         self.problem, self._relaxation = problem, relaxation
-        self.description = relaxation.description
+        self.name, self.description = relaxation.name, relaxation.description
         self.description += f" under {problem.link.name}" if problem.link else ""
         self.fallback: Relaxation | None = None
         self._warm: Any = None
@@ -76,6 +82,12 @@ class Special:
     def root_point(self, whole: Box) -> Floats | None:
         solution = self._structured(whole, None, math.inf).solution
         return None if solution is None else self.problem.lift(solution)
+
+    def root_solution(self, whole: Box) -> Floats | None:
+        """Unlike `root_point`, it leaves at zero the auxiliary variables that are hard to find."""
+        if (solution := self._structured(whole, None, math.inf).solution) is None:
+            return None
+        return self.problem.restore(solution) if (x := self.problem.lift(solution)) is None else x
 
     def solve_fixed(self, values: Floats, cutoff: float) -> tuple[float, Floats | None]:
         """A bound at these integers, and the model's point there if it may be below `cutoff`."""

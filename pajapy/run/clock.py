@@ -8,7 +8,7 @@ import signal
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from pajapy.result import Status, Times
 
@@ -79,8 +79,9 @@ class Clock:
 class SubMipClock(Clock):
     """The clock of a search within a search. It also stops after so much of their common work."""
 
-    def __init__(self, parent: Clock, work: float) -> None:
+    def __init__(self, parent: Clock, work: float, is_over: Callable[[], bool]) -> None:
         self._parent, self._end, self.reason = parent, parent.work + work, None
+        self._is_over = is_over
 
     @property
     def work(self) -> float:
@@ -97,7 +98,7 @@ class SubMipClock(Clock):
         return self._parent.seconds_left()
 
     def must_stop(self) -> bool:
-        return self._parent.must_stop() or self.reason is not None or self.work >= self._end
+        return self._is_over() or self.reason is not None or self.work >= self._end
 
     def _switch(self, part: str) -> str:
         return self._parent._switch(part)

@@ -38,7 +38,7 @@ class PoolState(State):
         model = self.model
         self.distinct = np.isin(model.origin[model.integers], self._wanted.over)
         # A MILP engine cannot be told to branch on those integers first.
-        self.trusts_milp &= bool(self.distinct.all())
+        self._suits_milp &= bool(self.distinct.all())
 
     def take(self, point: CheckedSolution) -> None:
         key = self._key(point.original)
@@ -47,7 +47,7 @@ class PoolState(State):
         if point.value > self.value + self.gap_tolerance():
             return
         if known is None and self.bound - point.value > self.margin(point.value):
-            self.faults += 1
+            self.doubts.wrong_bounds += 1
             self.distrust_milp()
             self.forget_bound()
         self._points[key] = point
@@ -79,7 +79,7 @@ class PoolState(State):
         columns = model.origin[model.integers][distinct]
         original[columns] = box[0][distinct] + self.check.standard.centre[columns]
         known = self._points.get(self._key(original))
-        return known is not None and known.value - bound <= self.gap_tolerance(known.value, known)
+        return known is not None and known.value - bound <= self.gap.at(known.value, known)
 
     def proved(self) -> list[CheckedSolution]:
         """Best first, each within the gap of the best that is left."""
@@ -87,8 +87,8 @@ class PoolState(State):
         return [
             point
             for point in ranked
-            if point.value - self.bound <= self.gap_tolerance(point.value, point)
-            and point.value <= self._limit() + self.precision(point.value, point)
+            if point.value - self.bound <= self.gap.at(point.value, point)
+            and point.value <= self._limit() + self.gap.precision(point.value, point)
         ]
 
     def _ranked(self) -> list[CheckedSolution]:

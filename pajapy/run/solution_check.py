@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pajapy.model.check import TOLERANCE, Checker, acceptable, cone_violation, linear_violation
+from pajapy.model.check import Checker, acceptable, cone_violation, linear_violation
 from pajapy.model.standard_form import StandardForm
+from pajapy.model.tolerances import FEASIBILITY
 from pajapy.presolve.step import Presolved
 from pajapy.problem import Floats, Problem
 from pajapy.result import Violations
@@ -29,7 +30,7 @@ class CheckedSolution:
     terms: float  # the sum of the objective's terms, which may cancel
     inexact: float  # the share of that which errors are proportional to
     violations: Violations
-    reach: float = math.inf  # the most that the objective's unit is taken to be, beside its terms
+    largest_unit: float = math.inf  # The objective's unit is taken to be at most this.
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class SolutionCheck:
     checker: Checker
     presolved: Presolved
     judge: Judge | None = None
+    # It hears of each solution of the presolved model that the user's problem refuses.
+    on_refusal: Callable[[Presolved, Floats], None] | None = None
 
     @property
     def problem(self) -> Problem:
@@ -52,9 +55,12 @@ class SolutionCheck:
         model = self.presolved.model
         x = np.clip(x, model.lower, model.upper)
         x[model.integers] = np.round(x[model.integers])
-        if not max(cone_violation(model, x), linear_violation(model, x)) < TOLERANCE:
+        if not max(cone_violation(model, x), linear_violation(model, x)) < FEASIBILITY:
             return None
-        return self.admit_original(self.standard.user_point(self.presolved.postsolve(x)), x)
+        solution = self.admit_original(self.standard.user_point(self.presolved.postsolve(x)), x)
+        if solution is None and self.on_refusal is not None:
+            self.on_refusal(self.presolved, x)
+        return solution
 
     def admit_original(self, original: Floats, x: Floats | None = None) -> CheckedSolution | None:
         problem, original = self.problem, self.checker.snapped(original)
@@ -67,9 +73,9 @@ class SolutionCheck:
         if not math.isfinite(value):
             return None
         missing = max(value - compiled, 0.0)
-        x = None if missing > TOLERANCE * inexact else x
-        reach = self.standard.largest_cost * float(np.square(self.checker.magnitude(original)))
-        return CheckedSolution(x, original, value, terms + missing, inexact + missing, found, reach)
+        x = None if missing > FEASIBILITY * inexact else x
+        unit = self.standard.largest_cost * float(np.square(self.checker.magnitude(original)))
+        return CheckedSolution(x, original, value, terms + missing, inexact + missing, found, unit)
 
     def integers_of(self, original: Floats) -> Floats:
         """The presolved model's integers at a point of the user's."""

@@ -14,6 +14,7 @@ import numpy as np
 from pajapy.core import _native
 from pajapy.heuristics.budget import Heuristics
 from pajapy.model.check import cone_violation
+from pajapy.model.tolerances import INTEGRALITY
 from pajapy.problem import Floats
 from pajapy.relaxations.conic.solver import ConicSolution
 from pajapy.relaxations.polyhedral.core_model import CoreModel
@@ -22,7 +23,6 @@ from pajapy.run.solution_check import CheckedSolution
 from pajapy.run.state import State
 from pajapy.subproblems.solver import Subproblems
 
-_NEARLY_WHOLE = 1e-3  # near enough for the subproblem at the rounded point to be worth solving
 _UNMOVED = 1e-6
 _OF_OWN_SIZE = 1e-4
 _NOISE = 1e-10  # of a scaled variable or row
@@ -55,7 +55,7 @@ class Host:
     def account(self) -> None:
         """Adds the core's nodes and work since the last call to the state's."""
         state, search = self._state, self._search
-        state.nodes += search.nodes - self._nodes
+        state.stats.nodes += search.nodes - self._nodes
         state.clock.work += (search.work - self._work) * self._compiled
         self._nodes, self._work = search.nodes, search.work
 
@@ -77,7 +77,7 @@ class Host:
             self._search.add_cuts(W.indptr.astype(np.int32), W.indices.astype(np.int32), W.data)
 
     def must_stop(self) -> bool:
-        return self._state.clock.must_stop() or self._state.misfit is not None
+        return self._state.clock.must_stop() or self._state.restart is not None
 
     def check(self, integers: Floats, point: Floats | None) -> float:
         """A bound on the points with these integers. The best of them is offered as a solution."""
@@ -127,7 +127,7 @@ class Host:
         point = state.check.admit(x)
         if point is None or state.is_badly_scaled(point) or point.violations.linear > _NOISE:
             return False
-        if is_accurate := state.likely_error(point) <= state.precision(point.value, point):
+        if is_accurate := state.gap.likely_error(point) <= state.gap.precision(point.value, point):
             state.take(point)
             self._unpolished = point if self._core.has_cones else None
         return is_accurate
@@ -188,9 +188,9 @@ class Host:
         if at.values is None:
             return
         missed, coarse = np.abs(at.values - np.rint(at.values)), self._coarse
-        if missed.max(initial=0.0) < _NEARLY_WHOLE:
+        if missed.max(initial=0.0) < 10 * INTEGRALITY:
             self._subproblems.solve(at.values, at.solution)
-        elif coarse.any() and missed[coarse].max() < _NEARLY_WHOLE:
+        elif coarse.any() and missed[coarse].max() < 10 * INTEGRALITY:
             self._heuristics.round(at)
         elif not self._state.model.is_tiny:
             self._heuristics.at_node(at)

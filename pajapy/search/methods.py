@@ -1,121 +1,69 @@
-"""The choice of methods, from what the presolved model shows."""
+"""The table of methods: when each may apply, and when it is first tried."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pajapy.cones.binary_norm import BinaryNorm
-from pajapy.cones.secants import find_secants
-from pajapy.engines.mip.scip_settings import Style
 from pajapy.model.model import Model
-from pajapy.model.sparse import lengths, row_counts, row_numbers
+from pajapy.model.sparse import lengths, row_counts
 from pajapy.options import Options
-from pajapy.run.method import BRANCH_AND_CUT, Method
-from pajapy.search.trial_runs import Entrant
+from pajapy.relaxations.conic.relaxation import interior_point_work
+from pajapy.run.method import BRANCH_AND_CUT, SINGLE_TREE, Method
 from pajapy.structure.indicators import indicators
 
-_FEW_ROWS = 2  # over the integers alone, which a MILP engine would get nothing from
-_SHORT_ROW = 20  # entries
-_FEW_CONES = 3  # for each integer, so that an LP with their cuts stays small
-_SLOW_ITERATIONS = 25  # twice what an easy relaxation takes
-# The work that the first tree gets before another joins: at least, and in interior-point solves.
+_FEW_ROWS = 2
+_SHORT_ROW = 20
+# The leader gets this work before a conic tree joins: at least, and in interior-point solves.
 _HEAD_START, _SOLVES_AHEAD = 0.15, 3
-_STRUCTURED_START = 0.02  # beside a working set, whose nodes are cheap too
-_SPECIAL_START, _MILP_START = 0.5, 1.5
-_MILP_ROOT = 10  # such solves, which SCIP's root takes without a pause
-_WORKING_SET_GAIN = 10.0
-_CONIC, _HIGHS = Method("conic_tree"), Method("iterative", "highs")
+_SPECIAL_START, _WORKING_SET_START, _MILP_START, _STRIP_START = 0.5, 0.02, 0.15, 1.0
+_WORKING_SET_GAIN = 10.0  # Its node is guessed to be so many times cheaper than a conic one.
 
 
 @dataclass(frozen=True)
-class Choice:
-    """The methods in order of promise: the first runs here, the others on further cores."""
+class Entry:
+    """A method joins if the leader's nodes cost more than `node_work`, or else if that is stuck."""
 
-    methods: tuple[Method, ...]
-    why: str
-    if_slow: Method | None = None  # takes over from a slow first, or joins it on a worker
-
-
-def is_linear(model: Model, options: Options) -> bool:
-    """Whether the model goes straight to a MILP engine."""
-    return not model.blocks and options.algorithm not in ("conic_tree", "branch_and_cut")
+    method: Method
+    start: float = math.inf  # It is the leader's work before which this waits, unless that fails.
+    node_work: float | None = None
+    patience: float = 5.0  # A leader that is still at its root gets so many times the start.
 
 
-def choose(
-    model: Model, options: Options, trusts_milp: bool, steps: float, special: bool
-) -> Choice:
-    """`steps` is the mean number of interior-point steps that a relaxation has taken."""
-    A, binary_norms = model.A, model.block_of(BinaryNorm) is not None
-    with_integers = np.bincount(row_numbers(A), model.integer[A.indices], A.shape[0])
-    defining = (model.row_lower == model.row_upper) & (with_integers < lengths(A))
-    logical = int(((with_integers >= 2) & ~defining).sum())
-    combinatorial = logical > _FEW_ROWS
-    styles = (
-        (Style.FULL, Style.LIGHT) if combinatorial or binary_norms else (Style.LIGHT, Style.FULL)
-    )
-    tree, second_tree = (Method("single_tree", style=style) for style in styles)
-    loop = Method("iterative", "scip") if options.mip_solver == "scip" else _HIGHS
-    endless = is_endless(model)
-
-    if options.algorithm != "auto":
-        asked = {
-            "single_tree": (tree, second_tree),
-            "iterative": (loop,),
-            "conic_tree": (_CONIC,),
-            "branch_and_cut": (BRANCH_AND_CUT,),
-        }
-        return Choice(asked[options.algorithm], "as asked")
-    if special:
-        methods = _CONIC, loop if options.mip_solver == "highs" else tree
-        return Choice(methods, "its structure makes nodes cheap", loop if endless else None)
-    if not model.blocks:
-        loops = (loop,) if options.mip_solver != "auto" else (loop, Method("iterative", "scip"))
-        return Choice(loops, "there is no nonlinear cone")
-    if not trusts_milp:
-        return Choice((_CONIC,), "the numbers are too far apart for a MILP engine")
-    if options.mip_solver == "highs":
-        return Choice((loop, _CONIC), "the only outer approximation that HiGHS can run")
-    if binary_norms or _has_secants(model, options):
-        return Choice((tree, loop, second_tree), "integrality gives cuts tighter than the cones")
-    if combinatorial:
-        return Choice(
-            (tree, loop, _CONIC, second_tree), f"{logical} rows couple the integers", loop
-        )
-    few_cones = sum(block.family.count for block in model.blocks) <= _FEW_CONES * len(
-        model.integers
-    )
-    if few_cones and steps > _SLOW_ITERATIONS:
-        why = f"a relaxation takes {steps:.0f} interior-point steps"
-        return Choice((tree, loop, _CONIC, second_tree), why, loop)
-    why = "few rows couple the integers, and relaxations solve easily"
-    return Choice((_CONIC, tree, loop, second_tree), why, loop if endless else None)
-
-
-def entrants(
-    model: Model, options: Options, trusts_milp: bool, special: bool, working_set: bool
-) -> list[Entrant]:
-    """The trees of a race, the likeliest first. There is none if the user has chosen."""
-    if options.algorithm != "auto" or options.mip_solver != "auto":
-        return []
-    solve = interior_point_work(model)
-    if special:
-        found = [
-            Entrant(_CONIC),
-            Entrant(BRANCH_AND_CUT, 0.0 if has_flows(model) else _SPECIAL_START),
-        ]
-    else:
-        found = [Entrant(BRANCH_AND_CUT, node_work=0.0)]
-        if working_set and not has_flows(model):
-            start = max(_STRUCTURED_START, solve)
-            found.append(Entrant(_CONIC, start, solve / _WORKING_SET_GAIN, patience=1.0))
-        elif model.blocks:
-            found.append(Entrant(_CONIC, max(_HEAD_START, _SOLVES_AHEAD * solve), 2 * solve))
-    linear_part = has_flows(model) if working_set else _can_be_cut(model)
-    if trusts_milp and model.blocks and (linear_part or is_endless(model)):
-        found.append(Entrant(Method("single_tree"), _MILP_START + _MILP_ROOT * solve))
-    return found
+def table(model: Model, options: Options, special: str, working_set: bool) -> list[Entry]:
+    """Lists the methods that apply, the likeliest first. `special` names a special relaxation."""
+    asked, engine, has_cones = options.algorithm, options.mip_solver, bool(model.blocks)
+    auto, solve = asked == "auto", interior_point_work(model)
+    free = auto and engine == "auto" and options.iteration_limit is None
+    loop = Method("iterative", "scip" if engine == "scip" else "highs")
+    conic = Method("conic_tree", special or "working_set" * working_set)
+    priced = free and working_set and not has_flows(model)
+    rows = [
+        (asked == "conic_tree" or (auto and bool(special)), Entry(conic, 0.0)),
+        (asked == "single_tree", Entry(SINGLE_TREE, 0.0)),
+        (asked == "iterative", Entry(loop, 0.0)),
+        (asked == "branch_and_cut", Entry(BRANCH_AND_CUT, 0.0)),
+        (free and bool(special), Entry(BRANCH_AND_CUT, _SPECIAL_START * (not has_flows(model)))),
+        (free, Entry(BRANCH_AND_CUT, 0.0, node_work=0.0)),
+        (priced, Entry(conic, max(_WORKING_SET_START, solve), solve / _WORKING_SET_GAIN, 1.0)),
+        (free and has_cones, Entry(conic, max(_HEAD_START, _SOLVES_AHEAD * solve), 2 * solve)),
+        (auto and not has_cones, Entry(loop, _MILP_START)),
+        (auto and engine == "highs", Entry(loop)),
+        (auto and is_endless(model) and engine != "highs", Entry(SINGLE_TREE, _STRIP_START)),
+        (auto and is_endless(model), Entry(loop, 2 * _STRIP_START)),
+        # The rest follow when all before them have failed.
+        (True, Entry(SINGLE_TREE)),
+        (True, Entry(Method("single_tree", cautious=True))),
+        (True, Entry(conic)),
+        (True, Entry(Method("iterative", "highs", cautious=True))),
+    ]
+    entries: dict[Method, Entry] = {}
+    for applies, entry in rows:
+        if applies:
+            entries.setdefault(entry.method, entry)
+    return list(entries.values())
 
 
 def is_endless(model: Model) -> bool:
@@ -123,19 +71,8 @@ def is_endless(model: Model) -> bool:
     return bool(np.isinf(model.upper - model.lower)[model.integers].any())
 
 
-def interior_point_work(model: Model) -> float:
-    """About that of one interior-point solve."""
-    return 5e-4 + 2e-6 * (model.nonzeros + 4 * (model.n + model.A.shape[0]))
-
-
-def among_trees(choice: Choice, trusts_milp: bool) -> Choice:
-    """For a search for several points, which a loop of MILPs cannot do."""
-    trees = (m if m.algorithm != "iterative" else Method("single_tree") for m in choice.methods)
-    return Choice(tuple(trees) if trusts_milp else (_CONIC,), choice.why)
-
-
 def has_flows(model: Model) -> bool:
-    """Whether short rows balance switched variables, as in lot sizing and networks."""
+    """Tells whether short rows balance semicontinuous variables, so that flow covers pay."""
     A = model.A
     balances = (row_counts(A, model.integer[A.indices]) == 0) & (lengths(A) > 2)
     balances &= row_counts(A, A.data > 0) * row_counts(A, A.data < 0) > 0
@@ -143,19 +80,3 @@ def has_flows(model: Model) -> bool:
         return False
     balances &= (row_counts(A, indicators(model)[A.indices] >= 0) > 0) & (lengths(A) <= _SHORT_ROW)
     return bool(balances.sum() > _FEW_ROWS)
-
-
-def _can_be_cut(model: Model) -> bool:
-    """Rounding and flow covers need rows that join integers or switched variables to others."""
-    A = model.A
-    discrete = model.integer | (indicators(model) >= 0)
-    return bool(((row_counts(A, discrete[A.indices]) > 0) & (lengths(A) > 2)).sum() > _FEW_ROWS)
-
-
-def _has_secants(model: Model, options: Options) -> bool:
-    """Whether most cones are functions of one general integer."""
-    if not (options.presolve and options.presolve_integer) or model.binary[model.integers].all():
-        return False
-    found = [find_secants(b.family, b.G, b.h, model.integer) for b in model.blocks]
-    count = sum(secants.count for some in found for secants in some)
-    return 2 * count > sum(block.family.count for block in model.blocks)

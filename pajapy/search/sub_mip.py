@@ -13,12 +13,12 @@ from pajapy.model.propagation import Infeasible
 from pajapy.presolve.chain import shrunk
 from pajapy.presolve.step import Presolved, Step
 from pajapy.relaxations.protocol import Box
-from pajapy.result import Status
 from pajapy.run.clock import SubMipClock
 from pajapy.run.log import Log
-from pajapy.run.method import BRANCH_AND_CUT, CONIC_TREE
+from pajapy.run.method import CONIC_TREE
 from pajapy.run.state import Contradiction, State
 from pajapy.search.tree import Tree
+from pajapy.search.trial_runs import TrialRuns
 from pajapy.search.workspace import Workspace
 from pajapy.subproblems.solver import Subproblems
 
@@ -26,7 +26,7 @@ _ROUGH_GAP = 0.02, 1e-3  # it stops at this share of the open gap, or else at th
 _PRESOLVE_WORK = 8e-3, 2e-6  # fixed, and for each nonzero
 
 
-def explore(space: Workspace, neighbourhood: Box, work: float) -> bool:
+def solve_sub_mip(space: Workspace, neighbourhood: Box, work: float) -> bool:
     """Whether the neighbourhood was exhausted. Its best point gets a subproblem in `space`."""
     state = space.state
     in_place = not space.has_plain_nodes
@@ -64,10 +64,10 @@ def _inner_state(state: State, presolved: Presolved, work: float) -> State:
     options, gap = state.options, state.open_gap
     rough = max(options.rel_gap, float(np.fmin(_ROUGH_GAP[0] * gap, _ROUGH_GAP[1])))
     options = replace(options, rel_gap=rough, node_limit=None, iteration_limit=None)
-    clock = SubMipClock(state.clock, work)
+    options = replace(options, algorithm="auto", mip_solver="auto")
+    clock = SubMipClock(state.clock, work, state.is_over)
     inner = State(replace(state.check, presolved=presolved, judge=None), options, clock, Log(False))
-    inner.value, inner.called_infeasible = state.value, True
-    inner.listeners.append(lambda: clock.stop(Status.INTERRUPTED) if state.is_over() else None)
+    inner.value, inner.doubts.milp_called_infeasible = state.value, True
     return inner
 
 
@@ -75,8 +75,7 @@ def _search(space: Workspace) -> None:
     state = space.state
     if not len(state.model.integers):
         return state.raise_bound(space.subproblems.solve(np.empty(0)).bound)
-    if certified := [entrant for entrant in space.entrants() if entrant.method.is_certified]:
-        space.race(certified, lambda: None)
-    else:
-        space.run(BRANCH_AND_CUT)
-    return None
+    entries = [entry for entry in space.methods() if entry.method.is_certified]
+    runs = TrialRuns(state, entries, lambda method: (space, space.start(method)))
+    with contextlib.closing(runs):
+        return runs.run()

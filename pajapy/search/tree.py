@@ -7,8 +7,7 @@ relaxation. As `conic_tree` it hands over all of them.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -33,10 +32,9 @@ _NO_LIMIT = 2**60
 
 
 class Tree:
-    """Unless it is to search the `whole` model, it starts empty, and takes subtrees.
+    """A `plain` one has no linear cuts and no heuristics, which a short search would not repay.
 
-    A `plain` one has no linear cuts and no heuristics, which a short search would not repay. Only
-    under a node limit does it dive, so as not to end without a solution.
+    Only under a node limit does that dive, so as not to end without a solution.
     """
 
     def __init__(
@@ -46,11 +44,9 @@ class Tree:
         relaxation: Relaxation,
         subproblems: Subproblems,
         heuristics: Heuristics,
-        pool: WorkerPool | None = None,
-        whole: bool = True,
         plain: bool = False,
     ) -> None:
-        self.method, self._state, self.pool = method, state, pool or WorkerPool()
+        self.method, self._state, self.pool = method, state, WorkerPool()
         self._is_compiled = compiled = method.algorithm == "branch_and_cut"
         self._core = core = CoreModel(state.model, rows_only=not compiled)
         settings, priorities = _settings(state, compiled, relaxation.cheap), _priorities(state)
@@ -60,9 +56,7 @@ class Tree:
         self._search = search = _native.Search(core.native, settings, priorities, compiled)
         self.host = Host(state, core, search, relaxation, subproblems, heuristics, compiled)
         self.box: Box = state.model.box
-        self.between_slices: Callable[[Tree], None] | None = None
-        if whole:
-            search.add_node(-math.inf, 0, np.empty(0), None)
+        search.add_node(-math.inf, 0, np.empty(0), None)
 
     @property
     def nodes(self) -> int:
@@ -92,6 +86,11 @@ class Tree:
         """The share of the root's gap that linear cuts have closed."""
         return self._search.cut_gain
 
+    def root_solution(self) -> Floats | None:
+        """Returns that of the core's own relaxation, once it has one."""
+        x = self._search.root_solution()
+        return None if x is None else self._core.point(x)
+
     def latest(self) -> NodeResult:
         """The last node's solution, in the box that holds all solutions below the cutoff."""
         return NodeResult(self.bound, self._search.global_bounds(), self._search.last_solution())
@@ -101,11 +100,11 @@ class Tree:
         state, search = self._state, self._search
         end = state.clock.work + work
         while True:
-            state.raise_bound(min(self.pool.serve(self), self.bound))
+            state.raise_bound(min(self.pool.serve(), self.bound))
             if state.is_over():
                 self.host.polish()
                 return Ending.OVER
-            if not search.open and self.pool.wait(self):
+            if not search.open and self.pool.wait():
                 continue
             failing = search.failures > max(_MOST_FAILURES, _MOST_FAILING * search.nodes)
             if failing or not search.open or (search.failures and not patient):
@@ -115,9 +114,10 @@ class Tree:
             if (left := state.nodes_left()) == 0:
                 return Ending.OVER
             self._advance(min(_SLICE, end - state.clock.work), left or _NO_LIMIT)
-            if self.between_slices is not None and search.open:
-                state.raise_bound(min(self.pool.serve(self), self.bound))
-                self.between_slices(self)
+
+    def close(self) -> None:
+        self.pool.close()
+        self.pool = WorkerPool()
 
     def _advance(self, work: float, nodes: int) -> None:
         state, search, host = self._state, self._search, self.host
@@ -150,7 +150,7 @@ class Tree:
         given = self._search.split_off(count, every) if count > 0 else []
         return [Subtree(self._core.outward(node[0]), *node[1:]) for node in given]
 
-    def take(self, subtrees: list[Subtree], closed: float) -> None:
+    def take(self, subtrees: list[Subtree], closed: float = math.inf) -> None:
         for bound, depth, changes, warm in subtrees:
             self._search.add_node(self._core.inward(bound), depth, changes, warm)
         self._search.close(self._core.inward(closed))
@@ -163,20 +163,19 @@ class Tree:
             values = np.clip(np.rint(integers), *self.box)
             self._search.add_node(-math.inf, 1, changes_between(self.box, (values, values)), None)
 
-    def knowledge(self) -> Floats:
-        """The pseudocosts: counts and then sums, each down and up."""
+    def pseudocosts(self) -> Floats:
+        """Returns the counts and then the sums, each down and up."""
         counts, sums = self._search.pseudocosts().reshape(2, 2, -1)
         return np.array([counts, sums / self._core.scale])
 
-    def learn(self, knowledge: Any, since: Any = None) -> None:
-        if knowledge is not None:
-            news = knowledge if since is None or not len(since) else knowledge - since
-            self._search.add_pseudocosts((news * [[[1]], [[self._core.scale]]]).ravel())
+    def learn(self, pseudocosts: Floats) -> None:
+        self._search.add_pseudocosts((pseudocosts * [[[1]], [[self._core.scale]]]).ravel())
 
 
 def _settings(state: State, compiled: bool, cheap: bool) -> _native.Settings:
     settings, options = _native.Settings(), state.options
     settings.seed, settings.enumerates = options.seed, state.distinct is not None
+    settings.probes = options.presolve and options.presolve_probing
     settings.dives, settings.heuristic_effort = compiled, options.heuristic_effort
     settings.sub_searches = compiled and options.heuristics and state.distinct is None
     if not compiled:

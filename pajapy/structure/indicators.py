@@ -12,8 +12,9 @@ import scipy.sparse as sp
 
 from pajapy.model.model import Model, once_a_model
 from pajapy.model.propagation import Sides
-from pajapy.model.sparse import lengths, row_numbers, scaled_rows, single_entries, take_rows
+from pajapy.model.sparse import row_numbers, single_entries
 from pajapy.problem import Floats, Ints
+from pajapy.structure.absolute_values import least_absolute_values
 from pajapy.structure.norm_rows import with_indicator_rows
 
 _CHAIN = 3  # links such as x ≤ t ≤ M z that are followed
@@ -75,23 +76,3 @@ def row_indicators(G: sp.csr_array, indicator: Ints) -> Ints:
     np.minimum.at(least, row_numbers(G), indicator[G.indices])
     np.maximum.at(most, row_numbers(G), indicator[G.indices])
     return np.where((least == most) | (most == -2), most, -1)
-
-
-def least_absolute_values(model: Model) -> Floats:
-    """t ≥ d and t ≥ −d give t ≥ 0, which propagation does not see."""
-    sides, least = Sides(model.A, model.row_lower, model.row_upper), np.full(model.n, -np.inf)
-    lifts = np.flatnonzero((sides.a < 0) & np.isinf(model.lower)[sides.column])
-    t, a, row = sides.column[lifts], sides.a[lifts], sides.row[lifts]
-    if len(t) < 2:
-        return least
-    prints = sides.total(sides.a * np.sin(sides.column + 1.0))[row] / a - np.sin(t + 1.0)
-    order = np.lexsort((np.abs(prints), t))
-    first, second = order[:-1], order[1:]
-    twins = (t[first] == t[second]) & np.isclose(prints[first], -prints[second])
-    if twins.any():
-        A = sides.matrix()
-        i, j = first[twins], second[twins]
-        both = scaled_rows(take_rows(A, row[i]), a[j]) + scaled_rows(take_rows(A, row[j]), a[i])
-        mean = (sides.limit[row[i]] / a[i] + sides.limit[row[j]] / a[j]) / 2
-        np.maximum.at(least, t[i], np.where(lengths(both) == 1, mean, -np.inf))
-    return least

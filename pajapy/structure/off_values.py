@@ -12,17 +12,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.cones.binary_norm import BinaryNorm
-from pajapy.cones.rotated import Rotated
 from pajapy.model.model import Model
 from pajapy.model.propagation import Infeasible, implied_bounds
-from pajapy.model.sparse import row_numbers, shifted, stacked, sums
+from pajapy.model.sparse import shifted, sums
 from pajapy.problem import Bools, Floats, Ints
-from pajapy.structure.indicators import indicators, least_absolute_values, row_indicators
+from pajapy.structure.absolute_values import least_absolute_values
+from pajapy.structure.constraints import Constraints
+from pajapy.structure.indicators import indicators, row_indicators
 
 _DEEPEST = 24  # layers of a function; a power's tower has one for each bit of its exponent
 _FEW_OWN = 3  # variables that one of a function's constraints brings in
-_EXACT = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,44 +32,11 @@ class OffValues:
     value: Floats
 
 
-class Constraints:
-    """The rows and then the cone entries as one matrix, with a number for each row and cone."""
-
-    def __init__(self, model: Model) -> None:
-        self._model, m = model, model.A.shape[0]
-        self.M = stacked([model.A, *(block.G for block in model.blocks)])
-        self.h = np.concatenate([np.zeros(m), *(block.h for block in model.blocks)])
-        self.firsts = np.cumsum([m, *(block.family.count for block in model.blocks)])
-        self.starts = np.cumsum([m, *(block.family.size for block in model.blocks)])
-        owners = (first + block.family.owner for first, block in zip(self.firsts, model.blocks))
-        self.owner, self.count = np.concatenate([np.arange(m), *owners]), int(self.firsts[-1])
-        self.row = row_numbers(self.M)
-        self.squared = np.concatenate(
-            [np.zeros(m, dtype=bool)]
-            + [isinstance(b.family, Rotated) & (b.family.monotone() == 0) for b in model.blocks]
-        )
-
-    def literals(self, literal: Ints) -> Ints:
-        """The one that switches every variable of a constraint, or a negative number."""
-        first = np.searchsorted(self.owner, np.arange(self.count + 1))
-        parts = self.M.data, self.M.indices, self.M.indptr[first]
-        return row_indicators(sp.csr_array(parts, shape=(self.count, self.M.shape[1])), literal)
-
-    def hold(self, v: Floats) -> Bools:
-        model, m = self._model, self.starts[0]
-        held = [np.maximum(model.row_lower - v[:m], v[:m] - model.row_upper) <= _EXACT]
-        for start, block in zip(self.starts, model.blocks):
-            family, entries = block.family, v[start : start + block.family.size]
-            inside = (family.violation(entries) <= _EXACT) | (family.total(entries != 0) == 0)
-            held.append(inside & (not isinstance(family, BinaryNorm)))
-        return np.concatenate(held)
-
-    def helps(self) -> Floats:
-        """For each stored entry, the sign of the variable's moves that cannot hurt; 0 if none."""
-        model = self._model
-        rows = np.isinf(model.row_upper) * 1.0 - np.isinf(model.row_lower)
-        ways = np.concatenate([rows, *(block.family.monotone() for block in model.blocks)])
-        return np.sign(ways[self.row] * self.M.data)
+def constraint_indicators(constraints: Constraints, literal: Ints) -> Ints:
+    """Gives the literal that switches off every variable of a constraint, or a negative number."""
+    M, first = constraints.M, np.searchsorted(constraints.owner, np.arange(constraints.count + 1))
+    parts = M.data, M.indices, M.indptr[first]
+    return row_indicators(sp.csr_array(parts, shape=(constraints.count, M.shape[1])), literal)
 
 
 def off_values(model: Model, constraints: Constraints) -> OffValues:
@@ -84,7 +50,7 @@ def off_values(model: Model, constraints: Constraints) -> OffValues:
     if not own.any() or (box := _range_when_off(model, constraints, literal, own, off)) is None:
         return OffValues(forced, off)
     M, row, column = constraints.M, constraints.row, constraints.M.indices
-    outside = (constraints.literals(literal) < 0)[constraints.owner[row]]
+    outside = (constraint_indicators(constraints, literal) < 0)[constraints.owner[row]]
     pull = np.where(model.c != 0, -model.c, sums(column, helps * outside, model.n))
     value = np.where(pull < 0, box[0], np.where(pull > 0, box[1], np.clip(0, *box)))
     value = np.where(own & np.isfinite(value), value, off)
@@ -94,7 +60,7 @@ def off_values(model: Model, constraints: Constraints) -> OffValues:
     literal[own & np.where(model.c > 0, ~bottom, (model.c < 0) & ~top)] = -1
     literal[own & ((value < model.lower) | (value > model.upper))] = -1
     while True:
-        inside = ((constraints.literals(literal) >= 0) & held)[constraints.owner]
+        inside = ((constraint_indicators(constraints, literal) >= 0) & held)[constraints.owner]
         vanishes = constraints.squared & (at == 0) & (row_indicators(M, literal) >= 0)
         hurt = ~gains & ~(inside | vanishes)[row] & (own & (literal >= 0))[column]
         if not hurt.any():
@@ -124,14 +90,12 @@ def _range_when_off(
     model: Model, constraints: Constraints, literal: Ints, own: Bools, off: Floats
 ) -> tuple[Floats, Floats] | None:
     """No constraint that is kept joins two literals, so all can be off at once."""
-    inside, firsts = constraints.literals(literal) >= 0, constraints.firsts
-    blocks = [b.subset(inside[i : i + b.family.count]) for i, b in zip(firsts, model.blocks)]
-    part, fixed = model.only_rows(inside[: firsts[0]]), (literal >= 0) & ~own
+    part = constraints.only(constraint_indicators(constraints, literal) >= 0)
+    fixed = (literal >= 0) & ~own
     part = replace(
         part,
         lower=np.where(fixed, off, np.maximum(model.lower, least_absolute_values(part))),
         upper=np.where(fixed, off, model.upper),
-        blocks=tuple(block for block in blocks if block.family.count),
     )
     try:
         return implied_bounds(part, _DEEPEST)

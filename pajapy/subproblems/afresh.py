@@ -38,7 +38,9 @@ def solve_afresh(
         model, solver = presolved.model, like.of(presolved.model)
         solution = solver.solve(model.lower, model.upper, _accurate, patience=patience)
         point = (
-            None if solution.x is None else replace(check, presolved=presolved).admit(solution.x)
+            None
+            if solution.x is None
+            else replace(check, presolved=presolved, on_refusal=None).admit(solution.x)
         )
         yield solution, point and replace(point, x=None)
         if not model.n or solution.bound == math.inf or must_stop():

@@ -45,10 +45,10 @@ class _BestSolution:
         if point is None:
             return
         badly_scaled = state.is_badly_scaled(point)
-        confirmed = badly_scaled and state.resolve(point.value, solution.bound)
+        confirmed = badly_scaled and state.gap.confirm_nonzero(point.value, solution.bound)
         error = solution.error()
-        if not state.is_accurate(point, error):
-            self._excused = point if state.near_zeros_explain(point, error) else self._excused
+        if not state.gap.hides(point, error):
+            self._excused = point if state.gap.near_zeros_explain(point, error) else self._excused
             return
         if badly_scaled and not confirmed:
             if self.best is None and error <= self._least_error:
@@ -65,7 +65,7 @@ class _BestSolution:
         self._state.take(point)
 
     def stop_waiting(self) -> None:
-        if (point := self.waiting) and self._state.is_accurate(point, self._least_error):
+        if (point := self.waiting) and self._state.gap.hides(point, self._least_error):
             self.take(point)
         if self.best is None and self._excused is not None:
             self.take(self._excused)
@@ -82,7 +82,7 @@ class _BestSolution:
     def final(self, bound: float) -> float:
         if (best := self.best) is None:
             return bound
-        if abs(best.value - bound) <= self._state.precision(best.value, best):
+        if abs(best.value - bound) <= self._state.gap.precision(best.value, best):
             return best.value
         return -math.inf if self._refutes(bound) else min(bound, best.value)
 
@@ -130,12 +130,14 @@ class Subproblems:
         def settled(solution: ConicSolution) -> bool:
             if solution.x is not None and solution.value < state.value:
                 trial.note(state.check.admit(solution.x), solution)
-            return trial.is_settled_by(solution) or trial.waiting is not None
+            is_waiting = trial.waiting is not None or state.restart is not None
+            return trial.is_settled_by(solution) or is_waiting
 
         patience = _BEFORE_SECOND_OPINION if self._credit > 0 else ALL_ATTEMPTS
         solution = self._solver.solve(lower, upper, settled, hint, patience)
         bound = solution.bound
-        if trial.waiting or (self._credit > 0 and not trial.is_settled_by(solution)):
+        is_open = self._credit > 0 and state.restart is None and not trial.is_settled_by(solution)
+        if trial.waiting or is_open:
             x = np.clip(0.0, lower, upper) if solution.x is None else solution.x
             bound = self._second_opinion(x, trial, bound)
         bound = trial.final(bound)
@@ -157,7 +159,7 @@ class Subproblems:
         bound, x = self._special.solve_fixed(values, state.cutoff)
         if x is not None and (point := state.check.admit(x)) and not state.is_badly_scaled(point):
             trial = _BestSolution(state)
-            if state.is_accurate(point, state.likely_error(point)):
+            if state.gap.hides(point):
                 trial.take(point)
                 return trial.final(bound) if trial.is_settled_by(ConicSolution(bound)) else None
         return bound if bound >= state.cutoff else None

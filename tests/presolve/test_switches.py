@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import pajapy  # noqa: F401
-from pajapy.presolve.indicators import probing
 
 N = 4
 COSTS = {
@@ -130,11 +129,10 @@ def processes(z, seed, unit=1.0):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_probing_shrinks_big_ms_and_keeps_the_optimum(seed, monkeypatch, capsys):
-    monkeypatch.setattr(probing, "_LEAST_BINARIES", 1)
+@pytest.mark.parametrize("probing", [True, False])
+def test_probing_keeps_the_optimum(seed, probing):
     problem = processes(cp.Variable(5, boolean=True), seed, 10.0 ** (seed - 4))
-    result = solved(problem, solver_verbose=True, presolve_perspective=False)
-    assert "tightened by probing" in capsys.readouterr().out
+    result = solved(problem, presolve_probing=probing, presolve_perspective=False)
     assert result.objective == pytest.approx(enumerated(lambda z: processes(z, seed), 5), abs=1e-4)
 
 

@@ -1,6 +1,6 @@
-"""One SCIP tree, steered by a `TreeCallbacks` through a constraint handler.
+"""One SCIP tree, steered by `TreeCallbacks` through a constraint handler.
 
-SCIP accepts no point by itself: the guide sees each integer point, and hands back those that stand.
+SCIP accepts no point by itself: a callback sees each integer point, and hands back the solutions.
 """
 
 from __future__ import annotations
@@ -9,7 +9,6 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -40,15 +39,6 @@ class ScipNode:
 
 
 # Each says which integer, 1 for its upper bound or 0, and the new bound.
-Branches = tuple[tuple[int, int, float], ...]
-
-
-@dataclass(frozen=True)
-class OpenNode:
-    bound: float
-    path: Branches  # from the root
-
-
 class TreeCallbacks(Protocol):
     def at_fractional(self, tree: ScipTree, node: ScipNode) -> Enforcement: ...
 
@@ -79,15 +69,13 @@ class ScipTree(Scip):
         self._integers = [self.variables[j] for j in np.flatnonzero(milp.integer)]
         self._locked = [self.variables[j] for j in in_cones]
         self._style, self._begun = style, False
-        self._given: set[int] = set()
-        self._paths: dict[int, Branches] = {}
         self._error: BaseException | None = None
 
-    def search(self, guide: TreeCallbacks, run: MipRun) -> MipAnswer:
-        """An exception in the guide stops SCIP and is raised here; no bound is read after it."""
-        self._near_zeros.confirm(math.inf)  # the guide acts on each node's bound at once
+    def search(self, callbacks: TreeCallbacks, run: MipRun) -> MipAnswer:
+        """An exception in a callback stops SCIP and is raised here. No bound is read after it."""
+        self._near_zeros.confirm(math.inf)  # a callback acts on each node's bound at once
         if not self._begun:
-            self._begin(guide)
+            self._begin(callbacks)
         try:
             answer = self.optimize(run)
         except EngineFailure:
@@ -100,8 +88,8 @@ class ScipTree(Scip):
             raise error
         return answer
 
-    def _begin(self, guide: TreeCallbacks) -> None:
-        handler, self._begun = _Handler(self, guide), True
+    def _begin(self, callbacks: TreeCallbacks) -> None:
+        handler, self._begun = _Handler(self, callbacks), True
         self.model.includeConshdlr(
             handler,
             "cones",
@@ -118,45 +106,6 @@ class ScipTree(Scip):
     def pause(self) -> None:
         """After this node. Another `search` goes on from there."""
         self.model.setParam("limits/totalnodes", self.nodes())
-
-    def open_count(self) -> int:
-        return self.model.getNNodesLeft()
-
-    def open_nodes(self, most: int | None = None) -> list[OpenNode]:
-        """All, or an even sample. A branch on a variable of SCIP's own is left out of a path."""
-        nodes = self._own_nodes()
-        step = 1 if most is None else len(nodes) // most + 1
-        return [OpenNode(node.getLowerbound(), self._path(node)) for node in nodes[::step]]
-
-    def cut_off(self, path: Branches) -> float:
-        """The open nodes below this path will be pruned. Gives their least bound."""
-        nodes = self._own_nodes()
-        below = [node for node in nodes if self._path(node)[: len(path)] == path]
-        bound = min((node.getLowerbound() for node in below), default=math.inf)
-        # SCIP's own `cutoffNode` on an open node can end the search early.
-        self._given.update(node.getNumber() for node in below)
-        return bound
-
-    def _own_nodes(self) -> list[Any]:
-        nodes = (node for some in self.model.getOpenNodes() for node in some)
-        return [node for node in nodes if node.getNumber() not in self._given]
-
-    @cached_property
-    def _places(self) -> dict[int, int]:
-        return {self.model.getTransformedVar(x).ptr(): k for k, x in enumerate(self._integers)}
-
-    def _path(self, node: Any) -> Branches:
-        unknown = []
-        while node is not None and node.getNumber() not in self._paths:
-            unknown.append(node)
-            node = node.getParent()
-        path = () if node is None else self._paths[node.getNumber()]
-        for node in reversed(unknown):
-            for x, value, kind in zip(*node.getParentBranchings() or ()):
-                if (k := self._places.get(x.ptr())) is not None:
-                    path += ((k, int(kind), float(round(value))),)
-            self._paths[node.getNumber()] = path
-        return path
 
     def nodes(self) -> int:
         return self.model.getNTotalNodes()
@@ -208,8 +157,8 @@ class ScipTree(Scip):
 
 
 class _Handler(scip.Conshdlr):
-    def __init__(self, tree: ScipTree, guide: TreeCallbacks) -> None:
-        self.tree, self.guide = tree, guide
+    def __init__(self, tree: ScipTree, callbacks: TreeCallbacks) -> None:
+        self.tree, self.callbacks = tree, callbacks
 
     def _guarded(self, action: Callable[[], Any], otherwise: Any) -> dict[str, Any]:
         if self.tree._error is None:
@@ -229,16 +178,16 @@ class _Handler(scip.Conshdlr):
 
     def conssepalp(self, constraints: Any, nusefulconss: int) -> dict[str, Any]:
         def separate() -> Any:
-            if self.tree._given and self.model.getCurrentNode().getNumber() in self.tree._given:
-                return SCIP_RESULT.CUTOFF
-            return _RESULTS[self.guide.at_fractional(self.tree, self._node(True))]
+            return _RESULTS[self.callbacks.at_fractional(self.tree, self._node(True))]
 
         return self._guarded(separate, SCIP_RESULT.DIDNOTRUN)
 
     def consenfolp(self, constraints: Any, nuseful: int, solinfeasible: bool) -> dict[str, Any]:
         def enforce() -> Any:
             tree = self.tree
-            return _RESULTS[self.guide.at_integer(tree, self._node(True), tree.lp_point(), True)]
+            return _RESULTS[
+                self.callbacks.at_integer(tree, self._node(True), tree.lp_point(), True)
+            ]
 
         return self._guarded(enforce, SCIP_RESULT.CUTOFF)
 
@@ -249,7 +198,7 @@ class _Handler(scip.Conshdlr):
 
         def enforce() -> Any:
             x = np.array([self.model.getSolVal(None, x) for x in self.tree.variables])
-            return _RESULTS[self.guide.at_integer(self.tree, self._node(False), x, False)]
+            return _RESULTS[self.callbacks.at_integer(self.tree, self._node(False), x, False)]
 
         return self._guarded(enforce, SCIP_RESULT.CUTOFF)
 
@@ -258,7 +207,7 @@ class _Handler(scip.Conshdlr):
             return np.array([solution[x] for x in self.tree._integers])
 
         def note() -> Any:
-            self.guide.at_guess(self.model.getSolObjVal(solution), integers)
+            self.callbacks.at_guess(self.model.getSolObjVal(solution), integers)
             return SCIP_RESULT.INFEASIBLE
 
         return self._guarded(note, SCIP_RESULT.INFEASIBLE)

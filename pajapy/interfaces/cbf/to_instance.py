@@ -21,7 +21,9 @@ _NAMES = {
     ConeKind.EXPONENTIAL: "EXP",
     ConeKind.POWER: "POW",
 }
-_ROUNDING = 1e-9  # an eigenvalue this far below zero, relative to the largest, counts as zero
+_ZERO_EIGENVALUE = (
+    1e-9  # an eigenvalue this far below zero, relative to the largest, counts as zero
+)
 _DENSE_ORDER = 1000  # larger blocks of P are factored as sparse matrices
 
 
@@ -140,7 +142,7 @@ def _factor_block(block: sp.csr_array) -> sp.csr_array | None:
     if order <= _DENSE_ORDER or block.nnz > order**2 / 10:
         values, vectors = np.linalg.eigh(block.toarray())
         kept = values > order * np.finfo(float).eps * values[-1]
-        if values[0] < -_ROUNDING * values[-1]:
+        if values[0] < -_ZERO_EIGENVALUE * values[-1]:
             return None
         return sp.csr_array((vectors[:, kept] * np.sqrt(values[kept])).T)
     # Without pivoting, LU is LDLᵀ. The shift carries it through a singular block.

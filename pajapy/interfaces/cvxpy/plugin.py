@@ -88,13 +88,13 @@ class PajapySolver(ConicSolver):
         cache = {} if solver_cache is None else solver_cache
         if not warm_start:
             cache.pop(NAME, None)
-        memory = cache.setdefault(NAME, WarmStart()) if warm_start else None
+        kept = cache.setdefault(NAME, WarmStart()) if warm_start else None
         shape = layout(program)
         problem = checked_problem(data, model, shape)
-        warm = [] if memory is None else _warm_starts(problem, program, model, memory)
+        warm = [] if kept is None else _warm_starts(problem, program, model, kept)
         given = {"verbose": verbose, **(solver_opts or {})}
         unproved = limit_status(given)
-        result = run(program, problem, model, warm, memory, given)
+        result = run(program, problem, model, warm, kept, given)
         value = None
         if result.x is not None:
             value = problem.objective(result.x) * (-1 if problem.maximize else 1)
@@ -206,14 +206,14 @@ class _PajapyChain(SolvingChain):
 
 
 def _warm_starts(
-    problem: Problem, program: Any, model: CompiledModel | None, memory: WarmStart
+    problem: Problem, program: Any, model: CompiledModel | None, kept: WarmStart
 ) -> list[Floats]:
     """The variables' values, unless they only repeat the last solve's point, and that point."""
     if not len(problem.integers):
         return []
     # Compiled afresh, a model may have other sets.
-    memory.recent = [x for x in memory.recent if len(x) == len(problem.c)]
-    last = memory.recent[0] if memory.recent else None
+    kept.recent = [x for x in kept.recent if len(x) == len(problem.c)]
+    last = kept.recent[0] if kept.recent else None
     starts = [] if last is None else [last]
     if model is not None:
         values = model.values(program)

@@ -60,7 +60,7 @@ def run(
     problem: Problem,
     model: CompiledModel | None,
     warm: list[Floats],
-    memory: WarmStart | None,
+    kept: WarmStart | None,
     given: Mapping[str, Any],
 ) -> Result:
     """Solve with the keywords `given` to `prob.solve`, trying the `warm` starts among others."""
@@ -70,7 +70,7 @@ def run(
     parsed = parse_options(options)
 
     starts = [np.atleast_2d(x) for x in warm]
-    guesses = [] if memory is None else memory.recent[1:]
+    guesses = [] if kept is None else kept.recent[1:]
     if given.get("start") is not None:
         starts.insert(0, _rows("start", given["start"], len(problem.c)))
     if (strategies := given.get("strategies")) is not None:
@@ -95,7 +95,7 @@ def run(
     judge = None if model is None else ModelJudge(model, program, problem)
     options |= {name: given[name] for name in ("executor", "duals") if name in given}
     result = solve_judged(
-        problem, judge, memory, guesses, start=start, on_incumbent=on_incumbent, **options
+        problem, judge, kept, guesses, start=start, on_incumbent=on_incumbent, **options
     )
     return _exponentiated(result) if geometric else result
 

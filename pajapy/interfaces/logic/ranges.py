@@ -15,12 +15,12 @@ from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm
 
 from pajapy.interfaces.logic.affine import AffineForm, affine_form, flat, is_fixed
+from pajapy.model.tolerances import ROUNDING
 from pajapy.problem import Bools, Floats
 
 Range = tuple[Floats, Floats]
 Box = Callable[[cp.Variable], Range]
 
-_ROUNDING = 1e-14  # of a sum, relative to its terms
 _INCREASING = (
     cp.cummax,
     cp.cumsum,
@@ -118,7 +118,7 @@ def range_of_terms(form: AffineForm, box: Box) -> tuple[Range, Range]:
     return (settled(lower, lower_size), settled(upper, upper_size)), (lower_size, upper_size)
 
 
-def settled(sums: Floats, sizes: Floats, rounding: float = _ROUNDING) -> Floats:
+def settled(sums: Floats, sizes: Floats, rounding: float = ROUNDING) -> Floats:
     """Exactly 0 where a sum is only the rounding error of terms of these sizes."""
     return np.where(np.abs(sums) < rounding * sizes, 0.0, sums)
 

@@ -15,7 +15,7 @@ from pajapy.model.quadratic import factor
 from pajapy.problem import ProblemError
 
 _CANCELLED = 1e-13  # what is left of a difference that should be zero, relative to its terms
-_ROUNDING = 1e-12  # by which propagation may loosen a bound of zero
+_LOOSENING = 1e-12  # by which propagation may loosen a bound of zero
 
 
 def hessian(quadratic: Quadratic, n: int) -> sp.csr_array:
@@ -61,7 +61,7 @@ def as_squares(row: Row, names: list[str], box: Callable[[], Box]) -> Squares:
         raise ProblemError(f"{label(row)} is not convex, nor is it a second-order cone")
     heads = [found.p] if found.q is None else [found.p, found.q]
     for sign in (1.0, -1.0):
-        if all(least(scaled(head, sign), box()) >= -_ROUNDING for head in heads):
+        if all(least(scaled(head, sign), box()) >= -_LOOSENING for head in heads):
             return Squares(scaled(found.p, sign), found.q and scaled(found.q, sign), found.tail)
     needed = " and ".join(f"{_spelt(head, names)} >= 0" for head in heads)
     raise ProblemError(

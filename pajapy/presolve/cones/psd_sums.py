@@ -32,7 +32,7 @@ from pajapy.problem import Bools, Floats, Ints
 
 _LEAST_ORDER = 4  # of M
 _MOST_ENTRIES = 5e6  # of all of M's coefficient matrices, and of the new rows
-_ROUNDING = 1e-13  # an eigenvalue of a matrix with a unit diagonal
+_ZERO_EIGENVALUE = 1e-13  # an eigenvalue of a matrix with a unit diagonal
 _DEFINITE = 1e-6  # likewise
 
 
@@ -58,7 +58,7 @@ class _Triangle:
     def fill(self, x: Floats) -> None:
         """Z is M's unit Cholesky factor, with its columns times the diagonal."""
         rest = (self.M.V.T * (self.M.L @ x + self.M.l0)) @ self.M.V
-        floor, unit = _ROUNDING * rest.diagonal(), np.zeros_like(rest)
+        floor, unit = _ZERO_EIGENVALUE * rest.diagonal(), np.zeros_like(rest)
         for j in range(len(rest)):
             if rest[j, j] > floor[j]:
                 unit[j:, j] = rest[j:, j] / rest[j, j]
@@ -109,8 +109,8 @@ def _as_sum(model: Model, G: sp.csr_array, h: Floats, places: Ints) -> _Sum | No
     if not np.isfinite(scaled).all():
         return None
     values, vectors = np.linalg.eigh(scaled)
-    term, k = np.nonzero(values > _ROUNDING)
-    if values.min() < -_ROUNDING or not 0 < len(term) <= most:
+    term, k = np.nonzero(values > _ZERO_EIGENVALUE)
+    if values.min() < -_ZERO_EIGENVALUE or not 0 < len(term) <= most:
         return None
     V = vectors[term, :, k] * np.sqrt(values[term, k, None])
     if values[-1].min() < _DEFINITE:

@@ -12,24 +12,15 @@ import scipy.sparse as sp
 from pajapy.model.model import Model
 from pajapy.model.propagation import activity_range, implied_bounds
 from pajapy.model.rotation import norms, rotated_block
-from pajapy.model.sparse import row_numbers, scaled_rows, single_entries, take_rows, widened
+from pajapy.model.sparse import single_entries, take_rows, widened
 from pajapy.presolve.indicators.perspective import perspective_squares, without_entries
 from pajapy.presolve.step import Step, Truncate
 from pajapy.problem import Floats, Ints
+from pajapy.structure.cardinality import knapsack_rows
 from pajapy.structure.indicators import indicators, row_indicators
 
 _FEWEST_TERMS = 8
 _MOST_CONES = 20
-
-
-def cardinality_rows(model: Model) -> tuple[sp.csr_array, Floats]:
-    """The rows Σ aᵢ zᵢ ≤ K over binaries with a > 0."""
-    A, rows = model.A, row_numbers(model.A)
-    sign = np.sign(A @ np.ones(model.n))
-    other = np.bincount(rows, ~model.binary[A.indices] | (A.data * sign[rows] <= 0), A.shape[0])
-    limit = np.where(sign > 0, model.row_upper, -model.row_lower)
-    chosen = (other == 0) & (sign != 0) & np.isfinite(limit)
-    return scaled_rows(take_rows(A, chosen), sign[chosen]), limit[chosen]
 
 
 def norm_perspectives(model: Model) -> Step | None:
@@ -50,7 +41,7 @@ def _one_cone(model: Model) -> tuple[Model, int] | None:
         return None
     literal = row_indicators(block.G, indicators(model))
     usable = family.is_x & (literal >= 0) & (literal % 2 == 0) & (block.h == 0)
-    C, K = cardinality_rows(model)
+    C, K = knapsack_rows(model, model.binary)
     for cone in np.flatnonzero(varying & norms(block) & (family.total(usable) >= _FEWEST_TERMS)):
         entries = np.flatnonzero(usable & (family.owner == cone))
         z, first = np.unique(literal[entries] // 2, return_index=True)

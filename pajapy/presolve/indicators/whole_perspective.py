@@ -16,8 +16,9 @@ from pajapy.model.propagation import Sides
 from pajapy.model.sparse import added, cancelled, row_counts, scaled_rows, shifted, single_entries
 from pajapy.presolve.step import Step
 from pajapy.problem import Floats, Ints
+from pajapy.structure.constraints import Constraints
 from pajapy.structure.indicators import indicators, literal_rows
-from pajapy.structure.off_values import Constraints, off_values
+from pajapy.structure.off_values import constraint_indicators, off_values
 
 _LARGEST = 1e6  # of P; a larger one would be a big-M of its own
 
@@ -27,7 +28,7 @@ def whole_perspectives(model: Model) -> Step | None:
         return None
     constraints = Constraints(model)
     off_point, m = off_values(model, constraints), model.A.shape[0]
-    literal = constraints.literals(off_point.literal)
+    literal = constraint_indicators(constraints, off_point.literal)
     P = shifted(constraints.h, constraints.M, off_point.value)
     chosen = (literal >= 0) & constraints.hold(P)
     below = np.isfinite(model.row_lower)

@@ -13,8 +13,8 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 
 from pajapy.engines.conic.protocol import ConicProblem, Shape
-from pajapy.model.propagation import CONFLICT
 from pajapy.model.sparse import lengths, row_numbers, single_entries, stacked, sums, take_rows
+from pajapy.model.tolerances import CONFLICT, ROUNDING
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.relaxations.conic.items import ConicItems
 
@@ -22,7 +22,7 @@ _DENSE = 0.1  # the share of nonzeros from which a cone's entries are held as a 
 _LARGE = 1e4  # a row whose constant exceeds this is scaled down, as it sets the engine's tolerance
 _FAR = 10.0  # a bound so many of a column's sizes away is too far to pay for its residual
 _DAMPINGS = 3  # the depth of cones within cones that a residual is followed through
-_OVERSHOOT, _ROUNDING = 1.01, 1e-14  # so that a damped residual ends on the harmless side
+_OVERSHOOT = 1.01  # so that a damped residual ends on the harmless side
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +187,7 @@ class ItemForm:
         added = sums(self._pair.ravel(), self._a[k] * y[self._row[k]], len(group))
         pushes = np.maximum(added * np.sign(r[column]), 0)
         total = sums(column, pushes, len(r))[column]
-        excess = np.where(pushes > 0, _OVERSHOOT * np.abs(r[column]) / total + _ROUNDING, 0.0)
+        excess = np.where(pushes > 0, _OVERSHOOT * np.abs(r[column]) / total + ROUNDING, 0.0)
         most = np.zeros(len(y))
         np.maximum.at(most, group, np.minimum(excess, 1))
         return 1 - most[self._group]

@@ -12,6 +12,7 @@ from pajapy.model.model import Block, Model
 from pajapy.model.propagation import Infeasible, exceeds, implied_bounds
 from pajapy.model.sparse import lengths, row_numbers, scaled_rows, stacked, sums, take_rows
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.structure.absolute_values import find_absolute_values
 from pajapy.structure.indicators import indicators
 
 _FEWEST_ITEMS = 15  # below this, a node is mostly Python whatever is left out
@@ -90,7 +91,7 @@ def find_items(model: Model) -> ConicItems | None:
     ranges, least, most = _ranges(A, b, inequality, item, model.integer, (lower, upper))
     if (least > most)[semicontinuous].any():
         return None
-    magnitudes = _magnitudes(A, b, (item >= 0) & ~model.integer, model.integer)
+    magnitudes = _magnitudes(model, (item >= 0) & ~model.integer)
     item[atoms.phi] = item[atoms.w] = item[atoms.x]
     plain = (item < 0) & ~model.integer
     own = plain[magnitudes.s] & (lower[magnitudes.s] <= 0)
@@ -132,17 +133,12 @@ def _atoms(model: Model, block: Block, item: Ints) -> tuple[Atoms, Bools]:
     return Atoms(phi[fits], w[fits], x[fits], (a[2] ** 2 / (a[0] * a[1]))[fits]), is_atom
 
 
-def _magnitudes(A: sp.csr_array, b: Floats, semicontinuous: Bools, integer: Bools) -> Magnitudes:
-    first = A.indptr[:-1][(lengths(A) == 2) & (b == 0)]
-    at_s, at_x = np.append(first, first + 1), np.append(first + 1, first)
-    s, x = A.indices[at_s], A.indices[at_x]
-    fits = (A.data[at_s] < 0) & ~integer[s] & semicontinuous[x]
-    pairs, pair = np.unique(np.array([s[fits], x[fits]]), axis=1, return_inverse=True)
-    slope, steepest = (A.data[at_x] / -A.data[at_s])[fits], np.zeros((2, pairs.shape[1]))
-    np.maximum.at(steepest, ((slope > 0).astype(int), pair.ravel()), np.abs(slope))
-    both = np.flatnonzero(steepest.min(axis=0) > 0)
-    both = both[np.unique(pairs[0, both], return_index=True)[1]]
-    return Magnitudes(pairs[0, both], pairs[1, both], steepest.min(axis=0)[both])
+def _magnitudes(model: Model, semicontinuous: Bools) -> Magnitudes:
+    found = find_absolute_values(model.A, model.row_lower, model.row_upper, ~model.integer)
+    found, x, weight = found.of_single_variables()
+    fits = np.flatnonzero(semicontinuous[x])
+    fits = fits[np.unique(found.columns[fits], return_index=True)[1]]
+    return Magnitudes(found.columns[fits], x[fits], weight[fits])
 
 
 def _ranges(

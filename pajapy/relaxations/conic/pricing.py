@@ -13,13 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pajapy.model.sparse import sums
+from pajapy.model.tolerances import ROUNDING
 from pajapy.problem import Floats
 from pajapy.relaxations.conic.item_form import ColumnPrices
 from pajapy.relaxations.conic.items import ConicItems
 from pajapy.relaxations.dual_bound import is_farkas_proof
 from pajapy.relaxations.protocol import Box
-
-_ROUNDING = 1e-14  # of a bound's terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +56,7 @@ class ItemPricing:
         ends, integers = np.where(r > 0, self._lower, self._upper), items.model.integers
         ends[integers] = np.where(r[integers] > 0, *box)
         paid = np.where(r == 0, 0.0, r * ends)
-        rounding = _ROUNDING * (prices.terms + np.abs(paid).sum())
+        rounding = ROUNDING * (prices.terms + np.abs(paid).sum())
         bound = float(paid.sum() + prices.constant - rounding)
         # All items that would stay at zero cost the same; the slope there tells them apart.
         up, down = (kink + slope) * items.most, (slope - kink) * items.least

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pajapy.engines.conic.protocol import Claim
+from pajapy.model.model import Model
 from pajapy.relaxations.conic.solver import ConicSolution, ConicSolver, usable
 from pajapy.relaxations.protocol import Box, NodeResult
 
@@ -15,11 +16,20 @@ _PATIENCE = 4  # attempts at a node; branching does better than more
 _ROUGH_ROOT_FROM = 200_000  # nonzeros, at which refining each step takes seconds
 
 
+def interior_point_work(model: Model) -> float:
+    """Estimates the work of one interior-point solve."""
+    return 5e-4 + 2e-6 * (model.nonzeros + 4 * (model.n + model.A.shape[0]))
+
+
 class ConicRelaxation:
     cheap = False
 
     def __init__(self, solver: ConicSolver) -> None:
         self._solver, self._model = solver, solver.model
+
+    @property
+    def has_root(self) -> bool:
+        return "root" in vars(self)
 
     @cached_property
     def root(self) -> ConicSolution:

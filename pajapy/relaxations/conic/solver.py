@@ -98,7 +98,6 @@ class ConicSolver:
         self._largest_cost = float(np.abs(model.c * model.sizes).max(initial=0.0)) or 1.0
         self.cost_scale = 1 / self._largest_cost
         self._last_point: Floats | None = None
-        self._iterations = self.boxes = 0
 
     @cached_property
     def _form(self) -> ConicForm:
@@ -107,14 +106,6 @@ class ConicSolver:
     def of(self, model: Model) -> ConicSolver:
         """The solver of another model, on the same engines and clock."""
         return ConicSolver(model, self._engines, self.clock)
-
-    def relax(self, model: Model) -> Relaxed:
-        return relax(model, self._engines, self.clock)
-
-    @property
-    def mean_iterations(self) -> float:
-        """An engine's steps for each box, retries included."""
-        return self._iterations / max(self.boxes, 1)
 
     def expect(self, value: float) -> None:
         """Scale the objective for values like this one: the engines' gaps are absolute below 1."""
@@ -189,7 +180,6 @@ class ConicSolver:
             value = restriction.constant
             yield ConicSolution(value, restriction.x, value, claim=Claim.POINT, box=box)
             return
-        self.boxes += 1
         for name, effort, rescale in self._engines.attempts(rough):
             if self.clock.must_stop():
                 return
@@ -222,7 +212,6 @@ class ConicSolver:
     def ask(self, problem: ConicProblem, name: str, effort: Effort) -> ConicAnswer:
         """An engine's unchecked answer, with its work charged."""
         answer = self._engines[name].solve(problem, effort, self.clock)
-        self._iterations += answer.iterations
         psd = sum((k * (k + 1) / 2) ** 2 * (1 + k / 20) for k in problem.shape.psd)
         size = problem.A.nnz + 4 * len(problem.b) + 20 * problem.shape.exponential + psd / 2
         self.clock.work += 1e-7 * size * (answer.iterations + 3)
@@ -231,9 +220,9 @@ class ConicSolver:
 
 def relax(model: Model, engines: Engines, clock: Clock) -> Relaxed:
     """Roughly, to guide a reduction."""
-    solver, work = ConicSolver(model, engines, clock), clock.work
+    solver = ConicSolver(model, engines, clock)
     root = solver.solve(model.lower, model.upper, usable, None, _PRESOLVE_PATIENCE, rough=True)
-    return Relaxed(root.value, root.bound, root.x, clock.work - work)
+    return Relaxed(root.value, root.bound, root.x)
 
 
 def _checked(

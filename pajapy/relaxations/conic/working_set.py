@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from pajapy.engines.conic.protocol import Claim, Effort
-from pajapy.model.propagation import Infeasible, Sides, rounded_inward
-from pajapy.model.sparse import row_numbers, sums, take_rows
+from pajapy.model.sparse import row_numbers, sums
 from pajapy.problem import Bools, Floats
 from pajapy.relaxations.conic.item_form import ItemForm
 from pajapy.relaxations.conic.items import ConicItems
@@ -52,10 +51,6 @@ class WorkingSet:
         self._model = model = items.model
         self._pricing, self._volatility = ItemPricing(items), _volatilities(items)
         self._places = np.searchsorted(model.integers, items.indicator)
-        pure = sums(row_numbers(model.A), ~model.integer[model.A.indices], model.A.shape[0]) == 0
-        A = take_rows(model.A, pure)[:, model.integers]
-        self._sides = Sides(A, model.row_lower[pure], model.row_upper[pure])
-        self._all = np.ones(len(model.integers), dtype=bool)
         self._nodes = self._spent = 0  # the nonzeros of all the problems solved
 
     @cached_property
@@ -81,12 +76,14 @@ class WorkingSet:
             return False
         used = self._in_use(self._root)
         if pays := self._size(used) <= _MOST_SIZE * self._whole_size:
-            self._say(f"Structure: a working set of {used.sum()} among {len(used)} switched items")
+            self._say(
+                f"Structure: a working set of {used.sum()} among {len(used)} semicontinuous items"
+            )
         return pays
 
     def solve(self, box: Box, warm: Any, cutoff: float) -> NodeResult:
-        gap_tolerance = max(self._nodes, _TRIAL_NODES)
-        if self.pays_at_the_root and self._spent <= gap_tolerance * self._whole_size:
+        budget = max(self._nodes, _TRIAL_NODES)
+        if self.pays_at_the_root and self._spent <= budget * self._whole_size:
             self._nodes += 1
             with self._solver.clock.charging("conic"):
                 at = self._bounded(box, warm, cutoff)
@@ -96,10 +93,6 @@ class WorkingSet:
         return replace(self._plain.solve(box, None, cutoff), warm=warm)
 
     def _bounded(self, box: Box, warm: bytes | None, cutoff: float) -> NodeResult | None:
-        try:
-            box = rounded_inward(*self._sides.tighten(*box), self._all)
-        except Infeasible:
-            return NodeResult(math.inf, box)
         if warm is None:
             opened = self._in_use(self._root)
         else:
@@ -132,7 +125,6 @@ class WorkingSet:
         if not part.free.any() or solver.clock.must_stop():
             return None
         self._spent += part.problem.nonzeros
-        solver.boxes += 1
         solver.clock.work += _ROUND_WORK
         answer = solver.ask(part.problem, engine, effort)
         if answer.x is None or answer.y is None or not np.isfinite(answer.y).all():
@@ -163,8 +155,10 @@ class WorkingSet:
         idle = allowed & ~used
         spare = _best(priced.appeal, idle, _SPARE + int((idle & (priced.appeal > 0)).sum()))
         at.warm = np.packbits(used | spare).tobytes()
-        if len(used) >= _MOSTLY * len(self._all):  # a switch's own value says little inside a norm
-            at.scores = np.zeros(len(self._all))
+        if len(used) >= _MOSTLY * len(
+            self._model.integers
+        ):  # a switch's own value says little inside a norm
+            at.scores = np.zeros(len(self._model.integers))
             at.scores[self._places] = self._risks(at.solution)
         return at
 

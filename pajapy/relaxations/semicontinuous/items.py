@@ -14,10 +14,8 @@ import scipy.sparse as sp
 
 from pajapy.model.sparse import kept_entries, lengths, row_numbers, sums, take_rows
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.structure.absolute_values import find_absolute_values
 from pajapy.structure.objective.composite import Composite
-
-_MOST_SIDE_ROWS = 40  # each is dense in every QP
-_MOST_UNSWITCHED = 40  # columns, which are in every QP
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,17 +43,13 @@ def find_items(problem: Composite, curved: Bools) -> Items | None:
     row, is_binary = row_numbers(A), A.indices < k
     binaries = sums(row, is_binary, A.shape[0])
     local = (lengths(A) - binaries == 1) & (binaries >= 1) & (binaries <= 2)
-    indicator = _Switches(problem, local)
+    indicator = _Indicators(problem, local)
     magnitude, factor, defining = _magnitudes(problem, curved | (indicator.first >= 0))
     side_rows = ~local & ~defining & ~indicator.exclusive
     plain = np.flatnonzero(
         (np.arange(n) >= k) & (indicator.first < 0) & ~np.isin(np.arange(n), magnitude)
     )
-    if (
-        side_rows.sum() > _MOST_SIDE_ROWS
-        or len(plain) > _MOST_UNSWITCHED
-        or not indicator.are_sound()
-    ):
+    if not indicator.are_sound():
         return None
     parts = [(plain, np.full(len(plain), k), problem.lower[plain], problem.upper[plain])]
     column, owner, lower, upper = map(np.concatenate, zip(*parts, *indicator.items()))
@@ -72,7 +66,7 @@ def find_items(problem: Composite, curved: Bools) -> Items | None:
     return Items(column, owner, lower, upper, spread, side_rows) if (lower <= upper).all() else None
 
 
-class _Switches:
+class _Indicators:
     """For each column, the one or two binaries in the `local` rows that hold it."""
 
     def __init__(self, problem: Composite, local: Bools) -> None:
@@ -139,23 +133,16 @@ class _Switches:
 
 
 def _magnitudes(problem: Composite, taken: Bools) -> tuple[Ints, Floats, Bools]:
-    """For each column x, a t ≥ factor · |x| that nothing wants larger, or −1; and t's rows."""
+    """Finds for each column x a t ≥ factor · |x| that nothing wants larger, or −1; and t's rows."""
     A, n, row = problem.A, problem.n, row_numbers(problem.A)
-    # Each row as it reads with ≥ 0, if it is a comparison of two continuous variables.
     above, below = np.isfinite(problem.row_upper), np.isfinite(problem.row_lower)
-    a = A.data * np.where(below, 1, -1)[row]
-    side = np.where(below, problem.row_lower, problem.row_upper)
-    pair = (lengths(A) == 2) & (above != below) & (side == 0)
-    pair &= sums(row, A.indices < problem.integers, len(pair)) == 0
-    lifts = (a > 0) | (above & below)[row]
+    lifts = np.where(A.data > 0, below[row], above[row])
     fits = ~taken & (problem.c >= 0) & (problem.lower <= 0) & np.isinf(problem.upper)
-    fits &= (sums(A.indices, lifts, n) == 2) & (sums(A.indices, lifts & pair[row], n) == 2)
-    found = np.flatnonzero(lifts & fits[A.indices])
-    entries = found[np.argsort(A.indices[found], kind="stable")].reshape(-1, 2)
-    others = 2 * A.indptr[row[entries]] + 1 - entries
-    x, slope = A.indices[others], a[others] / a[entries]
-    good = (x[:, 0] == x[:, 1]) & (slope[:, 0] == -slope[:, 1]) & ~fits[x[:, 0]]
-    good &= (np.bincount(x[good, 0], minlength=n) == 1)[x[:, 0]]
+    fits &= (sums(A.indices, lifts, n) == 2) & (np.arange(n) >= problem.integers)
+    found = find_absolute_values(A, problem.row_lower, problem.row_upper, fits)
+    found, x, weight = found.of_single_variables()
+    good = ~fits[x] & (x >= problem.integers) & (above != below)[found.rows].all(axis=1)
+    good &= (np.bincount(x[good], minlength=n) == 1)[x]
     magnitude, factor = np.full(n, -1), np.zeros(n)
-    magnitude[x[good, 0]], factor[x[good, 0]] = A.indices[entries[good, 0]], np.abs(slope[good, 0])
-    return magnitude, factor, np.isin(np.arange(len(pair)), row[entries[good]])
+    magnitude[x[good]], factor[x[good]] = found.columns[good], weight[good]
+    return magnitude, factor, np.isin(np.arange(len(above)), found.rows[good])

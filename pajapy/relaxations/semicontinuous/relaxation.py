@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pajapy.model.sparse import sums
+from pajapy.model.sparse import lengths, sums
 from pajapy.presolve.indicators.diagonal import Diagonals, weights_of_use
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.relaxations.protocol import Box, NodeResult
@@ -23,30 +23,33 @@ from pajapy.run.clock import Clock
 from pajapy.structure.objective.composite import Composite
 
 _LEAST_SHARE = 1e-3  # of the curvature, that the diagonal must have for its perspective to pay
-_FEW_SIDE_ROWS = 8  # with more, and no term that couples items, cuts and projections do better
+_CORE_GAIN = 30  # Without a term that couples items, the core's node is so many times cheaper.
 _MOST_STEPS, _MOST_ROOT_STEPS = 12, 60
 _SETTLING_STEPS = 6  # from a cold start, in which binaries may still leave the working set
 _ENTERING = 20  # binaries at one step, or a fifth of those in use
 _PRECISE = 1e-8  # the relative gap at a leaf
 _ENOUGH = 0.1  # of the distance to the cutoff: a smaller gap would not change the search
 _QP_WORK = 2e-9  # seconds, for the cube of the items in a step
+_MISJUDGED, _SHORTEST = 0.9, 0.01  # A step may miss its promised gain by the first share.
 _FAR = 0.03  # of the value, which stands for that distance if it is less
 
 
 def recognise_semicontinuous(
-    problem: Composite, clock: Clock, diagonals: Diagonals
+    problem: Composite, clock: Clock, diagonals: Diagonals, conic_work: float
 ) -> SemicontinuousRelaxation | None:
+    """A step must cost less than `conic_work`, which is that of a node without this relaxation."""
     curved = np.bincount(problem.G.indices, minlength=problem.n) > 0
     for loss in problem.losses:
         curved |= loss.used
     if not SparseSmooth.fits(problem) or (items := find_items(problem, curved)) is None:
         return None
-    smooth, semicontinuous = (
-        SparseSmooth(problem),
-        np.unique(items.column[items.owner < problem.integers]),
-    )
-    if not (smooth.coupled or problem.losses) and items.side_rows.sum() > _FEW_SIDE_ROWS:
+    # The side rows and the items without an indicator are dense in every QP.
+    dense = items.side_rows.sum() + (items.owner == problem.integers).sum()
+    is_coupled = bool(problem.losses) or (lengths(problem.G) > 1).any()
+    if _QP_WORK * float(dense + _ENTERING) ** 3 > conic_work / (1 if is_coupled else _CORE_GAIN):
         return None
+    smooth = SparseSmooth(problem)
+    semicontinuous = np.unique(items.column[items.owner < problem.integers])
     relaxation = SemicontinuousRelaxation(problem, items, smooth, clock)
     if smooth.dense and not _take_diagonal(relaxation, smooth, semicontinuous, clock, diagonals):
         return None
@@ -86,13 +89,13 @@ def _take_diagonal(
 
 
 class SemicontinuousRelaxation:
-    cheap = True
+    name, cheap = "semicontinuous", True
 
     def __init__(
         self, problem: Composite, items: Items, smooth: SparseSmooth, clock: Clock
     ) -> None:
         self._items, self._smooth, self._clock = items, smooth, clock
-        self._n, self._k = problem.n, problem.integers
+        self._n, self._k, self._has_losses = problem.n, problem.integers, bool(problem.losses)
         self.pricing = Pricing(problem, items, smooth.diagonal)
         self.whole = np.zeros(self._k), np.ones(self._k)
         self._last: tuple[Iterate, Floats, Tangent | None] | None = None
@@ -137,7 +140,7 @@ class SemicontinuousRelaxation:
                 break
             if after.value == math.inf and pricing.proves_infeasible(after.multipliers, whole):
                 return NodeResult(math.inf, box)
-            now = after
+            now = self._damped(now, after, found is not None) if self._has_losses else after
             found = now if now.value < math.inf else None
         if best is None or (found is None and best.bound < cutoff):
             return NodeResult(-math.inf, box)
@@ -149,6 +152,30 @@ class SemicontinuousRelaxation:
             x = sums(self._items.column[now.items], now.x, self._n)
             self._last = now, x, self._smooth.at(x)
         return self._last[1:]
+
+    def _value(self, at: Iterate) -> float:
+        tangent, pricing, z = self._tangent(at)[1], self.pricing, np.zeros(self._k + 1)
+        z[at.binaries] = at.z
+        ratio = at.x / np.maximum(z[self._items.owner[at.items]], 1e-12)
+        own = (pricing.d[at.items] * ratio + pricing.extra[at.items]) @ at.x
+        return math.inf if tangent is None else tangent.value + own + pricing.fixed_costs @ z
+
+    def _damped(self, now: Iterate, after: Iterate, is_inside: bool) -> Iterate:
+        """Shortens a step that a loss's curvature misjudged, as Huber's does far from its kink."""
+        if after.value == math.inf:
+            return after
+        before, share, shorter = self._value(now), 1.0, after
+        promised = abs(after.value - before) + _PRECISE * abs(before)
+        while share > _SHORTEST:
+            expected = before + share * (after.value - before)
+            self._clock.work += self._smooth.work
+            if not self._value(shorter) > expected + _MISJUDGED * share * promised:
+                break
+            share /= 2
+            shorter = now.towards(after, share)
+        if shorter is not after and is_inside:
+            shorter.value = self._value(shorter)
+        return shorter
 
     def _is_solved(self, now: Iterate, bound: float, cutoff: float, leaf: bool) -> bool:
         size = abs(now.value)

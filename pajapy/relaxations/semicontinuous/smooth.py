@@ -9,13 +9,13 @@ from functools import partial
 import numpy as np
 
 from pajapy.model.sparse import first_entries, lengths, sums, take_rows
+from pajapy.model.tolerances import ROUNDING
 from pajapy.problem import Floats, Ints
 from pajapy.structure.objective.composite import Composite, Local
 from pajapy.structure.objective.smooth import SQUARED_TERMS, loss_slope_terms
 
 _MOST_DENSE = 1000  # columns of a matrix that gives up a diagonal
 _MOST_ENTRIES = 6e7  # of the coupled terms, and of the remembered rows of their Gram matrix
-_ROUNDING = 1e-14
 _FEW_TERMS = 100  # up to which a product with the terms themselves is cheaper than that memory
 
 
@@ -95,7 +95,7 @@ class SparseSmooth:
             Qx = x[used] @ self._gram.take(rows, axis=0)
         gradient = self.c + 2 * Qx
         # A square that is multiplied out loses digits where its terms cancel.
-        doubt = _ROUNDING * (abs(self._constant) + np.abs(self.c[used]) @ np.abs(x[used]))
+        doubt = ROUNDING * (abs(self._constant) + np.abs(self.c[used]) @ np.abs(x[used]))
         value, parts = self._constant + (gradient - Qx) @ x - doubt, []
         for loss in self._losses:
             if (part := loss.at(x)) is None:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pajapy.engines.qp.daqp import QpAnswer, solve_qp
+from pajapy.model.sparse import sums
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.relaxations.semicontinuous.items import Items
 from pajapy.relaxations.semicontinuous.pricing import Pricing
@@ -33,6 +34,18 @@ class Iterate:
     z: Floats
     multipliers: Floats
     value: float = math.inf  # what the QP expected; infinite if it could not meet the rows
+
+    def towards(self, other: Iterate, share: float) -> Iterate:
+        """Returns the point this share of the way there, whose value is not known."""
+
+        def mixed(own: Ints, mine: Floats, others: Ints, theirs: Floats) -> tuple[Ints, Floats]:
+            places, where = np.unique(np.append(own, others), return_inverse=True)
+            return places, sums(where, np.append((1 - share) * mine, share * theirs), len(places))
+
+        items, x = mixed(self.items, self.x, other.items, other.x)
+        binaries, z = mixed(self.binaries, self.z, other.binaries, other.z)
+        multipliers = (1 - share) * self.multipliers + share * other.multipliers
+        return Iterate(items, x, binaries, z, multipliers)
 
 
 def newton_step(

@@ -23,11 +23,11 @@ from pajapy.model.sparse import (
     take_rows,
     widened,
 )
+from pajapy.model.tolerances import ROUNDING
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.structure.affine import Affine, same
 from pajapy.structure.objective.composite import Composite
 
-_ROUNDING = 1e-14  # of a row's side: the room that it may leave and still be an equation
 _MOST_GROWTH = 1e4  # of the product of r along a stretch, by which rounding errors grow too
 
 
@@ -195,7 +195,7 @@ def _ties(problem: Composite) -> _Ties | None:
         np.maximum.at(low, pair, limits.min(axis=0))
         np.minimum.at(high, pair, limits.max(axis=0))
         np.maximum.at(size, pair, np.abs(value * lift / b))
-        closed = np.isfinite(low) & (high - low <= _ROUNDING * (size + np.abs(low)))
+        closed = np.isfinite(low) & (high - low <= ROUNDING * (size + np.abs(low)))
         at[closed], s[closed] = value, low[closed]
     found = (binary >= 0) & np.isfinite(at) & (np.bincount(pair, odd, count) == 0)
     if not found.any():

@@ -72,6 +72,7 @@ class Composite:
     integers: int
     link: Link | None
     lift: Callable[[Floats], Floats | None]  # to a point of the model, if that is cheap
+    restore: Callable[[Floats], Floats]  # It leaves the variables of the terms at zero.
 
     @property
     def n(self) -> int:

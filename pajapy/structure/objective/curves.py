@@ -13,7 +13,7 @@ Expansion = tuple[Floats, Floats, Floats]  # φ, φ′ and φ″
 
 # A function that is finite at 0 but infinitely steep there follows its tangent below this point.
 _EDGE = 1e-14
-_ROUNDING = 1e-12  # by which an argument may fall short of 0
+_SHORTFALL = 1e-12  # by which an argument may fall short of 0
 _NEAR_ZERO = 1e-6  # from where the curvature of a power below 2 is held level
 _TINY = 1e-300
 
@@ -82,7 +82,7 @@ class Logarithm:
     downhill, bottomless = 1, True
 
     def at(self, u: Floats) -> Expansion | None:
-        return (-np.log(u), -1 / u, 1 / u**2) if u.min() > _ROUNDING else None
+        return (-np.log(u), -1 / u, 1 / u**2) if u.min() > _SHORTFALL else None
 
     def support(self, slopes: Floats) -> tuple[Floats, Floats]:
         slopes = np.minimum(slopes, -_TINY)
@@ -96,7 +96,7 @@ class Entropy:
     downhill, bottomless = 0, False
 
     def at(self, u: Floats) -> Expansion | None:
-        if u.min() < -_ROUNDING:
+        if u.min() < -_SHORTFALL:
             return None
         inside = np.maximum(u, _EDGE)
         slope = np.log(inside) + 1
@@ -156,7 +156,7 @@ class LowPower:
 
     def at(self, u: Floats) -> Expansion | None:
         p = self.p
-        if (u < -np.sign(p) * _ROUNDING).any():
+        if (u < -np.sign(p) * _SHORTFALL).any():
             return None
         inside = np.maximum(u, _EDGE)
         slope = -(inside ** (p - 1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from pajapy.model.sparse import row_numbers
 from pajapy.problem import Floats
-from pajapy.structure.objective.absolute import find_absolutes
+from pajapy.structure.objective.absolute import find_absolutes, remove_absolutes
 from pajapy.structure.objective.curves import Huber
 from pajapy.structure.objective.peeling import Peeling
 from pajapy.structure.objective.separable import add_terms
@@ -34,7 +34,7 @@ def peel_huber(peeling: Peeling) -> None:
         whole = u.at(x)
         x[s] = (np.clip(whole, -M, M) - whole) / slope
 
-    absolutes.remove(peeling)
+    remove_absolutes(peeling, absolutes)
     peeling.kept[s] = False
     peeling.fills.append(fill)
     peeling.replace_squares(squares[np.delete(np.arange(len(squares.h)), rows)])

@@ -22,7 +22,7 @@ from pajapy.model.propagation import activity_range
 from pajapy.model.sparse import lengths, stacked, sums
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.structure.affine import Affine
-from pajapy.structure.objective.absolute import find_absolutes
+from pajapy.structure.objective.absolute import find_absolutes, remove_absolutes
 from pajapy.structure.objective.curves import HighPower, LowPower
 from pajapy.structure.objective.peeling import Peeling
 from pajapy.structure.objective.separable import add_terms
@@ -179,7 +179,7 @@ def _take_high(peeling: Peeling, p: Floats, weights: Floats, u: Affine, signed: 
         absolute_of = np.full(model.n, -1)
         absolute_of[absolutes.columns] = np.arange(len(absolutes.columns))
         opened = lone & (absolute_of[t] >= 0)
-        absolutes.remove(peeling)
+        remove_absolutes(peeling, absolutes)
         inner = absolutes.inner[absolute_of[t[opened]]].scaled(a[opened])
         add_terms(peeling, HighPower(p[opened]), weights[opened], inner)
         p, weights, u, signed = p[~opened], weights[~opened], u[~opened], signed[~opened]

@@ -92,4 +92,5 @@ def _composite(peeling: Peeling, link: Link | None) -> Composite:
         len(model.integers),
         link,
         lift,
+        reduce.restore,
     )

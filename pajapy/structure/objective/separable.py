@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.propagation import CONFLICT, activity_range
+from pajapy.model.propagation import activity_range
+from pajapy.model.tolerances import CONFLICT
 from pajapy.problem import Floats, Ints
 from pajapy.structure.affine import Affine
 from pajapy.structure.objective.curves import Curve

@@ -1,0 +1,58 @@
+"""Presolves a model, and finds the special relaxation that suits it, if there is one."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from pajapy.driver.lazy import LazyConstraints
+from pajapy.driver.warm_start import WarmStart
+from pajapy.presolve.chain import clean, reformulate
+from pajapy.presolve.stages import Tools
+from pajapy.presolve.step import Presolved
+from pajapy.relaxations.conic.solver import Engines, relax
+from pajapy.relaxations.special import Special, find_structure
+from pajapy.run.state import State
+from pajapy.structure.restrictions import may_have_restrictions
+
+
+class Presolver:
+    """It serves one scaling of the model. Its methods raise `Infeasible`."""
+
+    def __init__(self, state: State, engines: Engines, warm: WarmStart) -> None:
+        self._state, options, clock = state, state.options, state.clock
+        relaxed = partial(relax, engines=engines, clock=clock)
+        self._tools = Tools(
+            options, clock.must_stop, relaxed, notes=warm.notes, diagonals=warm.diagonals
+        )
+        self.lazy: LazyConstraints | None = None
+
+    def presolve(self, model: Presolved) -> tuple[Presolved, Special | None]:
+        """A special relaxation needs the model only cleaned, so that its structure is plain."""
+        state, options = self._state, self._state.options
+        with state.clock.charging("presolve"):
+            cleaned, special = self._recognise(model)
+            wanted = options.presolve and options.presolve_lazy and state.distinct is None
+            if wanted and not (self.lazy or special) and may_have_restrictions(cleaned.model):
+                self.lazy = LazyConstraints(cleaned)
+                find = partial(self.lazy.find_special, self._recognise)
+                if self._wants_special():
+                    found = self._tools.notes.unless_idle("lazy", cleaned, find)
+                    cleaned, special = found or (cleaned, None)
+        return (cleaned, special) if special else (self.reformulate(cleaned), None)
+
+    def reformulate(self, cleaned: Presolved) -> Presolved:
+        with self._state.clock.charging("presolve"):
+            return reformulate(cleaned, self._tools)
+
+    def _wants_special(self) -> bool:
+        options = self._state.options
+        wanted = options.special_relaxations and options.algorithm in ("auto", "conic_tree")
+        return wanted and not self._state.clock.must_stop()
+
+    def _recognise(self, model: Presolved) -> tuple[Presolved, Special | None]:
+        tools = self._tools
+        cleaned = clean(model, tools)
+        if not self._wants_special():
+            return cleaned, None
+        find = partial(find_structure, cleaned.model, self._state.clock, tools.diagonals)
+        return cleaned, tools.notes.unless_idle("structure", cleaned, find)
