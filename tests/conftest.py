@@ -26,11 +26,3 @@ def shared():
     if not folder.is_dir():
         pytest.skip("needs the data folder ../shared")
     return folder
-
-
-@pytest.fixture(autouse=True)
-def _past_the_search_of_small_models(request, monkeypatch):
-    """The tests of these parts use small models, which would otherwise never reach them."""
-    parts = {"bench", "engines", "heuristics", "parallel", "presolve", "relaxations", "search"}
-    if request.path.parent.name in parts:
-        monkeypatch.setattr("pajapy.driver.driver.is_small", lambda *_: False)

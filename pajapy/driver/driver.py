@@ -160,7 +160,14 @@ class Driver:
         state, warm = self.state, self._warm
         state.use(replace(state.check, presolved=presolved, on_refusal=self._on_refusal))
         space = Workspace(state, self._engines, special, solve_sub_mip, warm.history)
-        return Root(space, partial(settle_unbounded, state, self._solve_aside), warm.dives)
+        return Root(space, self._on_no_bound, warm.dives)
+
+    def _on_no_bound(self) -> None:
+        state, lazy = self.state, self._presolver.lazy
+        if lazy is not None and state.restart is None:
+            state.restart = lazy.take_all_back()
+        if state.restart is None:
+            settle_unbounded(state, self._solve_aside)
 
     def _on_refusal(self, presolved: Presolved, x: Floats) -> None:
         state, lazy = self.state, self._presolver.lazy

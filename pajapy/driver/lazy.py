@@ -11,13 +11,17 @@ from functools import partial
 
 import numpy as np
 
+from pajapy.presolve.cleanup.scaling import scale
 from pajapy.presolve.step import Presolved, Step
 from pajapy.problem import Bools, Floats
+from pajapy.relaxations.conic.relaxation import interior_point_work
 from pajapy.relaxations.special import Special
 from pajapy.run.restart import Restart
 from pajapy.structure.restrictions import Restrictions
 
 _WORTHWHILE = 0.1  # The constraints must make this share of the model to be worth a restart.
+_BULK = 0.6  # From this share, it costs little to solve the rest first and see whether they bind.
+_SLOW_ROOT, _NEARBY = 0.02, 0.01  # The second is a step from zero, in the scaled variables.
 _MANY_ROWS = 8  # A special relaxation takes so many dense rows in its stride.
 _MOST_CHANGES = 3  # After so many, all constraints come back.
 Recognise = Callable[[Presolved], tuple[Presolved, Special | None]]
@@ -37,7 +41,9 @@ class LazyConstraints:
             return self._full
         model, count = restrictions.model_without(groups), restrictions.count(groups)
         fill = partial(restrictions.filled, groups=groups)
-        return self._full.after(Step(model, "slack constraints set aside", count, fill))
+        relaxed = self._full.after(Step(model, "slack constraints set aside", count, fill))
+        # Their constants were taken for the sizes of their variables.
+        return relaxed.after(scale(model, None))
 
     def _restart(self, reason: str, aside: Bools) -> Restart:
         self._changes += 1
@@ -66,6 +72,20 @@ class LazyConstraints:
                 break
             groups = slack
         return None
+
+    def without_the_bulk(self) -> Presolved | None:
+        """Sets aside the constraints that make most of a slow root, if they have room at zero."""
+        restrictions, model = self._restrictions, self._full.model
+        groups = restrictions.optional
+        if interior_point_work(model) < _SLOW_ROOT or restrictions.share(groups) < _BULK:
+            return None
+        step = _NEARBY * np.random.default_rng(0).choice([-1, 1], model.n)
+        for x in step, -step:
+            groups = restrictions.hold(np.clip(0, model.lower, model.upper) + x, groups)
+        if restrictions.share(groups) < _BULK:
+            return None
+        self._aside, self._changes = groups, 1
+        return self._relaxed(groups)
 
     def review(self, presolved: Presolved, solutions: Sequence[Floats]) -> Restart | None:
         """Once, sets aside what has room at all these solutions, of the root or of the problem."""

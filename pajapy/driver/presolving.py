@@ -33,12 +33,18 @@ class Presolver:
             cleaned, special = self._recognise(model)
             wanted = options.presolve and options.presolve_lazy and state.distinct is None
             if wanted and not (self.lazy or special) and may_have_restrictions(cleaned.model):
-                self.lazy = LazyConstraints(cleaned)
-                find = partial(self.lazy.find_special, self._recognise)
-                if self._wants_special():
-                    found = self._tools.notes.unless_idle("lazy", cleaned, find)
-                    cleaned, special = found or (cleaned, None)
+                cleaned, special = self._without_slack(cleaned)
         return (cleaned, special) if special else (self.reformulate(cleaned), None)
+
+    def _without_slack(self, cleaned: Presolved) -> tuple[Presolved, Special | None]:
+        self.lazy = lazy = LazyConstraints(cleaned)
+        find = partial(lazy.find_special, self._recognise)
+        if self._wants_special() and (
+            found := self._tools.notes.unless_idle("lazy", cleaned, find)
+        ):
+            return found
+        rest = lazy.without_the_bulk()
+        return cleaned if rest is None else clean(rest, self._tools), None
 
     def reformulate(self, cleaned: Presolved) -> Presolved:
         with self._state.clock.charging("presolve"):

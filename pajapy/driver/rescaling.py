@@ -54,7 +54,7 @@ class Rescaling:
         state.may_rescale = self._left > 0
         state.forget_bound()
         return Restart(
-            "Rescaling: the solution has another size than the data suggested", self.first
+            "Rescaling: the solution is not of the size that the data suggest", self.first
         )
 
     def _audit(self) -> None:

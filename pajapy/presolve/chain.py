@@ -28,7 +28,7 @@ from pajapy.presolve.indicators.binaries import linearise_binary_squares, mark_b
 from pajapy.presolve.indicators.diagonal import extract_diagonals
 from pajapy.presolve.indicators.norm_perspective import norm_perspectives
 from pajapy.presolve.indicators.off_values import shift_off_values
-from pajapy.presolve.indicators.perspective import quadratic_perspectives
+from pajapy.presolve.indicators.perspective import conic_perspectives, quadratic_perspectives
 from pajapy.presolve.indicators.projection import project_demands
 from pajapy.presolve.indicators.shared_perspective import shared_perspectives
 from pajapy.presolve.indicators.sums import sum_exclusive_indicators
@@ -107,6 +107,7 @@ _REFORMULATING = (
     _simplifying(reduce("integer", name_integral_entries)),
     _simplifying(reduce("perspective", sum_exclusive_indicators)),
     reduce("perspective", variable_bounds),
+    _simplifying(reduce("perspective", conic_perspectives)),
     if_the_bound_rises(
         before=guided("diagonal", _diagonals),
         always=_simplifying(

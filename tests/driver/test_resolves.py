@@ -9,8 +9,8 @@ import pytest
 from parametric_models import Model, answer
 
 import pajapy  # noqa: F401
-from pajapy.driver import warm_start as memory
-from pajapy.model import scaling_cache as kept_units
+from pajapy.driver import warm_start
+from pajapy.model import scaling_cache
 from pajapy.presolve.indicators import diagonal
 from pajapy.run.backoff import Backoff
 
@@ -58,7 +58,7 @@ def counting(monkeypatch, module, name):
 
 @pytest.mark.parametrize(("warm", "times"), [(True, 1), (False, 3)])
 def test_units_and_the_diagonal_are_kept_only_when_warm(warm, times, monkeypatch):
-    counted = (kept_units, "fitted_units"), (diagonal, "largest_diagonal")
+    counted = (scaling_cache, "fitted_scaling"), (diagonal, "largest_diagonal")
     units, diagonals = (counting(monkeypatch, *what) for what in counted)
     for small in (True, False):
         problem = portfolio()
@@ -79,7 +79,7 @@ def test_a_cold_solve_forgets_what_was_kept():
 def test_a_search_that_outgrows_its_short_cuts_begins_again(capfd):
     problem, fresh = portfolio(), portfolio()
     problem.solve(solver="PAJAPY", small_models=False)
-    problem._solver_cache["PAJAPY"].habits.patience = 1e-9
+    problem._solver_cache["PAJAPY"].work_limit = 0.0
     move(problem), move(fresh)
     value = problem.solve(solver="PAJAPY", small_models=False, verbose=True)
     assert problem.status == "optimal" and "Presolving again" in capfd.readouterr().out
@@ -87,11 +87,15 @@ def test_a_search_that_outgrows_its_short_cuts_begins_again(capfd):
 
 
 def test_a_long_search_leaves_no_short_cuts(monkeypatch):
-    monkeypatch.setattr(memory, "_SHORT", 0.0)
+    monkeypatch.setattr(warm_start, "_SHORT", 0.0)
     problem, diagonals = portfolio(), counting(monkeypatch, diagonal, "largest_diagonal")
     for _ in range(2):
         problem.solve(solver="PAJAPY", small_models=False)
     assert len(diagonals) == 2
+
+
+def test_a_model_that_release_3790f57_pickled_still_loads():
+    assert isinstance(pickle.loads(b"cpajapy.driver.memory\nMemory\n)R."), warm_start.WarmStart)
 
 
 def test_a_solved_model_can_be_copied():

@@ -26,7 +26,7 @@ def search(costs, bound_at, effort=1.0):
     """20 units of the search's own work, against a point of value 1."""
     clock = Clock(None)
     state = SimpleNamespace(clock=clock, best="a point", value=1.0, cutoff=1.0)
-    state.is_over, state.sought_elsewhere = lambda: False, False
+    state.is_over, state.stats = lambda: False, SimpleNamespace()
     state.options = SimpleNamespace(heuristic_effort=effort)
     spenders = [Spender(clock, work) for work in costs]
     budget = Heuristics(state, None, spenders)
@@ -37,10 +37,10 @@ def search(costs, bound_at, effort=1.0):
     return spenders
 
 
-def test_the_debt_of_a_dear_heuristic_does_not_hold_up_rounding():
-    rounding, dear = search([0.01, 50], lambda _: 0.9)
-    assert len(dear.turns) == 1
-    assert sum(work > dear.turns[0] for work in rounding.turns) > 100
+def test_the_debt_of_an_expensive_heuristic_does_not_hold_up_rounding():
+    rounding, expensive = search([0.01, 50], lambda _: 0.9)
+    assert len(expensive.turns) == 1
+    assert sum(work > expensive.turns[0] for work in rounding.turns) > 100
 
 
 def test_the_effort_multiplies_the_budget():

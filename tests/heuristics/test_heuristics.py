@@ -1,21 +1,19 @@
 """Each heuristic alone, from a poor incumbent or none; and the restart and the trial of cuts."""
 
 import itertools
-import math
 
 import cvxpy as cp
 import numpy as np
 import pytest
 
-from pajapy.driver import driver
-from pajapy.driver.driver import Driver
-from pajapy.heuristics import budget, greedy, local_search, neighbourhood
+from pajapy.driver import root
+from pajapy.heuristics import greedy, local_search, neighbourhood
 from pajapy.heuristics.budget import Heuristics
 from pajapy.heuristics.moves import MovePrices, Moves
 from pajapy.model.standard_form import standard_form
 from pajapy.problem import Cone, Problem
 from pajapy.result import Status
-from pajapy.search import restart, tree
+from pajapy.search import restart, trial_runs
 
 
 def subset(unit=1.0):
@@ -39,22 +37,21 @@ def loads(unit=1.0):
 def alone(monkeypatch, name, turns):
     """In place of the dive and the search, one heuristic gets so many turns at the root."""
 
-    def run(driver):
-        state, space = driver.state, driver._space
+    def run(self):
+        state, space = self.space.state, self.space
         every = [
-            space.greedy,
+            greedy.Greedy(state.check.presolved, state.clock, space.subproblems),
             space.heuristics._polish,
             *(a.heuristic for a in space.heuristics._accounts),
         ]
         (chosen,) = (heuristic for heuristic in every if heuristic.name == name)
-        root = space.relaxation.solve(state.model.box, None, math.inf)
         for _ in range(turns):
             if chosen.is_ready():
-                space.heuristics.run(chosen, root)
+                space.heuristics.run(chosen, space.root)
         state.clock.stop(Status.NODE_LIMIT)
 
-    monkeypatch.setattr(Driver, "_find_first_point", run)
-    monkeypatch.setattr(Driver, "_guess", lambda _: None)
+    monkeypatch.setattr(root.Root, "_dive", run)
+    monkeypatch.setattr(root.Root, "_guess", lambda _: None)
     monkeypatch.setattr(greedy, "_LEAST_NONZEROS", 0)
     for module in (local_search, neighbourhood):
         monkeypatch.setattr(module, "_FROM_WORK", 0)
@@ -76,7 +73,13 @@ def alone(monkeypatch, name, turns):
 def test_each_finds_the_true_columns(monkeypatch, name, start, special, unit):
     alone(monkeypatch, name, 12)
     problem, z = subset(unit)
-    problem.solve(solver="PAJAPY", threads=1, special_relaxations=special, warm_start=start)
+    problem.solve(
+        solver="PAJAPY",
+        threads=1,
+        small_models=False,
+        special_relaxations=special,
+        warm_start=start,
+    )
     assert np.flatnonzero(z.value).tolist() == [5, 11, 17]
 
 
@@ -85,7 +88,7 @@ def test_each_finds_the_true_columns(monkeypatch, name, start, special, unit):
 def test_iterated_local_search_levels_the_loads_though_symmetry_is_broken(monkeypatch, unit):
     alone(monkeypatch, "iterated local search", 60)
     problem, _ = loads(unit)
-    problem.solve(solver="PAJAPY", threads=1, warm_start=True)
+    problem.solve(solver="PAJAPY", threads=1, small_models=False, warm_start=True)
     assert problem.value == pytest.approx(3 * (66 * unit) ** 2)
 
 
@@ -93,7 +96,7 @@ def test_a_point_is_found_in_a_thin_ball():
     rng, k = np.random.default_rng(0), cp.Variable(12, integer=True, bounds=[-3, 3])
     A, inside = rng.normal(size=(5, 12)), rng.integers(-2, 3, 12)
     problem = cp.Problem(cp.Minimize(rng.normal(size=12) @ k), [cp.norm(A @ (k - inside)) <= 1.5])
-    problem.solve(solver="PAJAPY", threads=1)
+    problem.solve(solver="PAJAPY", threads=1, small_models=False)
     assert np.linalg.norm(A @ (k.value - inside)) <= 1.5 + 1e-6
 
 
@@ -128,28 +131,8 @@ def test_every_algorithm_gives_them_turns(monkeypatch, algorithm):
     monkeypatch.setattr(Heuristics, "at_node", lambda *args: turns.append(at_node(*args)))
     rng, k = np.random.default_rng(0), cp.Variable(8, integer=True, bounds=[-4, 4])
     problem = cp.Problem(cp.Minimize(cp.norm(rng.normal(size=(12, 8)) @ (k - rng.normal(size=8)))))
-    problem.solve(solver="PAJAPY", threads=1, algorithm=algorithm)
+    problem.solve(solver="PAJAPY", threads=1, small_models=False, algorithm=algorithm)
     assert turns and problem.status == "optimal"
-
-
-def flight(steps=14):
-    p, z = cp.Variable((steps + 1, 2)), cp.Variable((steps + 1, 4), boolean=True)
-    rows = [p[0] == 0, p[-1] == 10, p >= -1, p <= 11, cp.sum(z, axis=1) <= 3]
-    rows += [p <= [4, 4.4] + 100 * z[:, :2], p >= [6, 6] - 100 * z[:, 2:]]
-    rows += [p[:, 0] - p[:, 1] <= 9 + z[:, 0], p[:, 1] - p[:, 0] <= 9 + z[:, 1]]
-    return cp.Problem(cp.Minimize(cp.sum_squares(cp.diff(p))), rows)
-
-
-def test_a_restart_keeps_the_optimum(monkeypatch, capsys):
-    problem = flight()
-    best = problem.solve(solver="PAJAPY", threads=1)
-    monkeypatch.setattr(restart, "_FROM_WORK", 0)
-    monkeypatch.setattr(budget, "_START", 0)
-    options = {"special_relaxations": False, "warm_start": True, "solver_verbose": True}
-    options["algorithm"] = "conic_tree"
-    assert problem.solve(solver="PAJAPY", threads=1, **options) == pytest.approx(best, rel=2e-5)
-    assert "Restart with" in capsys.readouterr().out
-    assert problem.status == "optimal"
 
 
 def knapsacks(seed):
@@ -161,9 +144,15 @@ def knapsacks(seed):
 
 @pytest.mark.parametrize("rel_gap", [1e-5, 1e-3])
 def test_the_core_restarts_and_its_bound_covers_what_it_left_out(rel_gap, monkeypatch, capsys):
-    monkeypatch.setattr(restart, "_CORE_WORK", 0)
-    monkeypatch.setattr(tree, "_SLICE", 1e-5)
-    options = {"solver": "PAJAPY", "threads": 1, "algorithm": "branch_and_cut"}
+    monkeypatch.setattr(restart, "_LEAST_WORK", 0)
+    monkeypatch.setattr(trial_runs, "_LEAST_TURN", 1e-5)
+    monkeypatch.setattr(root, "_FIRST_TURN", 1e-5)
+    options = {
+        "solver": "PAJAPY",
+        "threads": 1,
+        "small_models": False,
+        "algorithm": "branch_and_cut",
+    }
     for seed in range(8):
         best = knapsacks(seed).solve(**options, presolve_restart=False, rel_gap=1e-7)
         (problem := knapsacks(seed)).solve(**options, rel_gap=rel_gap, solver_verbose=True)
@@ -176,8 +165,9 @@ def test_the_core_restarts_and_its_bound_covers_what_it_left_out(rel_gap, monkey
 @pytest.mark.parametrize("cleanup", [True, False])
 def test_one_restart_leaves_out_points_that_are_off_its_lattice(cleanup, monkeypatch, capsys):
     """Any of the last columns solves a market split alone, and all but the first get fixed."""
-    monkeypatch.setattr(restart, "_CORE_WORK", 0)
-    monkeypatch.setattr(tree, "_SLICE", 1e-4)
+    monkeypatch.setattr(restart, "_LEAST_WORK", 0)
+    monkeypatch.setattr(trial_runs, "_LEAST_TURN", 1e-4)
+    monkeypatch.setattr(root, "_FIRST_TURN", 1e-4)
     weights = np.random.default_rng(1).integers(0, 100, (4, 18))
     half = weights.sum(axis=1) // 2
     z, alone = cp.Variable(18, boolean=True), cp.Variable(40, boolean=True)
@@ -185,15 +175,19 @@ def test_one_restart_leaves_out_points_that_are_off_its_lattice(cleanup, monkeyp
     cost = np.append(1000, 999.6 + 0.01 * np.sqrt(np.arange(39))) @ alone
     problem = cp.Problem(cp.Minimize(cost), [weights @ z + half * cp.sum(alone) == half])
     options = {"algorithm": "branch_and_cut", "presolve_cleanup": cleanup, "heuristic_effort": 0}
-    problem.solve(solver="PAJAPY", threads=1, rel_gap=1e-3, solver_verbose=True, **options)
+    problem.solve(
+        solver="PAJAPY", threads=1, small_models=False, rel_gap=1e-3, solver_verbose=True, **options
+    )
     assert problem.status == "optimal"
     assert problem.solver_stats.extra_stats.bound <= 999.6
     assert capsys.readouterr().out.count("Restart with") == 1
 
 
 def test_a_trivial_point_comes_before_a_slow_root(monkeypatch, capsys):
-    monkeypatch.setattr(driver, "_SLOW_ROOT", 0)
-    knapsacks(0).solve(solver="PAJAPY", threads=1, algorithm="conic_tree", solver_verbose=True)
+    monkeypatch.setattr(root, "_SLOW_ROOT", 0)
+    knapsacks(0).solve(
+        solver="PAJAPY", threads=1, small_models=False, algorithm="conic_tree", solver_verbose=True
+    )
     found = [line for line in capsys.readouterr().out.splitlines() if line.startswith("*")]
     assert found[0].endswith("trivial")
 
@@ -201,8 +195,10 @@ def test_a_trivial_point_comes_before_a_slow_root(monkeypatch, capsys):
 @pytest.mark.parametrize("algorithm", ["branch_and_cut", "conic_tree"])
 @pytest.mark.parametrize("effort", [0, 10])
 def test_the_effort_for_heuristics_leaves_the_optimum(algorithm, effort):
-    best, problem = subset()[0].solve(solver="PAJAPY", threads=1), subset()[0]
-    problem.solve(solver="PAJAPY", threads=1, algorithm=algorithm, heuristic_effort=effort)
+    best, problem = subset()[0].solve(solver="PAJAPY", threads=1, small_models=False), subset()[0]
+    problem.solve(
+        solver="PAJAPY", threads=1, small_models=False, algorithm=algorithm, heuristic_effort=effort
+    )
     assert (problem.status, problem.value) == ("optimal", pytest.approx(best, rel=2e-5))
 
 
@@ -214,7 +210,7 @@ def test_lot_sizing_goes_to_the_tree_with_flow_covers(own_squares):
     cost = 150 * cp.sum(z) + cp.sum(stock) + 0.001 * cp.sum_squares(cp.sum(x, axis=0))
     cost = cost + own_squares * cp.sum_squares(x) if own_squares else cost
     problem = cp.Problem(cp.Minimize(cost), [stock >= 0, x <= 1000 * z])
-    problem.solve(solver="PAJAPY", threads=1, node_limit=2000)
+    problem.solve(solver="PAJAPY", threads=1, small_models=False, node_limit=2000)
     assert (problem.status, problem.solver_stats.extra_stats.algorithm) == (
         "optimal",
         "branch_and_cut",
@@ -230,5 +226,5 @@ def test_reweighting_gives_a_size_to_parts_that_are_mostly_absent(monkeypatch, u
     energy = sum(cp.quad_over_lin(load[i], area[i]) for i in range(20))
     rows = [cp.sum(size, axis=1) == 1, length @ area <= 9 * unit, load[:4] == 0.1, load[4] == 5]
     problem = cp.Problem(cp.Minimize(energy), rows)
-    problem.solve(solver="PAJAPY", threads=1, presolve=False)
+    problem.solve(solver="PAJAPY", threads=1, small_models=False, presolve=False)
     assert (area.value[:5] >= unit).all() and problem.value < 26 / unit

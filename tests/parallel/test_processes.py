@@ -54,7 +54,7 @@ def work():
     result = pajapy.solve(small_problems.lattice_fit(n=24), threads=2, repeatable=True)
     assert result.status == "optimal"
     assert reports and None not in reports
-    where = lanes.LocalLanes(1)
+    where = lanes.LocalWorkers(1)
     assert where.submit(0, abs, -1).result() == 1
     where.close({{}})  # its worker stays, idle
     assert multiprocessing.current_process().daemon == {daemon}

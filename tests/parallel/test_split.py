@@ -19,15 +19,12 @@ from small_problems import ball, hard_problem, lattice_fit
 
 import pajapy
 from pajapy.__main__ import main
-from pajapy.driver import driver
+from pajapy.driver import root, small
 from pajapy.heuristics import budget, neighbourhood
 from pajapy.options import Options
-from pajapy.outer import constraint_handler as guide
-from pajapy.parallel import cores, scheduler
-from pajapy.parallel import executors as lanes
+from pajapy.parallel import cores, executors, scheduler
 from pajapy.parallel.executors import Workers
-from pajapy.run.method import Method
-from pajapy.search.methods import Choice
+from pajapy.search import trial_runs
 
 TREES = {
     "quadratic nodes": (20, {}),
@@ -35,19 +32,19 @@ TREES = {
         10,
         {"algorithm": "conic_tree", "special_relaxations": False, "heuristics": False},
     ),
-    "single tree": (10, {"algorithm": "single_tree", "heuristics": False}),
 }
 each_tree = pytest.mark.parametrize(("n", "how"), TREES.values(), ids=TREES)
 
 
 @pytest.fixture(autouse=True)
 def at_once(monkeypatch):
-    monkeypatch.setattr(guide, "_ROOTS", 0)
     monkeypatch.setattr(scheduler, "DELAY_SECONDS", 0)
     monkeypatch.setattr(scheduler, "_POLL_SECONDS", 1e-6)
     monkeypatch.setattr(scheduler, "_SLICE", (0.005, 0, 0.005))
     monkeypatch.setattr(scheduler, "_START_WORK", 0)
-    monkeypatch.setattr(scheduler, "_RACE_WORK", 0.005)
+    monkeypatch.setattr(root, "_FIRST_TURN", 0)
+    monkeypatch.setattr(trial_runs, "_LEAST_TURN", 1e-4)
+    monkeypatch.setattr(small, "_WORK", 1e-5)
 
 
 @pytest.fixture
@@ -145,34 +142,14 @@ def test_a_neighbourhood_is_searched_in_the_middle_of_a_node_while_workers_help(
 def test_lost_tasks_are_taken_back_and_the_bound_holds_throughout(n, how, reports, monkeypatch):
     best, rng, serve = alone(n, 1), np.random.default_rng(0), scheduler.Scheduler.serve
 
-    def checking(self, tree):
+    def checking(self):
         assert self._state.bound <= best * (1 + 1e-7)
-        return serve(self, tree)
+        return serve(self)
 
     monkeypatch.setattr(scheduler.Scheduler, "serve", checking)
     where = Threads(2, lost=lambda: rng.random() < 0.25)
     assert_proved(pajapy.solve(lattice_fit(n=n, seed=1), executor=where, **how), best)
     assert None in reports
-
-
-@pytest.mark.parametrize("keep_state", [True, False])
-def test_a_slow_tree_goes_on_while_a_worker_that_can_be_stopped_runs_the_loop(
-    keep_state, monkeypatch
-):
-    best, sent, send = alone(10), [], scheduler.Scheduler._send
-    choice = Choice((Method("single_tree"),), "", if_slow=Method("iterative", "highs"))
-    monkeypatch.setattr(driver, "choose", lambda *_: choice)
-    monkeypatch.setattr(guide.Pace, "is_slow", lambda pace, _: pace._state.nodes > 20)
-
-    def sending(self, lane, task, tree):
-        sent.append(task.method == choice.if_slow)
-        send(self, lane, task, tree)
-
-    monkeypatch.setattr(scheduler.Scheduler, "_send", sending)
-    how = {"special_relaxations": False, "heuristics": False, "mip_solver": "scip"}
-    result = pajapy.solve(lattice_fit(n=10), executor=Threads(1, keep_state), **how)
-    assert_proved(result, best)
-    assert (result.algorithm, sum(sent)) == ("single_tree", keep_state)
 
 
 class Deserted(ThreadPoolExecutor):
@@ -193,7 +170,7 @@ class Deserted(ThreadPoolExecutor):
 @each_tree
 @pytest.mark.parametrize(("served", "repeatable"), [(0, False), (0, True), (1, True)])
 def test_a_task_that_never_starts_is_taken_back(n, how, served, repeatable, monkeypatch):
-    monkeypatch.setattr(lanes, "_PATIENCE_SECONDS", 0.5)
+    monkeypatch.setattr(executors, "_PATIENCE_SECONDS", 0.5)
     with Deserted(served) as executor:
         result = pajapy.solve(lattice_fit(n=n), executor=executor, repeatable=repeatable, **how)
     assert_proved(result, alone(n))
@@ -201,7 +178,7 @@ def test_a_task_that_never_starts_is_taken_back(n, how, served, repeatable, monk
 
 
 def test_a_task_that_hangs_is_taken_back_and_not_waited_for(monkeypatch):
-    monkeypatch.setattr(lanes, "_PATIENCE_SECONDS", 0.5)
+    monkeypatch.setattr(executors, "_PATIENCE_SECONDS", 0.5)
     released, ended = threading.Event(), []
     monkeypatch.setattr(scheduler, "run_task", lambda *_: ended.append(released.wait(100)))
     with ThreadPoolExecutor(1) as executor:
@@ -234,12 +211,12 @@ def test_a_cluster_is_scaled_to_zero_in_mid_solve(monkeypatch):
 
 
 def test_an_infeasible_model_stays_so():
-    for algorithm in ("conic_tree", "single_tree"):
+    for algorithm in ("conic_tree", "branch_and_cut"):
         how = {"algorithm": algorithm, "presolve": False}
         assert pajapy.solve(ball(7), executor=Threads(2), **how).status == "infeasible"
 
 
-@pytest.mark.parametrize("algorithm", ["conic_tree", "single_tree"])
+@pytest.mark.parametrize("algorithm", ["conic_tree", "branch_and_cut"])
 def test_the_node_limit_counts_the_workers_nodes(algorithm, reports):
     result = pajapy.solve(
         lattice_fit(n=22),
@@ -272,8 +249,8 @@ def killing(monkeypatch, kill):
     """Once, when a task with subtrees has just been sent."""
     send, killed = scheduler.Scheduler._send, []
 
-    def sending(self, lane, task, tree):
-        send(self, lane, task, tree)
+    def sending(self, lane, task):
+        send(self, lane, task)
         if task.subtrees and not killed:
             killed.append(kill(lane.number))
 
@@ -336,7 +313,7 @@ def test_a_dask_worker_is_killed_in_mid_solve(client, monkeypatch):
 
 def test_a_short_solve_starts_nothing(monkeypatch):
     monkeypatch.setattr(scheduler, "DELAY_SECONDS", 1000)
-    monkeypatch.setattr(lanes, "LocalLanes", lambda _: pytest.fail("workers were started"))
+    monkeypatch.setattr(executors, "LocalWorkers", lambda _: pytest.fail("workers were started"))
     assert pajapy.solve(lattice_fit(), threads=2).status == "optimal"
 
 

@@ -418,7 +418,7 @@ def scaling(b, variant):
 
 def solved(plain, values, twin, **options):
     with contextlib.redirect_stdout(log := io.StringIO()):
-        result = pajapy.solve(twin.problem, threads=1, verbose=True, **options)
+        result = pajapy.solve(twin.problem, threads=1, small_models=False, verbose=True, **options)
     assert fault(plain, values, twin, result) is None, log.getvalue()
     assert result.status != "stalled", log.getvalue()
     return log.getvalue()

@@ -19,7 +19,7 @@ def b():
 
 
 def assert_optimum(b, value):
-    result = pajapy.solve(b.problem(), threads=1)
+    result = pajapy.solve(b.problem(), threads=1, small_models=False)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(value, rel=2e-5, abs=1e-6)
     return result

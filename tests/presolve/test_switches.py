@@ -27,7 +27,9 @@ SWITCHES = {
 
 
 def solved(problem, **options):
-    problem.solve(solver="PAJAPY", threads=1, special_relaxations=False, **options)
+    problem.solve(
+        solver="PAJAPY", threads=1, small_models=False, special_relaxations=False, **options
+    )
     return problem.solver_stats.extra_stats
 
 

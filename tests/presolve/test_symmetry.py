@@ -10,9 +10,9 @@ import pytest
 import scipy.sparse as sp
 
 import pajapy  # noqa: F401  (registers the solver)
-from pajapy.driver import driver
+from pajapy.driver import presolving
 from pajapy.model.rescaling import rescaled
-from pajapy.model.scaling import Units
+from pajapy.model.scaling import Scaling
 from pajapy.presolve.symmetry import colours, screen
 from pajapy.presolve.symmetry.reduction import break_symmetry, find_orbitopes
 
@@ -100,10 +100,12 @@ def built(family, seed=0, skew=1.0, unit=1.0, **sizes):
 def presolved(problem, **options):
     """What the reduction is given."""
     with (
-        mock.patch.object(driver, "reformulate", side_effect=StopIteration) as reformulate,
+        mock.patch.object(presolving, "reformulate", side_effect=StopIteration) as reformulate,
         pytest.raises(StopIteration),
     ):
-        problem.solve(solver="PAJAPY", special_relaxations=False, threads=1, **options)
+        problem.solve(
+            solver="PAJAPY", special_relaxations=False, threads=1, small_models=False, **options
+        )
     return reformulate.call_args.args[0]
 
 
@@ -112,7 +114,9 @@ def cleaned(problem, **options):
 
 
 def optimum(problem, **options):
-    problem.solve(solver="PAJAPY", special_relaxations=False, threads=1, **options)
+    problem.solve(
+        solver="PAJAPY", special_relaxations=False, threads=1, small_models=False, **options
+    )
     assert problem.status == cp.OPTIMAL
     return problem.value
 
@@ -120,7 +124,9 @@ def optimum(problem, **options):
 def disguised(model, rng):
     """In another order, with some rows negated, and with a unit of its own for every column."""
     entries = tuple(rng.integers(-4, 5, b.family.count)[b.family.owner] * 1.0 for b in model.blocks)
-    model = rescaled(model, Units(rng.integers(-9, 9, model.n) * ~model.integer, entries, 0)).model
+    model = rescaled(
+        model, Scaling(rng.integers(-9, 9, model.n) * ~model.integer, entries, 0)
+    ).model
     order, m = rng.permutation(model.n), model.A.shape[0]
     model = model.substituted(sp.eye_array(model.n).tocsr()[:, order], np.zeros(model.n), order)
     rows, factors = rng.permutation(m), rng.choice([-4, -1, 0.5, 2], m)
@@ -217,7 +223,7 @@ def test_a_start_counts_in_any_labelling(labels):
     best, assignment = optimum(problem), z.value
     fresh = built(clusters)
     next(v for v in fresh.variables() if v.attributes["boolean"]).value = assignment[:, labels]
-    fresh.solve(solver="PAJAPY", warm_start=True, node_limit=0, threads=1)
+    fresh.solve(solver="PAJAPY", warm_start=True, node_limit=0, threads=1, small_models=False)
     assert fresh.value == pytest.approx(best, rel=1e-4)
 
 

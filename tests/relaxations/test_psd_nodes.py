@@ -22,7 +22,7 @@ def test_a_zero_on_the_diagonal_shrinks_the_cone(unit, monkeypatch):
     X, z = cp.Variable((7, 7), PSD=True), cp.Variable(7, boolean=True)
     rules = [cp.trace(X) == unit, cp.diag(X) <= unit * z, cp.sum(z) <= 3]
     problem = cp.Problem(cp.Maximize(cp.trace(S @ X)), rules)
-    problem.solve(solver="PAJAPY", threads=1, algorithm="conic_tree")
+    problem.solve(solver="PAJAPY", threads=1, small_models=False, algorithm="conic_tree")
     supports = itertools.combinations(range(7), 3)
     best = max(np.linalg.eigvalsh(S[np.ix_(s, s)])[-1] for s in supports)
     assert (problem.status, problem.value) == ("optimal", pytest.approx(unit * best, rel=2e-5))

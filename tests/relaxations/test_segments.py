@@ -105,31 +105,31 @@ def enumerated(kind, seed):
     return min(values)
 
 
-def is_taken(kind, seed, unit, capsys):
+def is_taken(kind, seed, unit):
     """Whether the structure was found. The answer must be right either way."""
     best = enumerated(kind, seed)
     problem = cp.Problem(*model(kind, seed, cp.Variable(N - 1, boolean=True), unit))
-    problem.solve(solver="PAJAPY", threads=1, verbose=True)
+    problem.solve(solver="PAJAPY", threads=1, small_models=False)
     assert problem.status == "optimal"
     assert problem.value / unit == pytest.approx(best, rel=2e-5, abs=1e-6)
     assert problem.solver_stats.extra_stats.bound / unit <= best + 1e-6 * (1 + abs(best))
-    return "along chains" in capsys.readouterr().out
+    return problem.solver_stats.extra_stats.method == "conic_tree+segments"
 
 
 @pytest.mark.parametrize("kind", TAKEN)
-def test_chains_are_found_and_solved_in_any_units(kind, capsys):
+def test_chains_are_found_and_solved_in_any_units(kind):
     seed = TAKEN.index(kind)
-    assert is_taken(kind, seed, (1e-4, 3e4)[seed % 2], capsys)
+    assert is_taken(kind, seed, (1e-4, 3e4)[seed % 2])
 
 
 @pytest.mark.parametrize("kind", NEAR)
-def test_rows_that_the_path_leaves_out_still_hold(kind, capsys):
-    is_taken(kind, 1, 30.0, capsys)
+def test_rows_that_the_path_leaves_out_still_hold(kind):
+    is_taken(kind, 1, 30.0)
 
 
 @pytest.mark.parametrize("kind", LEFT)
-def test_near_misses_are_left_to_others(kind, capsys):
-    assert not is_taken(kind, 1, 30.0, capsys)
+def test_near_misses_are_left_to_others(kind):
+    assert not is_taken(kind, 1, 30.0)
 
 
 def test_bounds_that_need_more_jumps_than_are_allowed():

@@ -96,7 +96,7 @@ def enumerated(problem, z):
 
 def solved(problem, capsys, **options):
     """The value, and the log's line on the structure."""
-    problem.solve(solver="PAJAPY", threads=1, verbose=True, **options)
+    problem.solve(solver="PAJAPY", threads=1, small_models=False, verbose=True, **options)
     assert problem.status == "optimal"
     lines = capsys.readouterr().out.splitlines()
     return problem.value, "".join(line for line in lines if "Structure:" in line)
@@ -105,7 +105,7 @@ def solved(problem, capsys, **options):
 def recovered(problem):
     """The cleaned model, and its composite."""
     with mock.patch.object(special, "recover", wraps=special.recover) as spy:
-        problem.solve(solver="PAJAPY", threads=1, node_limit=1000)
+        problem.solve(solver="PAJAPY", threads=1, small_models=False, node_limit=1000)
     model = spy.call_args_list[0].args[0]
     return model, special.recover(model)
 
@@ -129,7 +129,9 @@ def test_a_loss_is_recognised_in_any_units(name, unit, weight, capsys):
 def test_a_loss_is_recognised_in_a_file(name, tmp_path, capsys):
     problem, z = integer_model(LOSSES[name][1])
     pajapy.save_cvxpy(problem, tmp_path / "model.cbf")
-    result = pajapy.solve(pajapy.read_cbf(tmp_path / "model.cbf"), threads=1, verbose=True)
+    result = pajapy.solve(
+        pajapy.read_cbf(tmp_path / "model.cbf"), threads=1, small_models=False, verbose=True
+    )
     lines = capsys.readouterr().out.splitlines()
     assert any("Structure:" in line and LOSSES[name][0] in line for line in lines)
     assert result.objective == pytest.approx(enumerated(problem, z), rel=2e-5)
@@ -169,7 +171,7 @@ def test_values_derivatives_and_planes(name):
 def test_bounds_hold_whatever_the_engine_returns(name):
     problem = recovered(integer_model(LOSSES[name][1])[0])[1]
     relaxation, box = (
-        newton.recognise_newton(problem, mock.Mock(Clock, work=0.0, must_stop=bool)),
+        newton.recognise_newton(problem, mock.Mock(Clock, work=0.0, must_stop=bool), 1.0),
         (
             problem.lower,
             problem.upper,
@@ -330,9 +332,9 @@ def test_a_loss_that_falls_ever_more_slowly_has_no_bound(atom):
     utility = cp.sum(atom(Data(0, cp.hstack([z, y])).positive))
     objective = cp.Maximize(utility - cp.sum(z))
     with mock.patch.object(special, "recover", wraps=special.recover) as spy:
-        cp.Problem(objective).solve(solver="PAJAPY", threads=1, node_limit=1)
+        cp.Problem(objective).solve(solver="PAJAPY", threads=1, small_models=False, node_limit=1)
     problem = special.recover(spy.call_args_list[0].args[0])
-    relaxation = newton.recognise_newton(problem, mock.Mock(Clock, work=0.0, must_stop=bool))
+    relaxation = newton.recognise_newton(problem, mock.Mock(Clock, work=0.0, must_stop=bool), 1.0)
     box = problem.lower[: problem.integers], problem.upper[: problem.integers]
     assert relaxation.solve(box, None, -1e30).bound == -math.inf
 
@@ -340,7 +342,7 @@ def test_a_loss_that_falls_ever_more_slowly_has_no_bound(atom):
 def test_rows_that_no_integers_satisfy():
     problem, z = integer_model(LOSSES["logistic"][1])
     problem = cp.Problem(problem.objective, [np.array([3, 5, 7, 11]) @ z == 4])
-    problem.solve(solver="PAJAPY", threads=1)
+    problem.solve(solver="PAJAPY", threads=1, small_models=False)
     assert problem.status == "infeasible"
 
 

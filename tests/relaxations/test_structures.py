@@ -62,7 +62,7 @@ def subset(rng, unit, form):
     return cp.Minimize(loss), [x <= 9 * unit * on, -x <= 9 * unit * on, cp.sum(z) <= 2]
 
 
-SWITCHED = "switched variables"
+SWITCHED = "semicontinuous variables"
 CASES = [
     *((lattice, form, None) for form in ("free", "norm", "row", "singular")),
     *((symbols, form, None) for form in ("pure", "mixed")),
@@ -76,7 +76,7 @@ CASES = [
 
 def solved(build, form, unit, seed=0, **options):
     problem = cp.Problem(*build(np.random.default_rng(seed), unit, form))
-    problem.solve(solver="PAJAPY", threads=1, **options)
+    problem.solve(solver="PAJAPY", threads=1, small_models=False, **options)
     assert problem.status == cp.OPTIMAL
     return problem
 
@@ -97,7 +97,9 @@ def test_the_structure_is_found_and_gives_the_conic_answer(
 def test_a_file_gains_too(tmp_path, capsys):
     problem = cp.Problem(*portfolio(np.random.default_rng(0), 1, "dense"))
     pajapy.save_cvxpy(problem, tmp_path / "model.cbf")
-    result = pajapy.solve(pajapy.read_cbf(tmp_path / "model.cbf"), threads=1, verbose=True)
+    result = pajapy.solve(
+        pajapy.read_cbf(tmp_path / "model.cbf"), threads=1, small_models=False, verbose=True
+    )
     assert SWITCHED in capsys.readouterr().out
     assert result.objective == pytest.approx(solved(portfolio, "dense", 1).value, rel=3e-5)
 
@@ -150,7 +152,7 @@ def test_an_objective_that_falls_for_ever_is_left_to_the_conic_route(loss, gain,
     objective = cp.Minimize(cost + cp.sum_squares(x) - weight * gain(y))
     problem = cp.Problem(objective, [*rules, y >= x[0] + x[1]])
     with warnings.catch_warnings(action="ignore"):
-        problem.solve(solver="PAJAPY", node_limit=10, threads=1, verbose=True)
+        problem.solve(solver="PAJAPY", node_limit=10, threads=1, small_models=False, verbose=True)
     assert "Structure:" not in capsys.readouterr().out
     assert problem.status == "unbounded" if gain is cp.sum else problem.status != "optimal"
 
@@ -165,5 +167,5 @@ def test_a_logarithm_beside_a_slope_that_a_cost_cancels_is_not_optimal(cancelled
     fit = cp.sum(cp.logistic(rng.normal(size=(12, 4)) @ k - rng.normal(size=12)))
     problem = cp.Problem(cp.Minimize(fit + cancelled(x) - cp.log(x)))
     with warnings.catch_warnings(action="ignore"):
-        problem.solve(solver="PAJAPY", node_limit=15, threads=1)
+        problem.solve(solver="PAJAPY", node_limit=15, threads=1, small_models=False)
     assert problem.status != "optimal"

@@ -108,7 +108,7 @@ def enumerated(kind, seed, n, most):
 
 def solved(problem, capsys, **options):
     """The value, and whether a working set was used."""
-    problem.solve(solver="PAJAPY", threads=1, verbose=True, **options)
+    problem.solve(solver="PAJAPY", threads=1, small_models=False, verbose=True, **options)
     assert problem.status in ("optimal", "infeasible")
     return problem.value, "Structure: a working set" in capsys.readouterr().out
 
@@ -122,7 +122,7 @@ def relaxation_of(problem):
             made.append(self)
 
     with mock.patch.object(workspace, "WorkingSet", Noted):
-        problem.solve(solver="PAJAPY", threads=1)
+        problem.solve(solver="PAJAPY", threads=1, small_models=False)
     return made[-1]
 
 
@@ -156,7 +156,7 @@ def test_it_is_not_chosen_if_the_root_uses_every_item(capsys):
 def with_ranges(relaxation):
     """The plain solver, with least z ≤ x ≤ most z at the bounds that the whole model implies."""
     found, eye = relaxation._items, sp.eye_array(relaxation._model.n, format="csr")
-    X, Z = eye[found.switched], eye[found.switch[found.item[found.switched]]]
+    X, Z = eye[found.semicontinuous], eye[found.indicator[found.item[found.semicontinuous]]]
     model = found.model.with_rows(sp.csr_array(X - Z * found.most[:, None]), -np.inf, 0)
     model = model.with_rows(sp.csr_array(X - Z * found.least[:, None]), 0, np.inf)
     solver = relaxation._solver.of(model)

@@ -129,7 +129,13 @@ def test_a_partial_start_is_completed():
     problem, seen = lattice_fit(), []
     start = np.full(7, np.nan)
     start[:2] = 2, -2
-    pajapy.solve(problem, start=start, threads=1, on_incumbent=lambda best: seen.append(best.x))
+    pajapy.solve(
+        problem,
+        start=start,
+        threads=1,
+        small_models=False,
+        on_incumbent=lambda best: seen.append(best.x),
+    )
     assert seen[0][:2].tolist() == [2, -2]
 
 
@@ -144,7 +150,7 @@ def test_silent_unless_verbose(capfd, how):
     assert capfd.readouterr() == ("", "")
     pajapy.solve(lattice_fit(), threads=1, verbose=True, **how)
     log = capfd.readouterr().out
-    assert all(word in log for word in ("7 variables (5 integer)", "Algorithm:", "gap", "optimal"))
+    assert all(word in log for word in ("7 variables (5 integer)", "nodes", "gap", "optimal"))
 
 
 @pytest.mark.parametrize(

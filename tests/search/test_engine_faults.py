@@ -108,7 +108,7 @@ def test_a_point_beyond_the_bound_restarts_the_search(monkeypatch, capsys):
 
     monkeypatch.setattr(State, "raise_bound", once_too_high)
     start = [2] * 6 + [np.nan] * 2
-    result = pajapy.solve(problem, threads=1, verbose=True, start=start)
+    result = pajapy.solve(problem, threads=1, verbose=True, start=start, small_models=False)
     assert "lies beyond the bound" in capsys.readouterr().out
     assert result.status == "optimal" and result.objective == pytest.approx(best, rel=2e-5)
     assert result.bound <= best * (1 + 1e-6)

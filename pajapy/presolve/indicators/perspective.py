@@ -6,11 +6,15 @@ The two agree at z = 0 and z = 1, whatever else t is used for, and the second is
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
+from pajapy.cones.exponential import Exponential
+from pajapy.cones.power import Power
 from pajapy.cones.rotated import Rotated
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, Model, merged
 from pajapy.model.propagation import activity_range, implied_bounds
 from pajapy.model.rotation import rotated_block
 from pajapy.model.sparse import (
@@ -25,7 +29,7 @@ from pajapy.model.sparse import (
 from pajapy.presolve.step import Step, Truncate
 from pajapy.problem import Floats, Ints
 from pajapy.structure.constraints import Constraints
-from pajapy.structure.indicators import literal_rows, row_indicators
+from pajapy.structure.indicators import indicators, literal_rows, row_indicators
 from pajapy.structure.off_values import OffValues, off_values
 
 
@@ -87,3 +91,31 @@ def _at_zero(model: Model, off_point: OffValues) -> Ints:
     """The literals of the variables that rest at zero."""
     literal = np.where(off_point.value == 0, off_point.literal, -1)
     return np.where(model.binary, 2 * np.arange(model.n), literal)
+
+
+def conic_perspectives(model: Model) -> Step | None:
+    """Exponential and power cones whose entries, but one monotone, are switched or constant."""
+    if not model.binary.any() or not (model.block_of(Exponential) or model.block_of(Power)):
+        return None
+    indicator, blocks, count = indicators(model), [], 0
+    for block in model.blocks:
+        family = block.family
+        if isinstance(family, Exponential | Power):
+            literals = row_indicators(block.G, indicator).reshape(-1, 3)
+            chosen, at_zero = np.full(family.count, -1), block.h.reshape(-1, 3).copy()
+            for entry in np.flatnonzero(family.monotone()[:3]).tolist():
+                others = np.delete(literals, entry, axis=1)
+                literal, limit = others.max(axis=1), family.extreme(entry, block.h)
+                fits = ((others == literal[:, None]) | (others == -2)).all(axis=1) & (literal >= 0)
+                fits &= (chosen < 0) & (np.abs(limit) < 1e6) & (literals[:, entry] != -2)
+                fits &= np.delete(at_zero, entry, axis=1).any(axis=1)
+                chosen[fits], at_zero[fits, entry] = literal[fits], limit[fits]
+            # The point at x = 0 lies on the cone's boundary; (1 − z) times it is taken off.
+            Z, z0 = literal_rows(np.repeat(np.maximum(chosen, 0), 3), model.n)
+            point = (at_zero * (chosen >= 0)[:, None]).ravel()
+            G, h = added(block.G, scaled_rows(Z, point)), cancelled(block.h, -point * (1 - z0))
+            block, count = Block(family, G, h), count + int((chosen >= 0).sum())
+        blocks.append(block)
+    return (
+        Step(replace(model, blocks=merged(blocks)), "perspectives taken", count) if count else None
+    )

@@ -70,12 +70,12 @@ def keep_squares(model: Model, most: int) -> Squares | None:
     own, c, offset = G.indices[epigraph[chosen]], np.zeros(model.n), 0.0
     weights = np.ones(len(entries))
     if link is None:
-        reduced_costs = np.zeros(family.count)
-        reduced_costs[chosen] = model.c[own] / G.data[epigraph[chosen]]
+        prices = np.zeros(family.count)
+        prices[chosen] = model.c[own] / G.data[epigraph[chosen]]
         tops = take_rows(G, family.p)
-        c = model.c - sums(tops.indices, tops.data * reduced_costs[row_numbers(tops)], model.n)
-        offset = model.offset - float(reduced_costs @ block.h[family.p])
-        weights = (reduced_costs / block.h[family.q])[family.owner[entries]]
+        c = model.c - sums(tops.indices, tops.data * prices[row_numbers(tops)], model.n)
+        offset = model.offset - float(prices @ block.h[family.p])
+        weights = (prices / block.h[family.q])[family.owner[entries]]
     c += sums(column[single], (2 * weights * a * h)[single], model.n)
     offset += float(weights[~long] @ h[~long] ** 2)
     curvature = sums(column[single], (2 * weights * a**2)[single], model.n)

@@ -101,7 +101,8 @@ class SemicontinuousRelaxation:
         self._last: tuple[Iterate, Floats, Tangent | None] | None = None
         self._box = np.ones((2, self._k + 1))
         parts = ["a quadratic", *(loss.name for loss in problem.losses)]
-        self.description = f"{' and '.join(parts)} in {len(items.column)} switched variables"
+        count = len(items.column)
+        self.description = f"{' and '.join(parts)} in {count} semicontinuous variables"
 
     def solve(self, box: Box, warm: Any, cutoff: float) -> NodeResult:
         pricing, whole, k = self.pricing, self._box, self._k
