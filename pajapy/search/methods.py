@@ -39,16 +39,17 @@ def table(model: Model, options: Options, special: str, working_set: bool) -> li
     free = auto and engine == "auto" and options.iteration_limit is None
     loop = Method("iterative", "scip" if engine == "scip" else "highs")
     conic = Method("conic_tree", special or "working_set" * working_set)
-    priced = free and working_set and not has_flows(model)
+    flows = free and bool(special or working_set) and has_flows(model)
+    priced, ahead = free and working_set and not flows, _SOLVES_AHEAD * solve
     rows = [
         (asked == "conic_tree" or (auto and bool(special)), Entry(conic, 0.0)),
         (asked == "single_tree", Entry(SINGLE_TREE, 0.0)),
         (asked == "iterative", Entry(loop, 0.0)),
         (asked == "branch_and_cut", Entry(BRANCH_AND_CUT, 0.0)),
-        (free and bool(special), Entry(BRANCH_AND_CUT, _SPECIAL_START * (not has_flows(model)))),
+        (free and bool(special), Entry(BRANCH_AND_CUT, 0.0 if flows else _SPECIAL_START + ahead)),
         (free, Entry(BRANCH_AND_CUT, 0.0, node_work=0.0)),
         (priced, Entry(conic, max(_WORKING_SET_START, solve), solve / _WORKING_SET_GAIN, 1.0)),
-        (free and has_cones, Entry(conic, max(_HEAD_START, _SOLVES_AHEAD * solve), 2 * solve)),
+        (free and has_cones, Entry(conic, max(_HEAD_START, ahead), 1.5 * solve)),
         (auto and not has_cones, Entry(loop, _MILP_START)),
         (auto and engine == "highs", Entry(loop)),
         (auto and is_endless(model) and engine != "highs", Entry(SINGLE_TREE, _STRIP_START)),

@@ -27,7 +27,7 @@ _CLEARLY = 1.3  # A rival takes the lead once it is so many times as fast.
 _BEHIND = 0.45  # It is the highest speed of a method whose bound is the weaker.
 _SAME_BOUND = 0.02  # Bounds within this share of the gap are level.
 # In exact nodes: one that tangents bound, and what linear cuts add if they close the whole gap.
-_WORTH_OF_TANGENTS, _WORTH_OF_CUTS = 0.5, 15
+_WORTH_OF_TANGENTS, _WORTH_OF_CUTS = 0.75, 22
 _WITHOUT_SOLUTION = 2  # After so many times its start, a rival joins for its heuristics' sake.
 _STRIP_WORK = 0.3
 _STUCK = 0.6  # A method is stuck if the later half of its work has left this share of the gap.

@@ -212,9 +212,9 @@ class ConicSolver:
     def ask(self, problem: ConicProblem, name: str, effort: Effort) -> ConicAnswer:
         """An engine's unchecked answer, with its work charged."""
         answer = self._engines[name].solve(problem, effort, self.clock)
-        psd = sum((k * (k + 1) / 2) ** 2 * (1 + k / 20) for k in problem.shape.psd)
+        psd = sum((k * (k + 1) / 2) ** 2 * (0.8 + k / 25) for k in problem.shape.psd)
         size = problem.A.nnz + 4 * len(problem.b) + 20 * problem.shape.exponential + psd / 2
-        self.clock.work += 1e-7 * size * (answer.iterations + 3)
+        self.clock.work += 6e-8 * size * (answer.iterations + 3)
         return answer
 
 

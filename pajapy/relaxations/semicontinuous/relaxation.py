@@ -29,7 +29,7 @@ _SETTLING_STEPS = 6  # from a cold start, in which binaries may still leave the 
 _ENTERING = 20  # binaries at one step, or a fifth of those in use
 _PRECISE = 1e-8  # the relative gap at a leaf
 _ENOUGH = 0.1  # of the distance to the cutoff: a smaller gap would not change the search
-_QP_WORK = 2e-9  # seconds, for the cube of the items in a step
+_QP_WORK = 1.2e-9  # seconds, for the cube of the items in a step
 _MISJUDGED, _SHORTEST = 0.9, 0.01  # A step may miss its promised gain by the first share.
 _FAR = 0.03  # of the value, which stands for that distance if it is less
 
