@@ -1,1 +1,1 @@
-"""Ways to find points, one to a file, behind one protocol and one budget."""
+"""Ways to find solutions, one to a file, behind one protocol and one budget."""

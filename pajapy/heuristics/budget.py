@@ -13,9 +13,10 @@ from pajapy.heuristics.protocol import Heuristic
 from pajapy.relaxations.protocol import NodeResult
 from pajapy.run.state import State
 
-# Work for each unit of the search's own: at most, and at least, as a late point can end a search.
+# Work for each unit of the search's own: at most, and at least, as a late solution can end a
+# search.
 _MOST_SHARE, _LEAST_SHARE = 0.5, 0.04
-_FIRST_SHARE, _LEAST_HOPE = 2.0, 0.15  # while there is no point, which may mean that none exists
+_FIRST_SHARE, _LEAST_HOPE = 2.0, 0.15  # while there is no solution, which may mean that none exists
 # A wide gap that the later half of the work has hardly narrowed will not close soon.
 _STUCK, _STUCK_FROM, _STUCK_SHARE = 0.97, 1.0, 1.0
 _WIDE_GAP = 0.25  # relative; below it, the share falls with the gap's root
@@ -38,7 +39,7 @@ class _Account:
 
 
 class Heuristics:
-    """`polish` follows every new incumbent; the `others` take turns, by their weights."""
+    """Schedules `polish` after each new incumbent, and the `others` in turns, by their weights."""
 
     def __init__(self, state: State, polish: Heuristic | None, others: Sequence[Heuristic]) -> None:
         self._state, self._polish = state, polish
@@ -48,17 +49,17 @@ class Heuristics:
         self._bounds: list[tuple[float, float]] = []  # the work at each turn, and the bound then
 
     def at_root(self, heuristic: Heuristic, at: NodeResult) -> None:
-        """A first point is free."""
+        """Runs a heuristic free of charge, for a first solution."""
         self.run(heuristic, at)
         self._balance = 0.0
 
     def round(self, at: NodeResult) -> None:
-        """Free too, by the first of the `others`."""
+        """Runs the first of the `others`, free of charge."""
         if self._accounts:
             self._accounts[0].heuristic.run(at)
 
     def at_node(self, at: NodeResult) -> None:
-        """As many turns as the search's work since the last call has paid for."""
+        """Takes as many turns as the search's work since the last call has paid for."""
         state = self._state
         if not (effort := state.options.heuristic_effort):
             return
@@ -79,12 +80,12 @@ class Heuristics:
             self._review_share(ready)
 
     def _relieve(self, account: _Account, at: NodeResult) -> None:
-        """The debt of a dear heuristic does not hold up the first of the `others`, a cheap one."""
+        """Runs the cheap first of the `others` despite an expensive heuristic's debt."""
         if account.work < _LEAST_SHARE * self._state.clock.work:
             self._take_turn(account, at)
 
     def spend(self, work: float, at: NodeResult) -> None:
-        """For a core that has nothing else to do."""
+        """Spends this much work on heuristics, for a core that has nothing else to do."""
         end = self._state.clock.work + work
         while self._state.clock.work < end and at.values is not None and not self._state.is_over():
             self._polish_up(at)
@@ -93,7 +94,7 @@ class Heuristics:
         self._balance, self._looked_at = 0.0, self._state.clock.work
 
     def run(self, heuristic: Heuristic, at: NodeResult) -> None:
-        """Out of turn, but at the budget's expense."""
+        """Runs a heuristic out of turn, but at the budget's expense."""
         state, clock = self._state, self._state.clock
         if state.is_over():
             return
@@ -107,7 +108,7 @@ class Heuristics:
         self._looked_at += clock.work - work
 
     def _has_begun(self) -> bool:
-        """The narrower the gap, the longer a search runs with only the first of the `others`."""
+        """Returns whether all `others` may run. The narrower the gap, the later that is."""
         state = self._state
         self._begun = (
             self._begun or state.best is None or self._openness() * state.clock.work >= _START
@@ -123,7 +124,7 @@ class Heuristics:
             self.run(self._polish, at)
 
     def _take_turn(self, account: _Account, at: NodeResult) -> None:
-        """One that was not ready for long does not get that time back."""
+        """Runs a heuristic and reweights it. Time in which it was not ready is not given back."""
         state, cutoff, began = self._state, self._state.cutoff, self._state.clock.work
         self._level = account.spent = max(account.spent, self._level)
         self.run(account.heuristic, at)
@@ -150,7 +151,7 @@ class Heuristics:
         return max(_MOST_SHARE * share * stagnation**2, _LEAST_SHARE)
 
     def _stagnation(self) -> float:
-        """What the later half of the work has left of the gap: little, near the end."""
+        """Returns the share of the gap left by the later half of the work: little, near the end."""
         state = self._state
         self._bounds.append((state.clock.work, state.bound))
         then = self._bounds[bisect.bisect(self._bounds, (state.clock.work / 2,))][1]

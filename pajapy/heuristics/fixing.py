@@ -25,7 +25,7 @@ class Fixer:
         return _native.Domain(CoreModel(self._model, rows_only=True).native)
 
     def fix(self, box: Box, order: Ints, target: Floats) -> tuple[Box, bool]:
-        """Fixes each at its target, or beside it where the rows forbid that. Tells if all were."""
+        """Fixes each at its target, or beside it if the rows forbid that, and tells if all were."""
         lower, upper, target = (np.ascontiguousarray(v, dtype=float) for v in (*box, target))
         lower, upper, done, work = self._domain.fix(lower, upper, order.astype(np.int32), target)
         self._clock.work += _CALL_WORK + work

@@ -1,4 +1,4 @@
-"""A first point before any relaxation: under a count of switches, those that pull hardest."""
+"""A first solution before any relaxation: under a cardinality limit, the steepest indicators."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ class Greedy:
 
 
 def _pulls(model: Model) -> Floats:
-    """Each column's slope at zero, from its cost or else its squares, over its length in those."""
+    """Returns each column's slope at zero, from its cost or else its squares, over their length."""
     slope, length = model.c, np.zeros(model.n)
     if (found := rotated_block(model)) is not None:
         (block, family), rows = found, row_numbers(found[0].G)

@@ -9,7 +9,7 @@ from pajapy.relaxations.protocol import NodeResult
 
 
 class Guesses:
-    """`points` are the user's, the likeliest first. One is tried at each turn."""
+    """Tries one of `points` at each turn. They are in the user's variables, the likeliest first."""
 
     name = "guess"
 

@@ -1,4 +1,4 @@
-"""Iterated local search: a random move, and down again."""
+"""Iterated local search: a random perturbation, and a descent from there."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from pajapy.relaxations.protocol import NodeResult
 from pajapy.run.state import State
 
 _TURN = 0.1  # of the work so far, and at most so much
-_LONG_TURN, _FAR = 0.3, 0.1  # where nodes are dear, and the relative gap is beyond this
+_LONG_TURN, _FAR = 0.3, 0.1  # where nodes are expensive, and the relative gap is beyond this
 _DEAR_FROM = 2.0  # work
-_MOST_MISSES = 12  # kicks in a row that lead to no other point as good
-_SIDEWAYS = 0.8  # of the kicks
-_LEVEL = 1e-9  # relative: a point no worse than this is moved to, so that plateaus are crossed
+_MOST_MISSES = 12  # perturbations in a row that lead to no other solution as good
+_SIDEWAYS = 0.8  # of the perturbations
+_LEVEL = 1e-9  # relative: moves to a solution no worse than this cross plateaus
 
 
 class IteratedSearch:
@@ -31,7 +31,7 @@ class IteratedSearch:
         self._from, self._value, self._values = math.inf, math.inf, np.empty(0)
 
     def is_ready(self) -> bool:
-        """Where each step takes a subproblem, it is for long searches with a wide gap."""
+        """Returns whether to run: if steps take subproblems, only in long, wide-gap searches."""
         state, search = self._state, self._search
         if not search.has_begun():
             return False
@@ -62,7 +62,7 @@ class IteratedSearch:
         self._from = state.value
 
     def _kicked(self) -> Floats:
-        """Most moves stay on a plateau, if there is one: a descent would undo the others."""
+        """Returns a perturbation, mostly along a plateau, as a descent would reverse others."""
         search, clock, values = self._search, self._state.clock, self._values
         here = search.curvature.at(values) if search.curvature else None
         if here is not None and self._random.random() < _SIDEWAYS:

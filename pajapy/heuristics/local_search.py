@@ -1,4 +1,4 @@
-"""Descends from the incumbent by flips, steps and swaps. A subproblem confirms each point.
+"""Descends from the incumbent by flips, steps and swaps. A subproblem confirms each solution.
 
 It moves the integers of the plain model, which has no derived integers and no rows for symmetry.
 """
@@ -22,7 +22,7 @@ from pajapy.subproblems.solver import Subproblems
 
 _FROM_WORK = 0.03  # a search that ends sooner needs none
 _TURN = 0.2, 0.04  # of the work so far, and at least; a longer descent goes on in the next turn
-_TRIES = 3, 40  # subproblems in vain at one point: at least, and at most while the turn lasts
+_TRIES = 3, 40  # subproblems in vain at one solution: at least, and at most while the turn lasts
 _MOST_STEPS = 40  # of one descent
 _FIRST_ORDER_TRIES, _SECOND_ORDER_TRIES = 8, 3
 
@@ -62,7 +62,7 @@ class LocalSearch:
         return self._state.check.by_origin(self._state.best.original)
 
     def confirm(self, values: Floats) -> float:
-        """The subproblem's bound."""
+        """Solves the subproblem at these integers, and returns its dual bound."""
         return self._subproblems.solve(self._presolved(values)).bound
 
     def _presolved(self, values: Floats) -> Floats:
@@ -85,7 +85,7 @@ class LocalSearch:
         self._searched = state.best.value - state.gap_tolerance(state.best.value) / 2
 
     def _visit_neighbours(self) -> None:
-        """In a search for several points, they give the first cutoff."""
+        """Tries the neighbours, which give a search for several solutions its first cutoff."""
         state, values = self._state, self.incumbent()
         here = self.curvature.at(values) if self.curvature is not None else None
         if (prices := here[1] if here else self._slopes(values)) is None or state.best is None:
@@ -106,7 +106,7 @@ class LocalSearch:
         return MovePrices(slopes[self._origins])
 
     def _step_by_subproblems(self, end: float) -> bool:
-        """A convex function rises at least as its slope says, so only negative prices are tried."""
+        """Tries the moves with negative prices, as a convex function lies above its tangent."""
         state, clock, cutoff = self._state, self._state.clock, self._state.cutoff
         values = self.incumbent()
         if (prices := self._slopes(values)) is None:
@@ -122,7 +122,7 @@ class LocalSearch:
         return state.value < cutoff
 
     def descend(self, values: Floats) -> tuple[float, Floats]:
-        """From any point: on the objective's own values if it can, without subproblems."""
+        """Descends from any point, on the objective itself if it can, without subproblems."""
         curvature, clock = self.curvature, self._state.clock
         if curvature is None:
             return self._descend_by_subproblems(values)

@@ -27,14 +27,14 @@ _SLIGHT = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class MovePrices:
-    """The objective changes by about slopesᵀd + ½ dᵀ H d."""
+    """Says that a move d changes the objective by about slopesᵀd + ½ dᵀ H d."""
 
     slopes: Floats
     H: Floats | None = None
 
 
 class Moves:
-    """Only the rows over the integers alone are kept; a subproblem has to confirm the others."""
+    """Finds moves that keep the rows over integers alone. A subproblem must confirm the others."""
 
     def __init__(self, model: Model) -> None:
         pure = (row_counts(model.A, ~model.integer[model.A.indices]) == 0) & (lengths(model.A) > 0)
@@ -48,7 +48,7 @@ class Moves:
         self.work = 0.0  # of the last call
 
     def best(self, values: Floats, prices: MovePrices) -> Iterator[tuple[float, Floats]]:
-        """The feasible moves with their prices, the cheapest first."""
+        """Yields the feasible moves with their prices, the cheapest first."""
         room, D = self._limit - values @ self._At, self._simple(values)
         price = D @ prices.slopes
         if prices.H is not None:
@@ -101,7 +101,7 @@ class Moves:
         return sp.csr_array((*parts, np.cumsum(sizes)), shape=(len(sizes) - 1, len(values)))
 
     def _mend_each_other(self, D: sp.csr_array, use: sp.csr_array, room: Floats) -> Bools:
-        """Whether a pair keeps the equations, and the row that each of the two overfills most."""
+        """Tells which pairs keep the equations, and the row that each of the two violates most."""
         missed = D @ self._Et
         gram = (missed @ missed.T).toarray()
         allowed = np.add.outer(gram.diagonal(), gram.diagonal()) + 2 * gram <= _SLIGHT
@@ -115,7 +115,7 @@ class Moves:
 
 
 def _is_even(E: sp.csr_array) -> Bools:
-    """The columns whose equations all have equal coefficients."""
+    """Returns the columns whose equations all have equal coefficients."""
     uneven = ~has_equal_coefficients(E)[row_numbers(E)]
     return np.bincount(E.indices, uneven, E.shape[1]) == 0
 

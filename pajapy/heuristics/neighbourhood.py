@@ -16,12 +16,12 @@ _FIRST_SIZE = 0.25, 8, 80  # integers: this share of them, but at least and at m
 _GROWTH = 1.5
 
 
-# Searches for better points with so much work, and tells whether it came to an end.
+# Searches for better solutions with so much work, and tells whether it came to an end.
 Explore = Callable[[Box, float], bool]
 
 
 class NeighbourhoodSearch:
-    """`size` grows while neighbourhoods are exhausted in vain, and shrinks while they are not."""
+    """Adapts `size`, which grows while neighbourhoods are exhausted in vain, or else shrinks."""
 
     def __init__(self, state: State, explore: Explore) -> None:
         self.state, self._explore = state, explore
@@ -49,7 +49,7 @@ class NeighbourhoodSearch:
             self.size = max(self.size * _GROWTH if exhausted else self.size / _GROWTH, 2.0)
 
     def search_around(self, centre: Floats, scores: Floats) -> None:
-        """The integers with the highest scores keep their bounds; the rest are at the centre."""
+        """Searches the integers with the highest scores, with the rest fixed at the centre."""
         box = self.state.model.box
         free = np.zeros(self.count, dtype=bool)
         free[np.argsort(-scores)[: round(self.size)]] = True

@@ -18,11 +18,11 @@ from pajapy.structure.objective.recovery import recover
 from pajapy.structure.objective.smooth import Smooth
 
 _MOST_DENSE = 700  # columns of a Hessian
-_OPENING = 0.02  # of a step: a switch that is quite off has no price
+_OPENING = 0.02  # of a step: an indicator that is quite off has no price
 
 
 class Curvature:
-    """To second order, where the objective is smooth and only the integers are constrained."""
+    """Prices moves to second order, for a smooth objective with only the integers constrained."""
 
     def __init__(self, problem: Composite) -> None:
         self._problem, self._smooth = problem, Smooth(problem)
@@ -41,7 +41,7 @@ class Curvature:
         return cls(problem) if free and (problem.A.indices < k).all() else None
 
     def at(self, values: Floats) -> tuple[float, MovePrices] | None:
-        """The other variables follow by a Newton step. The value is the composite's own."""
+        """Returns the composite's value and the prices. Other variables follow by a Newton step."""
         k, x = len(values), self._x.copy()
         x[:k] = values
         if (here := self._smooth.at(x)) is None:
@@ -60,7 +60,7 @@ class Curvature:
 
 
 class ReducedCosts:
-    """To first order, in any model."""
+    """Prices moves to first order, in any model."""
 
     def __init__(self, solver: ConicSolver, special: Special | None) -> None:
         self._model, self._like, self._special = solver.model, solver, special

@@ -11,7 +11,7 @@ class Heuristic(Protocol):
     name: str  # for the log
 
     def is_ready(self) -> bool:
-        """Whether it has something new to try."""
+        """Returns whether it has something new to try."""
 
     def run(self, at: NodeResult) -> None:
-        """Look for points near a relaxation's optimum. Subproblems report those that are found."""
+        """Looks for solutions near a relaxation's optimum. Subproblems report those found."""

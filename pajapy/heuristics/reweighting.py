@@ -45,7 +45,7 @@ class Reweighting:
 
     @cached_property
     def _budgets(self) -> sp.csr_array:
-        """The rows that limit a positive sum of integers, each scaled to a limit of 1."""
+        """Returns the rows that limit a positive sum of integers, each scaled to a limit of 1."""
         model = self._state.model
         rows, limits = knapsack_rows(model, model.integer)
         return scaled_rows(rows, 1 / limits)[limits > 0][:, model.integers]
@@ -55,7 +55,7 @@ class Reweighting:
         return self._state.best is None and bool(bounded and self._budgets.nnz)
 
     def run(self, at: NodeResult) -> None:
-        """From the conic root: with few cuts, an LP's point lacks the slight parts."""
+        """Reweights from the conic root: with few cuts, an LP's solution lacks the slight parts."""
         state, model, root = self._state, self._state.model, self._conic.root
         values = at.values if root.x is None else root.x[model.integers]
         if values is None:
@@ -81,7 +81,7 @@ class Reweighting:
                 self._round_up(values, shares)
 
     def _round_up(self, values: Floats, shares: Floats) -> None:
-        """All that is in use gets one unit first, and then what else the rows allow.
+        """Gives all that is in use one unit first, and then what else the rows allow.
 
         Binaries may exclude each other, as a part's sizes and its absence do: one that takes a
         share of the budget then goes first.

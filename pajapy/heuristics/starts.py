@@ -17,7 +17,7 @@ _EXACT = 1e-12  # a violation that cannot undercut the optimum
 
 
 def take_if_exact(state: State, start: Floats) -> None:
-    """A start that leans on the tolerances waits for its subproblem, as does a faint one."""
+    """Takes a start, unless it is badly scaled or leans on tolerances and so needs a subproblem."""
     point = None if np.isnan(start).any() else state.check.admit_original(start.copy())
     if point and state.is_badly_scaled(point) and not state.clock.must_stop():
         return
@@ -28,7 +28,7 @@ def take_if_exact(state: State, start: Floats) -> None:
 def complete(
     values: Floats, whole: Box, relaxation: Relaxation, diving: Heuristic, subproblems: Subproblems
 ) -> None:
-    """From a start's integers; a dive finds those that are missing."""
+    """Completes a start from its integers; a dive finds those that are missing."""
     given, (lower, upper) = ~np.isnan(values), whole
     if given.all():
         subproblems.solve(values)

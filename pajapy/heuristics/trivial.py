@@ -1,4 +1,4 @@
-"""A first point before any relaxation: all integers nearest to zero, or all at one bound."""
+"""A first solution before any relaxation: all integers nearest to zero, or all at one bound."""
 
 from __future__ import annotations
 

@@ -21,7 +21,7 @@ class Vicinity(NeighbourhoodSearch):
 
     @cached_property
     def _graph(self) -> sp.csr_array:
-        """Columns, then rows and cone entries. A long row ties its columns only loosely."""
+        """Links the columns to the rows and cone entries. A long row ties columns only loosely."""
         model = self.state.model
         M = stacked([model.A, *(block.G for block in model.blocks)])
         rows, size = row_numbers(M), model.n + M.shape[0]

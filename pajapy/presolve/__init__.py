@@ -1,1 +1,1 @@
-"""Reductions that keep an optimum, and the chain that runs and undoes them."""
+"""Reductions that keep an optimum, and the chain that runs and postsolves them."""

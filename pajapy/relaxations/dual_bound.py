@@ -24,7 +24,7 @@ def least_terms(
     box: tuple[Floats, Floats] | Floats,
     firm: Bools | bool = True,
 ) -> tuple[Floats, Floats]:
-    """The least of each rⱼ xⱼ, which may be −∞, and the reduced costs that a bound has paid for.
+    """Returns the least of each rⱼ xⱼ, maybe −∞, and the reduced costs that a bound pays for.
 
     `terms` holds the summed sizes of the terms of r, and x is the relaxation's solution. A bound
     that is not `firm` may be passed over, as an interior-point method needs where it is loose.
@@ -37,5 +37,5 @@ def least_terms(
 
 
 def is_farkas_proof(bound: float, terms: float) -> bool:
-    """Whether a dual bound on a zero objective, which sums these terms, shows infeasibility."""
+    """Returns whether a dual bound on a zero objective, of these terms, shows infeasibility."""
     return bool(bound > _CLEARLY * terms)

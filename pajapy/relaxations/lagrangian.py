@@ -13,11 +13,11 @@ from pajapy.engines.qp.daqp import solve_qp
 from pajapy.problem import Floats
 from pajapy.relaxations.dual_bound import is_farkas_proof, least_terms
 
-_NEARLY_FREE = 1e-6  # the weight of x beside the rows' misses, in the search for a certificate
+_NEARLY_FREE = 1e-6  # the weight of x beside the rows' misses, in the search for a Farkas proof
 
 
 class PricedRows:
-    """lower ≤ A x ≤ upper, with A dense. A multiplier is positive at the upper side."""
+    """Prices lower ≤ A x ≤ upper, with A dense. A multiplier is positive at the upper side."""
 
     def __init__(self, A: Floats, lower: Floats, upper: Floats) -> None:
         self.A, self.lower, self.upper = A, lower, upper
@@ -39,7 +39,7 @@ class PricedRows:
         multipliers: Floats,
         box: Floats,
     ) -> tuple[float, Floats]:
-        """From a function's value and gradient at x. Gives also its reduced costs.
+        """Returns a dual bound and reduced costs from a function's value and gradient at x.
 
         `slope_terms` gives the summed sizes of the gradient's own terms.
         """
@@ -52,7 +52,7 @@ class PricedRows:
         return value + paid.sum() - gradient @ x - self.price(y), r
 
     def are_infeasible(self, box: Floats) -> bool:
-        """Proved by the multipliers of the least misses."""
+        """Returns whether the multipliers of the least violations give a Farkas proof."""
         (m, n), free = self.A.shape, np.full(len(self.lower), np.inf)
         H = np.diag(np.append(np.full(n, _NEARLY_FREE), np.ones(m)))
         sides = (
@@ -67,5 +67,5 @@ class PricedRows:
 
 
 def holds_clearly(terms: Floats, price: float) -> bool:
-    """Whether the priced rows are missed even at the least `terms` that the box allows."""
+    """Returns whether the priced rows are violated even at the least `terms` the box allows."""
     return is_farkas_proof(terms.sum() - price, np.abs(terms).sum() + abs(price))

@@ -40,7 +40,7 @@ _MOST_STEPS = 60
 # falls after a full step, and rises after a short one or a failure of the QP engine.
 _DAMPING, _EASING = (1e-11, 1e-7, 1e-1), 10.0
 _FLAT = 1e3  # times that, for a column without any curvature
-_PROPAGATIONS = 3  # rounds: from a variable to its switch, the other switches, their variables
+_PROPAGATIONS = 3  # rounds: from a variable to its indicator, the other indicators, their variables
 _LONE_ROWS = 2  # so few give a QP all that propagation would
 _LINEAR = 1e-2  # of the largest slope: the typical curvature, where there is none
 _SHORTEST = 1e-10  # share of a step
@@ -51,7 +51,7 @@ _USABLE = 1e-6  # and the one beyond which a node that ran out of steps has fail
 _ROUGH = 0.1  # of the distance to the cutoff, and from the root: the gap that a branch may leave
 _CLOSED = 1e-13  # of its values, the width of a range that only rounding keeps open
 _MISS = 1e-9  # of a row, as in the QP engine
-_KEPT_EXPANSIONS = 16  # enough for a node's children to find it after the trials of branches
+_KEPT_EXPANSIONS = 16  # enough for a node's children to find it after strong branching
 
 
 def recognise_newton(
@@ -68,7 +68,7 @@ def recognise_newton(
 
 
 def _pays(problem: Composite) -> bool:
-    """Terms in one variable are left to the secants and the perspectives, which bound better."""
+    """Returns whether Newton pays. Secants and perspectives bound terms in one variable better."""
     terms = [loss.A for loss in problem.losses if isinstance(loss, Separable)]
     if others := [loss for loss in problem.losses if not isinstance(loss, Separable)]:
         # Cuts on a matrix converge slowly, unless it is a single number.
@@ -84,7 +84,7 @@ def _pays(problem: Composite) -> bool:
 
 
 def _working_set(x: Floats, box: Floats, reduced_costs: Floats | None) -> Ints:
-    """The free columns; of many, only a few of those that reduced costs hold at a bound."""
+    """Returns the free columns; of many, only a few of those that reduced costs hold at a bound."""
     free = box[0] < box[1]
     if reduced_costs is not None and len(x) > _NARROW:
         held = (free & ((x == box[0]) | (x == box[1]))).nonzero()[0]
@@ -209,7 +209,7 @@ class NewtonRelaxation:
         return not ((activity < self._sides[0] - _MISS) | (activity > self._sides[1] + _MISS)).any()
 
     def _minimiser(self, here: Expansion, free: Ints, damping: float) -> QpAnswer | None:
-        """Of the quadratic model in these columns, and the multipliers of the rows."""
+        """Returns the minimiser of the quadratic model in these columns, and the rows' duals."""
         box, A = self._box, self._rows.A
         y = np.minimum(np.maximum(here.x, box[0]), box[1])
         moved = y != here.x
@@ -234,7 +234,7 @@ class NewtonRelaxation:
         return np.minimum(np.maximum(y, box[0]), box[1]), scale * answer[1][len(free) :]
 
     def _towards(self, here: Expansion, y: Floats, inside: bool) -> Expansion | None:
-        """From outside the node, as far as the domain allows; from inside, only downhill."""
+        """Steps towards y: from outside the node as far as the domain allows, else downhill."""
         step, share, there = y - here.x, 1.0, self._smooth.at(y)
         # At the edge of a root's domain the slope promises far more than there is.
         fall = _DESCENT * min(max(float(here.gradient @ step), -_DESCENT * here.size), 0.0)

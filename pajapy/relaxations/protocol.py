@@ -12,9 +12,9 @@ Box = tuple[Floats, Floats]  # the lower and upper bounds of the integers
 
 @dataclass(slots=True, eq=False)
 class NodeResult:
-    """The vectors are over the integers. The bound is proved, and the rises up to the cutoff."""
+    """Holds a proved dual bound and vectors over the integers. Reduced costs hold to the cutoff."""
 
-    bound: float  # ∞ if the box holds no point, and −∞ if nothing is known
+    bound: float  # ∞ if the box holds no solution, and −∞ if nothing is known
     box: Box  # the given box, less what propagation rules out
     values: Floats | None = None  # at the relaxed optimum
     reduced_costs: Floats | None = (
@@ -29,4 +29,4 @@ class Relaxation(Protocol):
     cheap: bool  # whether a solve is worth spending on the choice of a branch
 
     def solve(self, box: Box, warm: Any, cutoff: float) -> NodeResult:
-        """A bound from `cutoff` up need not be the best one. `warm` is a parent's, or None."""
+        """Bounds the box, perhaps loosely from `cutoff` up. `warm` is a parent's, or None."""

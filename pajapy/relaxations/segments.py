@@ -60,7 +60,7 @@ def recognise_segments(problem: Composite, clock: Clock) -> SegmentRelaxation | 
 
 @dataclass(frozen=True, eq=False)
 class _ChainSquares:
-    """constant + Σ w (x − y)², within bounds."""
+    """Represents constant + Σ w (x − y)², within bounds."""
 
     w: Floats
     y: Floats
@@ -69,7 +69,7 @@ class _ChainSquares:
     upper: Floats
 
     def fits(self, bundle: Bundle, starts: Ints) -> Iterator[_SegmentFit]:
-        """Of ever longer segments from the ascending `starts`, while they are in the bundle."""
+        """Fits ever longer segments from the ascending `starts`, while they are in the bundle."""
         w, y, lower, upper = (v[bundle.columns] for v in (self.w, self.y, self.lower, self.upper))
         lower, upper = lower - _ROOM * (1 + np.abs(lower)), upper + _ROOM * (1 + np.abs(upper))
         bounded = np.isfinite(lower).any() or np.isfinite(upper).any()
@@ -97,7 +97,7 @@ class _ChainSquares:
             yield _SegmentFit(cost.sum(axis=1), u)
 
     def point(self, bundle: Bundle, starts: Ints) -> Floats:
-        """The best values of the bundle's columns, with segments from these starts."""
+        """Returns the best values of the bundle's columns, with segments from these starts."""
         sizes = np.diff(starts, append=len(bundle.columns))
         x = np.empty(bundle.columns.shape)
         for length, fit in zip(range(sizes.max()), self.fits(bundle, starts)):
@@ -115,7 +115,7 @@ class _SegmentFit:
 
 
 def _squares(problem: Composite) -> _ChainSquares | None:
-    """For squares of one variable each. None if one is an integer's, or a cost has no square."""
+    """Returns one-variable squares, or None if one is an integer's or a cost has no square."""
     G, h, k = problem.G, problem.h, problem.integers
     if (G.indices < k).any():
         return None
@@ -129,7 +129,7 @@ def _squares(problem: Composite) -> _ChainSquares | None:
 
 
 class _Counts:
-    """The rows that count jumps: the longest, and those that allow at most one."""
+    """Holds the rows that count jumps: the longest, and those that allow at most one."""
 
     def __init__(self, problem: Composite, chains: Chains) -> None:
         A, k = problem.A, problem.integers
@@ -153,7 +153,7 @@ class _Counts:
 
 
 class SegmentRelaxation:
-    """The bundles lie end to end. Gap j comes before place j, and has a binary or ends a bundle."""
+    """Lays the bundles end to end. Gap j precedes place j, and has a binary or ends a bundle."""
 
     name, cheap = "segments", False
 
@@ -196,7 +196,7 @@ class SegmentRelaxation:
         return NodeResult(bound, box, x[: self._problem.integers], solution=self._back.at(x))
 
     def _minimum(self, jumps: Floats) -> tuple[float, Floats | None]:
-        """A bound, and the point that attains it if that meets the rows."""
+        """Returns a dual bound, and the solution that attains it if that meets the rows."""
         problem, chains, squares = self._problem, self._chains, self._squares
         value, gaps = self._shortest_path(jumps)
         if not math.isfinite(value):
@@ -213,7 +213,7 @@ class SegmentRelaxation:
         return bound, x if met.all() else None
 
     def _shortest_path(self, jumps: Floats) -> tuple[float, Ints]:
-        """Its length, and the gaps where its segments start. `jumps` holds their bounds."""
+        """Returns the path's length and the gaps where its segments start. `jumps` bounds them."""
         must, may = np.hstack([jumps, np.ones((2, 1))])[:, self._binary] > 0
         states, last = self._counts.states, len(self._binary) - 1
         # best[c, j] is the least cost up to a jump at gap j, with c of the counted jumps.

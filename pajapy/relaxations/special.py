@@ -37,7 +37,8 @@ def find_structure(model: Model, clock: Clock, diagonals: Diagonals) -> Special 
         return None
     if (boxed := with_boxes_for_balls(model)) is None:
         return _recognised(model, clock, diagonals)
-    # A ball that only switches its variables is as good as a box, if the root stays inside it.
+    # A ball that only makes its variables semicontinuous is as good as a box, if the root stays
+    # inside it.
     special = _recognised(boxed, clock, diagonals)
     x = None if special is None else special.root_point(model.box)
     return special if x is not None and cone_violation(model, x) < FEASIBILITY else None
@@ -58,7 +59,7 @@ def _recognised(model: Model, clock: Clock, diagonals: Diagonals) -> Special | N
 
 
 class Special:
-    """`fallback` takes any node on which the structured relaxation fails."""
+    """Puts a structured relaxation in the model's terms. `fallback` takes nodes that fail."""
 
     cheap = True
 
@@ -84,13 +85,13 @@ class Special:
         return None if solution is None else self.problem.lift(solution)
 
     def root_solution(self, whole: Box) -> Floats | None:
-        """Unlike `root_point`, it leaves at zero the auxiliary variables that are hard to find."""
+        """Returns `root_point`, but leaves at zero auxiliary variables that are hard to find."""
         if (solution := self._structured(whole, None, math.inf).solution) is None:
             return None
         return self.problem.restore(solution) if (x := self.problem.lift(solution)) is None else x
 
     def solve_fixed(self, values: Floats, cutoff: float) -> tuple[float, Floats | None]:
-        """A bound at these integers, and the model's point there if it may be below `cutoff`."""
+        """Returns a dual bound at these integers, and the solution if it may be below `cutoff`."""
         at = self._structured((values, values), self._warm, cutoff)
         if at.solution is None or not at.bound < cutoff:
             return at.bound, None

@@ -1,4 +1,4 @@
-"""Turns an engine's duals into a bound or a Farkas proof, or finds that they are neither.
+"""Turns an engine's duals into a dual bound or a Farkas proof, or finds that they are neither.
 
 An interior-point method leaves a residual on each column, and noise for the multipliers of slack
 constraints. Where `dual_bound.py` cannot pay for a residual, the multipliers are mended: each is
@@ -30,7 +30,7 @@ _MOST_STEPS = 200  # of a larger one
 
 
 class Certifier:
-    """Takes the engine's vectors; `lower` and `upper` are bounds on the model's variables."""
+    """Certifies an engine's duals. `lower` and `upper` are bounds on the model's variables."""
 
     def __init__(
         self, form: ConicForm, restriction: Restriction, lower: Floats, upper: Floats
@@ -46,7 +46,7 @@ class Certifier:
     def bound(
         self, x: Floats, y: Floats, c: Floats, cost_terms: Floats | None = None
     ) -> tuple[float, Floats]:
-        """A lower bound on cᵀx, and for each variable what leaving its cheaper bound adds to it.
+        """Returns a dual bound on cᵀx, and each variable's reduced cost at its cheaper bound.
 
         `cost_terms` is the size of c's own terms, if it is a sum.
         """
@@ -57,7 +57,7 @@ class Certifier:
         return (bound, r) if math.isfinite(bound) else (-math.inf, 0 * c)
 
     def proves_infeasible(self, y: Floats) -> bool:
-        """A conflict that the tolerances would forgive is not claimed."""
+        """Returns whether y is a Farkas proof of a conflict that the tolerances do not forgive."""
         if not np.isfinite(y).all():
             return False
         zero = np.zeros(len(self._scale))
@@ -67,14 +67,14 @@ class Certifier:
         return is_farkas_proof(terms.sum() - forgiven, np.abs(terms).sum())
 
     def _limits(self, w: Floats) -> Floats:
-        """Each constraint is w (its free terms − this) ≥ 0."""
+        """Returns the limits that make each constraint w (its free terms − limit) ≥ 0."""
         sides = np.where(w > 0, self._low, np.where(w < 0, self._high, 0.0))
         return sides - self._restriction.values[: len(w)]
 
     def _mended(
         self, y: Floats, x: Floats, c: Floats, cost_terms: Floats
     ) -> tuple[Floats, Floats, Floats]:
-        """Multipliers of the rows and cone entries, and what `least_terms` makes of them."""
+        """Returns the duals of the rows and cone entries, and what `least_terms` makes of them."""
         form, free = self._form, self._restriction.free
         multipliers = form.multipliers(self._restriction, y)
         w = multipliers[: form.natural]
@@ -99,7 +99,7 @@ class Certifier:
         return w
 
     def _mend(self, w: Floats, r: Floats, terms: Floats, unpaid: Bools, mends: int) -> Floats:
-        """Noise goes where its terms cannot cancel, and later wherever least squares has failed."""
+        """Zeroes noise that cannot cancel or that least squares failed on, or else rescales w."""
         columns = np.flatnonzero(self._restriction.free)
         hopeless = unpaid & (np.abs(r) > (1 - RESIDUAL if mends < 2 else _NEARLY_BASIC) * terms)
         if hopeless.any():
@@ -118,7 +118,7 @@ class Certifier:
 
 
 def _least_change(M: sp.csr_array, b: Floats) -> Floats:
-    """The shortest d with M d = b."""
+    """Returns the shortest d with M d = b."""
     if math.prod(M.shape) > _MOST_DENSE:
         return lsqr(M, b, atol=0, btol=RESIDUAL / (10 * np.linalg.norm(b)), iter_lim=_MOST_STEPS)[0]
     dense = M.toarray()

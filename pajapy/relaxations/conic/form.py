@@ -52,7 +52,7 @@ class Restriction:
 
 
 class ConicForm:
-    """One matrix: the model's rows, its cone entries, its variables, and the engine's cone rows.
+    """Stacks the model's rows, cone entries and variables, and the engine's cone rows.
 
     A `hint` scales the cones and the columns so that points like it have entries near 1.
     """
@@ -83,7 +83,7 @@ class ConicForm:
     def restrict(
         self, lower: Floats, upper: Floats, live: tuple[Bools, Bools] | None, cost: Floats
     ) -> Restriction:
-        """`live` marks the rows whose lower and upper sides are wanted. Raises `Infeasible`.
+        """Restricts to a box and to the row sides that are `live`, or raises `Infeasible`.
 
         With None nothing is left out, so that every row gets its multiplier.
         """
@@ -158,7 +158,7 @@ class ConicForm:
         )
 
     def _matrix(self, row: Ints, factor: Floats, free: Bools) -> sp.csc_array:
-        """The same object as last time if nothing changed, so that the engine keeps its set-up."""
+        """Returns A, as the same object if unchanged, so that the engine keeps its set-up."""
         key = (row.tobytes(), factor.tobytes(), free.tobytes())
         if self._last is None or self._last[0] != key:
             M, counts = self.M, self._lengths[row]
@@ -179,16 +179,16 @@ class ConicForm:
         return full
 
     def multipliers(self, restriction: Restriction, y: Floats) -> Floats:
-        """An engine's duals on the form's rows."""
+        """Maps an engine's duals to the form's rows."""
         return sums(restriction.row, restriction.factor * y, self.M.shape[0])
 
     def cone_duals(self, multipliers: Floats) -> Iterator[Floats]:
-        """For each block, the duals of the cones that the engine saw as cones."""
+        """Yields, for each block, the duals of the cones that the engine saw as cones."""
         for T, image in zip(self._transposed, self._images):
             yield T @ multipliers[image]
 
     def priced_violations(self, restriction: Restriction, x: Floats, y: Floats) -> float:
-        """To first order, how far the engine's x undercuts the optimum by what it violates."""
+        """Returns, to first order, how far x's violations let it undercut the optimum."""
         problem, point = restriction.problem, self.point(restriction, x)
         zero, linear = problem.shape.zero, problem.shape.zero + problem.shape.nonnegative
         missed = (problem.A @ x - problem.b)[:linear]
@@ -203,7 +203,7 @@ class ConicForm:
         return total
 
     def duals_for_cuts(self, restriction: Restriction, multipliers: Floats) -> tuple[Floats, ...]:
-        """Each block's duals. A cone written as a limit on one entry gets its tangent there."""
+        """Returns each block's duals. A cone written as a bound on one entry gets its tangent."""
         duals = []
         parts = zip(
             self.model.blocks, self.entries, restriction.boxes, self.cone_duals(multipliers)

@@ -27,7 +27,7 @@ _OVERSHOOT = 1.01  # so that a damped residual ends on the harmless side
 
 @dataclass(frozen=True, eq=False)
 class _Tail:
-    """The entries G (x[columns], 1) of a cone, which have the form's rows from `start` on."""
+    """Holds the entries G (x[columns], 1) of a cone, which are the form's rows from `start` on."""
 
     start: int
     columns: Ints
@@ -45,7 +45,7 @@ class RestrictedProblem:
 
 @dataclass(frozen=True, eq=False)
 class ColumnPrices:
-    """Every feasible x has costᵀx ≥ rᵀx + constant. `terms` is the size of what that sums."""
+    """Proves that solutions have costᵀx ≥ rᵀx + constant. `terms` is the size of that sum."""
 
     r: Floats
     constant: float
@@ -53,10 +53,10 @@ class ColumnPrices:
 
 
 class ItemForm:
-    """One matrix for b − A x ∈ K: the rows, the bounds and ranges, the atoms, the shared cones."""
+    """Stacks b − A x ∈ K from the rows, the bounds and ranges, the atoms and the shared cones."""
 
     def __init__(self, items: ConicItems, typical: Floats) -> None:
-        """The shared columns are scaled so that points like `typical` have entries near 1."""
+        """Scales the shared columns so that points like `typical` have entries near 1."""
         self._items, sizes = items, items.model.sizes
         self._sizes = np.maximum(sizes, np.abs(typical) * (items.item < 0))
         shrink = 1 / np.maximum(np.abs(items.b) / _LARGE, 1.0)
@@ -146,7 +146,7 @@ class ItemForm:
     def prices(
         self, part: RestrictedProblem, duals: Floats, cost: Floats, x: Floats
     ) -> ColumnPrices:
-        """From the multipliers of the rows and the shared cones, moved into their dual cones."""
+        """Prices the columns by the duals of the rows and shared cones, made dual feasible."""
         items, y = self._items, np.zeros(len(self._b))
         y[part.rows] = duals
         signed = y[items.equations : len(items.b)]
@@ -179,7 +179,7 @@ class ItemForm:
         return ColumnPrices(r, constant, terms)
 
     def _damping(self, y: Floats, r: Floats) -> Floats:
-        """Factors that shrink the rows and cones which add to the residuals r, until none is left.
+        """Returns factors that shrink the rows and cones adding to the residuals r, to cancel r.
 
         A distant bound would multiply a residual; this passes it on to the items' columns.
         """
@@ -196,7 +196,7 @@ class ItemForm:
 def _compressed(
     tail: _Tail, free: Bools, x: Floats
 ) -> tuple[Floats, Ints, tuple[Floats, Floats] | None]:
-    """The entries on the free columns and the 1; those columns; and Q, if it is not I."""
+    """Returns the entries on the free columns and the 1, those columns, and Q unless it is I."""
     used = free[tail.columns].nonzero()[0]
     G = np.empty((len(tail.G), len(used) + 1), order="F")
     G[:, :-1], G[:, -1] = tail.G[:, used], tail.G @ np.append(x[tail.columns], 1.0)
@@ -211,7 +211,7 @@ Rows = tuple[sp.csr_array, Floats, Ints]  # A, b, and each row's item
 
 
 def _limits(items: ConicItems) -> list[Rows]:
-    """least z ≤ x ≤ most z, z ≤ 1, and the bounds of the other columns."""
+    """Returns the rows least z ≤ x ≤ most z and z ≤ 1, and the bounds of the other columns."""
     model, x = items.model, items.semicontinuous
     n, of = model.n, items.item[x]
     z, zeros = items.indicator[of], np.zeros(len(x))
@@ -237,7 +237,7 @@ def _limits(items: ConicItems) -> list[Rows]:
 
 
 def _atom_rows(items: ConicItems) -> Rows:
-    """(φ + w, φ − w, 2 √weight x) / 2 lies in a second-order cone."""
+    """Returns the rows that put (φ + w, φ − w, 2 √weight x) / 2 in a second-order cone."""
     atoms, n = items.atoms, items.model.n
     phi, w = single_entries(atoms.phi, 0.5, n), single_entries(atoms.w, 0.5, n)
     G = stacked([phi + w, phi - w, single_entries(atoms.x, np.sqrt(atoms.weight), n)])
@@ -246,7 +246,7 @@ def _atom_rows(items: ConicItems) -> Rows:
 
 
 def _cone_rows(items: ConicItems, cone: int) -> tuple[sp.csr_array, Floats, Ints, Floats]:
-    """G and h of a second-order cone, ending in empty rows for its dense entries; and those."""
+    """Returns a second-order cone's G and h, with empty last rows, and the dense part for those."""
     block = items.cones.subset(np.arange(items.cones.family.count) == cone)
     T = block.family.to_engine(None)
     G, h = sp.csr_array(T @ block.G), T @ block.h

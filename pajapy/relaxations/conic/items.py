@@ -1,4 +1,4 @@
-"""Splits a model into items, each a binary with the columns that rest at zero while it is off."""
+"""Splits a model into items, each an indicator with the columns that are zero while it is off."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _MOST_CONES = 20  # that items share; each costs a pass of Python at every node
 
 @dataclass(frozen=True, eq=False)
 class Atoms:
-    """The cones φ w ≥ weight x². Each φ is its atom's alone; so is w, or else it is x's switch."""
+    """Holds cones φ w ≥ weight x². Each has its own φ, and its own w unless w is x's indicator."""
 
     phi: Ints
     w: Ints
@@ -31,7 +31,7 @@ class Atoms:
 
 @dataclass(frozen=True, eq=False)
 class Magnitudes:
-    """Rows say that s ≥ weight |x|, with x switched. No s is here twice."""
+    """Rows say that s ≥ weight |x|, with x semicontinuous. No s is here twice."""
 
     s: Ints
     x: Ints
@@ -40,7 +40,7 @@ class Magnitudes:
 
 @dataclass(frozen=True, eq=False)
 class ConicItems:
-    """The rows are A x ≤ b, the first `equations` with equality. Item and owner −1 are none."""
+    """Holds items and rows A x ≤ b, the first `equations` with equality. Item −1 means none."""
 
     model: Model
     indicator: Ints  # each item's binary
@@ -50,22 +50,22 @@ class ConicItems:
     most: Floats
     atoms: Atoms
     magnitudes: Magnitudes
-    plain: Bools  # the continuous columns that are neither switched nor an atom's
+    plain: Bools  # the continuous columns that are neither semicontinuous nor an atom's
     cones: Block  # all the others
     A: sp.csr_array
     b: Floats
     equations: int
     owner: Ints  # of each row: the item without which it says nothing
-    lower: Floats  # bounds that every feasible point keeps
+    lower: Floats  # bounds that every solution keeps
     upper: Floats
 
     def total(self, values: Floats) -> Floats:
-        """The sum over each item, of values given for the switched columns."""
+        """Sums over each item the values given for the semicontinuous columns."""
         return sums(self.item[self.semicontinuous], values, len(self.indicator))
 
 
 def find_items(model: Model) -> ConicItems | None:
-    """None unless all cones are second-order, and all but a few are perspectives of items."""
+    """Returns the items if all cones are second-order and all but a few are their perspectives."""
     if len(model.blocks) != 1 or (block := model.block_of(Rotated)) is None:
         return None
     if model.binary.sum() < _FEWEST_ITEMS:
@@ -117,7 +117,7 @@ def _sides(model: Model) -> tuple[sp.csr_array, Floats, int]:
 
 
 def _atoms(model: Model, block: Block, item: Ints) -> tuple[Atoms, Bools]:
-    """`item` knows only the switches and the switched columns."""
+    """Finds the atoms. `item` covers only the indicators and the semicontinuous columns."""
     family, G = block.family, block.G
     plain = (lengths(G) == 1) & (block.h == 0)
     cones = np.flatnonzero((family.sizes == 3) & (family.total(plain) == 3))
@@ -149,7 +149,7 @@ def _ranges(
     integer: Bools,
     box: tuple[Floats, Floats],
 ) -> tuple[Bools, Floats, Floats]:
-    """The rows on a column and its switch alone, and the bounds with the switch on."""
+    """Finds the rows on a column and its indicator alone, and the bounds with the indicator on."""
     rows = np.flatnonzero(inequality & (lengths(A) == 2))
     first = A.indptr[rows]
     swap = integer[A.indices[first]]
@@ -164,7 +164,7 @@ def _ranges(
 
 
 def _owners(A: sp.csr_array, b: Floats, item: Ints, lower: Floats, upper: Floats) -> Ints:
-    """A row is an item's if it holds no other item, and cannot bind once that one is zero."""
+    """Returns each row's owner: its only item, if the row cannot bind once that item is zero."""
     rows, of, count = row_numbers(A), item[A.indices], len(b)
     owner = np.full(count, -1)
     np.maximum.at(owner, rows, of)

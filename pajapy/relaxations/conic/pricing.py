@@ -24,7 +24,7 @@ from pajapy.relaxations.protocol import Box
 @dataclass(frozen=True, eq=False)
 class Priced:
     bound: float
-    reduced_costs: Floats  # of each column; a switch's is what its item costs more on than off
+    reduced_costs: Floats  # of each column; an indicator's is its item's cost on, less off
     appeal: Floats  # of each item: above zero it would pay, and near zero it soon may
 
 
@@ -66,5 +66,5 @@ class ItemPricing:
         return Priced(-math.inf if math.isnan(bound) else bound, r, appeal)
 
     def proves_infeasible(self, prices: ColumnPrices, priced: Priced) -> bool:
-        """The prices are those of a cost of zero."""
+        """Returns whether the prices, which are those of a zero cost, give a Farkas proof."""
         return is_farkas_proof(priced.bound, prices.terms + abs(priced.bound - prices.constant))

@@ -41,7 +41,7 @@ _USABLE_GAP = 1e-4  # relative; a branch or a cut is no better for more digits
 
 @dataclass(frozen=True, eq=False)
 class ConicSolution:
-    """Only `bound` is checked: it is ∞ if infeasibility is proved, and −∞ if nothing is."""
+    """Holds a solve's result. Only `bound` is checked: ∞ proves infeasibility, and −∞ nothing."""
 
     bound: float
     x: Floats | None = None
@@ -59,13 +59,13 @@ def has_point(solution: ConicSolution) -> bool:
 
 
 def usable(solution: ConicSolution) -> bool:
-    """Whether a relaxation is solved well enough to branch and cut on."""
+    """Returns whether a relaxation is solved well enough to branch and cut on."""
     slack = _USABLE_GAP * (abs(solution.value) + 0.01 * solution.unit)
     return solution.x is not None and abs(solution.value - solution.bound) <= slack
 
 
 class Engines:
-    """The conic engines, each made when first wanted, and the order in which they are tried."""
+    """Makes each conic engine when first wanted, and knows the order in which they are tried."""
 
     def __init__(self, options: Options) -> None:
         self._options = options
@@ -78,7 +78,7 @@ class Engines:
         return self._made[name]
 
     def attempts(self, rough: bool = False) -> list[tuple[str, Effort, bool]]:
-        """Engine, effort, and whether to rescale from the last point first."""
+        """Lists each attempt's engine and effort, and whether it rescales from the last point."""
         first = self._options.conic_solver
         own = [(first, Effort.USUAL, False)] if first != "clarabel" else []
         own = own or [("clarabel", Effort.ROUGH, False)] * rough
@@ -104,11 +104,11 @@ class ConicSolver:
         return ConicForm(self.model)
 
     def of(self, model: Model) -> ConicSolver:
-        """The solver of another model, on the same engines and clock."""
+        """Returns the solver of another model, on the same engines and clock."""
         return ConicSolver(model, self._engines, self.clock)
 
     def expect(self, value: float) -> None:
-        """Scale the objective for values like this one: the engines' gaps are absolute below 1."""
+        """Scales the objective for values like this one: the engines' gaps are absolute below 1."""
         if math.isfinite(value):
             size = np.clip(abs(value), 1e-3 * self._largest_cost, self._largest_cost)
             self.cost_scale = float(np.exp2(-np.floor(np.log2(size))))
@@ -122,7 +122,7 @@ class ConicSolver:
         patience: int = ALL_ATTEMPTS,
         rough: bool = False,
     ) -> ConicSolution:
-        """The first `good` solution; failing that, the best bound with the last point found."""
+        """Returns the first `good` solution, or else the best dual bound with the closest point."""
         best = ConicSolution(-math.inf)
         for count, solution in enumerate(self._solutions(lower, upper, hint, rough), start=1):
             if solution.bound > -math.inf and solution.value < best.bound:
@@ -143,7 +143,7 @@ class ConicSolver:
         return best
 
     def _propagated(self, lower: Floats, upper: Floats) -> tuple[tuple[Floats, Floats], ...]:
-        """The box with its integers tightened and its fixings made, and the implied box."""
+        """Returns the box with its integers tightened and its fixings made, and the implied box."""
         integer, implied = self.model.integer, (lower, upper)
         if (psd := self.model.block_of(Semidefinite)) is not None:
             # By the 2 × 2 minors, a zero on the diagonal fixes the rest of its row.
@@ -198,7 +198,7 @@ class ConicSolver:
             yield replace(solution, box=box)
 
     def _within_implied_bounds(self, hint: Floats | None, box: tuple[Floats, Floats]) -> Floats:
-        """Where the cones force huge values, an engine's failed attempt does not show them."""
+        """Clips the hint to the implied bounds: a failed attempt hides huge values cones force."""
         hint = np.zeros(self.model.n) if hint is None else hint
         try:
             return np.clip(hint, *implied_bounds(replace(self.model, lower=box[0], upper=box[1])))
@@ -206,11 +206,11 @@ class ConicSolver:
             return hint
 
     def quick_attempts(self) -> list[tuple[str, Effort]]:
-        """Those that need no rescaling."""
+        """Returns the attempts that need no rescaling."""
         return [(name, effort) for name, effort, anew in self._engines.attempts(True) if not anew]
 
     def ask(self, problem: ConicProblem, name: str, effort: Effort) -> ConicAnswer:
-        """An engine's unchecked answer, with its work charged."""
+        """Returns an engine's unchecked answer, with its work charged."""
         answer = self._engines[name].solve(problem, effort, self.clock)
         psd = sum((k * (k + 1) / 2) ** 2 * (0.8 + k / 25) for k in problem.shape.psd)
         size = problem.A.nnz + 4 * len(problem.b) + 20 * problem.shape.exponential + psd / 2
@@ -219,7 +219,7 @@ class ConicSolver:
 
 
 def relax(model: Model, engines: Engines, clock: Clock) -> Relaxed:
-    """Roughly, to guide a reduction."""
+    """Solves the continuous relaxation roughly, to guide a reduction."""
     solver = ConicSolver(model, engines, clock)
     root = solver.solve(model.lower, model.upper, usable, None, _PRESOLVE_PATIENCE, rough=True)
     return Relaxed(root.value, root.bound, root.x)

@@ -26,14 +26,14 @@ _SPARE = 3  # idle items that a child starts with; these save nearly every secon
 _ENTERING = 8  # items in a round, or as many as are open if that is more
 _ROUNDS = 8  # enough to open a thousand items, doubling them each time
 _ROUND_WORK = 5e-4  # the clock's work for the Python around one solve
-_CLOSE = 1e-5  # in the engine's units, a gap that a rough solve can reach
+_CLOSE = 1e-5  # in the engine's scaling, a gap that a rough solve can reach
 _SHORTFALL = 0.1  # of the way to the cutoff, which a node that must be split may leave unproved
 _TRIAL_NODES = 50  # before which the work at a node is not held against the whole problem's
-_MOSTLY = 0.9  # of the integers must be switches, for their risks to choose the branch
+_MOSTLY = 0.9  # of the integers must be indicators, for their risks to choose the branch
 
 
 class WorkingSet:
-    """A warm start is the set of open items, as packed bits.
+    """Bounds a node on its open items, whose set, as packed bits, is the warm start.
 
     `plain` takes each node on which this fails, and all once too few items prove to be idle.
     """
@@ -119,7 +119,7 @@ class WorkingSet:
     def _round(
         self, opened: Bools, box: Box, engine: str, effort: Effort
     ) -> tuple[NodeResult, float, Priced] | None:
-        """The whole node's bound, the value on the open items alone, and the items' prices."""
+        """Returns the node's dual bound, the value on the open items alone, and their prices."""
         model, solver, scale = self._model, self._solver, self._solver.cost_scale
         part = self._form.restrict(opened, *model.within(*box), model.c * scale)
         if not part.free.any() or solver.clock.must_stop():
@@ -149,7 +149,7 @@ class WorkingSet:
         )
 
     def _for_branching(self, at: NodeResult, priced: Priced, allowed: Bools) -> NodeResult:
-        """The children start from the items in use, those that would pay, and the next few."""
+        """Starts the children from the items in use, those that would pay, and the next few."""
         assert at.solution is not None
         used = self._in_use(at.solution)
         idle = allowed & ~used
@@ -157,7 +157,7 @@ class WorkingSet:
         at.warm = np.packbits(used | spare).tobytes()
         if len(used) >= _MOSTLY * len(
             self._model.integers
-        ):  # a switch's own value says little inside a norm
+        ):  # an indicator's own value says little inside a norm
             at.scores = np.zeros(len(self._model.integers))
             at.scores[self._places] = self._risks(at.solution)
         return at
@@ -171,7 +171,7 @@ class WorkingSet:
 
 
 def _volatilities(items: ConicItems) -> Floats:
-    """The length of each switched column in the shared cones, or the mean if it is in none."""
+    """Returns each semicontinuous column's length in the shared cones, or the mean if in none."""
     G = items.cones.G
     squares = G.data**2 * (items.cones.family.monotone() == 0)[row_numbers(G)]
     lengths = np.sqrt(sums(G.indices, squares, G.shape[1]))[items.semicontinuous]

@@ -22,13 +22,13 @@ from pajapy.relaxations.polyhedral.extended import Extended
 from pajapy.relaxations.polyhedral.squares import keep_squares
 
 _KINDS = Rotated, Exponential, Power, Semidefinite, BinaryNorm  # in the core's order
-_MOST_SQUARES = 600  # beyond this, a dense reduced Hessian is dearer than tangents
+_MOST_SQUARES = 600  # beyond this, a dense reduced Hessian is more expensive than tangents
 _NOISE = 1e-6
 _TYPICAL_COST, _LARGEST_COST = 10.0, 1e4
 
 
 class CoreModel:
-    """With `rows_only`, it serves a tree that only propagates, and leaves the bounds to others."""
+    """Holds the core's model. With `rows_only`, it serves a tree that only propagates."""
 
     def __init__(self, model: Model, rows_only: bool = False) -> None:
         self._original = model
@@ -66,7 +66,7 @@ class CoreModel:
         return bool(self._extended.parts)
 
     def inward(self, value: float) -> float:
-        """A value of the model's objective as one of the core's."""
+        """Converts a value of the model's objective to one of the core's."""
         if self._link is not None and math.isfinite(value):
             return self.scale * self._link.inner(value) if value > self._link.offset else -1.0
         return self.scale * value
@@ -78,7 +78,7 @@ class CoreModel:
 
     @property
     def is_linear_in_objective(self) -> bool:
-        """Whether the two objectives differ only by `scale`."""
+        """Returns whether the two objectives differ only by `scale`."""
         return self._link is None
 
     def point(self, x: Floats) -> Floats:
@@ -86,7 +86,7 @@ class CoreModel:
         return x if self.squares is None else self.squares.completed(x)
 
     def tangents(self, duals: Sequence[Floats]) -> sp.csr_array:
-        """On the cones' entries, from the multipliers of the model's blocks."""
+        """Returns cuts on the cones' entries, from the multipliers of the model's blocks."""
         if (squares := self.squares) is not None:
             kept, blocks = squares.kept[squares.block.family.owner], self._original.blocks
             duals = [y[kept] if b is squares.block else y for y, b in zip(duals, blocks)]
@@ -105,7 +105,7 @@ def _joined(arrays: list[np.ndarray]) -> Floats:
 
 
 def _objective_scale(model: Model, curvature: Floats) -> float:
-    """A power of two. The largest cost is near ten, unless that would leave most far below one."""
+    """Returns a power of two that puts the largest cost near ten, or more if most are below one."""
     costs = np.concatenate([np.abs(model.c) * model.sizes, curvature * model.sizes**2])
     if not len(costs := costs[costs > 0]):
         return 1.0

@@ -18,7 +18,7 @@ _LONG_ENTRY = 3  # terms, beyond which a cone entry gets a variable of its own
 
 @dataclass(frozen=True, eq=False)
 class SplitBlock:
-    """A block of the model in the extended columns."""
+    """Holds a block of the model in the extended columns."""
 
     family: Family
     V: sp.csr_array
@@ -30,7 +30,7 @@ class SplitBlock:
 
 
 class Extended:
-    """`linear` has the columns and the rows, and `parts` the cones, one for each block."""
+    """Extends a model: `linear` has the columns and rows, and `parts` the cones of each block."""
 
     def __init__(self, model: Model, splits: bool) -> None:
         self._splits = splits
@@ -63,7 +63,7 @@ class Extended:
         return SplitBlock(split.atoms, take_rows(W, split.entries), w0[split.entries], split.duals)
 
     def lifted(self, x: Floats) -> Floats:
-        """A point of the model in the extended columns."""
+        """Lifts a point of the model to the extended columns."""
         for lift in self._lifts:
             x = np.concatenate([x, lift(x)])
         return x

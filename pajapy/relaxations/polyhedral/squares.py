@@ -29,7 +29,7 @@ from pajapy.structure.objective.composite import Link
 
 @dataclass(frozen=True, eq=False)
 class Squares:
-    """`model` begins with the original's columns, and its objective gains ½ Σ curvature · x²."""
+    """Holds a `model` that begins with the original's columns and adds a cost ½ Σ curvature x²."""
 
     model: Model
     curvature: Floats
@@ -39,7 +39,7 @@ class Squares:
     epigraphs: Ints  # for each of the others, the stored entry of its own variable
 
     def completed(self, x: Floats) -> Floats:
-        """A point in the original's columns, with the variables that bound the squares."""
+        """Returns x, in the original's columns, with the variables that bound the squares set."""
         family, G = self.block.family, self.block.G
         assert isinstance(family, Rotated)
         v, x = self.block.at(x), x.copy()
@@ -50,7 +50,7 @@ class Squares:
 
 
 def keep_squares(model: Model, most: int) -> Squares | None:
-    """None if there are no such cones, or more than `most` squares."""
+    """Moves such cones to the objective. Returns None if there are none, or over `most` squares."""
     if (found := rotated_block(model)) is None:
         return None
     (block, family), G = found, found[0].G
@@ -93,7 +93,7 @@ def keep_squares(model: Model, most: int) -> Squares | None:
 
 
 def _epigraphs(model: Model, block: Block, family: Rotated) -> tuple[Ints, Link | None]:
-    """For each cone, the stored entry of a variable that only bounds it and has a cost, or −1."""
+    """Returns each cone's stored entry of a variable with a cost that only bounds it, or −1."""
     G, rows = block.G, row_numbers(block.G)
     column, cone = G.indices, family.owner[rows]
     everywhere = np.concatenate([model.A.indices, *(b.G.indices for b in model.blocks)])

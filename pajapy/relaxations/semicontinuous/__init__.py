@@ -1,1 +1,1 @@
-"""A smooth objective in switched variables, solved on those in use while the rest are priced."""
+"""A smooth objective in semicontinuous variables, solved on those in use. The rest are priced."""

@@ -16,7 +16,7 @@ _KEPT = 0.999  # so that Q − D is definite
 
 
 def factor_diagonal(Q: Floats) -> Floats | None:
-    """For Q with a unit diagonal. None unless it is such a model."""
+    """Returns D for a Q with a unit diagonal, or None unless Q is such a model."""
     thirds, d = [np.arange(k, len(Q), 3) for k in range(3)], np.ones(len(Q))
     for k in range(3):
         own, right, left = thirds[k:] + thirds[:k]

@@ -20,7 +20,7 @@ from pajapy.structure.objective.composite import Composite
 
 @dataclass(frozen=True, eq=False)
 class Items:
-    """The owner of an unswitched item is the count of the binaries, and is always on."""
+    """Holds the items. One without an indicator has an owner past the last binary, always on."""
 
     column: Ints
     owner: Ints
@@ -31,12 +31,12 @@ class Items:
 
     @cached_property
     def lone(self) -> Bools:
-        """Whether no other item has the same binary."""
+        """Returns for each item whether no other item has the same binary."""
         return np.bincount(self.owner)[self.owner] == 1
 
 
 def find_items(problem: Composite, curved: Bools) -> Items | None:
-    """`curved` marks the columns that the objective is not linear in."""
+    """Returns the items, or None. `curved` marks the columns where the objective is nonlinear."""
     A, k, n = problem.A, problem.integers, problem.n
     if not problem.binary[:k].all() or curved[:k].any():
         return None
@@ -67,7 +67,7 @@ def find_items(problem: Composite, curved: Bools) -> Items | None:
 
 
 class _Indicators:
-    """For each column, the one or two binaries in the `local` rows that hold it."""
+    """Finds for each column the one or two binaries in the `local` rows that hold it."""
 
     def __init__(self, problem: Composite, local: Bools) -> None:
         self._problem, k, A = problem, problem.integers, take_rows(problem.A, local)
@@ -82,7 +82,7 @@ class _Indicators:
         self.exclusive, self._excluded = self._exclusions()
 
     def _exclusions(self) -> tuple[Bools, Bools]:
-        """The rows that only keep a column's two binaries from both being 1, and those columns."""
+        """Returns the rows that only forbid both of a column's binaries, and those columns."""
         problem, A, k = self._problem, self._problem.A, self._problem.integers
         rows = np.flatnonzero(
             (lengths(A) == 2) & (sums(row_numbers(A), A.indices < k, A.shape[0]) == 2)
@@ -101,7 +101,7 @@ class _Indicators:
         return np.isin(np.arange(A.shape[0]), rows[only]), np.isin(wanted, keys[only])
 
     def _range(self, on: Bools) -> tuple[Floats, Floats]:
-        """Each column's bounds, when the binaries at these entries of the local rows are 1."""
+        """Returns each column's bounds when the binaries at these entries of local rows are 1."""
         X, Z, problem = self._X, self._Z, self._problem
         ends = (self._sides - sums(row_numbers(Z), Z.data * on, Z.shape[0])) / X.data
         lower, upper = problem.lower.copy(), problem.upper.copy()
@@ -113,7 +113,7 @@ class _Indicators:
         return self._Z.indices == binary[self._of_entry]
 
     def are_sound(self) -> bool:
-        """Whether each column is zero without its binaries, of which at most one can be 1."""
+        """Returns whether each column is zero without its binaries, and at most one can be 1."""
         known = self._is(self.first) | self._is(self.second)
         (low, high), (least, most) = self._range(~known), self._range(known)
         zero = ((low >= 0) & (high <= 0))[self.first >= 0]

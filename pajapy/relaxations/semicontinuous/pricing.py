@@ -1,4 +1,4 @@
-"""A bound from any point and multipliers (Hazimeh, Mazumder and Saab, 2022).
+"""A dual bound from any point and multipliers (Hazimeh, Mazumder and Saab, 2022).
 
 With the smooth part replaced by its tangent and the side rows priced, an item that is on costs the
 least of d t² + r t over l ≤ t ≤ u. So each binary has a price, and is on if that is negative.
@@ -24,7 +24,7 @@ from pajapy.structure.objective.composite import Composite
 class Prices:
     bound: float
     ratios: Floats  # each item's best t
-    costs: Floats  # of each binary's being on, and last of the unswitched items
+    costs: Floats  # of each binary's being on, and last of the items without an indicator
 
 
 class Pricing:
@@ -51,7 +51,7 @@ class Pricing:
         self._flat = np.flatnonzero((self.d == 0) & np.isinf(items.upper - items.lower))
 
     def prices(self, at_x: Tangent, x: Floats, multipliers: Floats, box: Floats) -> Prices:
-        """`x` is over the columns, and `box` holds the binaries' bounds."""
+        """Prices the binaries. `x` is over the columns, and `box` holds the binaries' bounds."""
         items, rows, y = self._items, self.rows, self.rows.signed(multipliers)
         value, gradient, slope_terms = at_x.value, at_x.gradient, at_x.slope_terms
         slopes = gradient[items.column] + self.extra
@@ -77,7 +77,7 @@ class Pricing:
     def _recount(
         self, y: Floats, i: int, a: float, members: Ints, costs: Floats, box: Floats
     ) -> None:
-        """The best multiplier for a count of binaries lets just so many of them have a gain."""
+        """Sets the best multiplier for a count of binaries: just so many of them then gain."""
         low, high = box[0][members], box[1][members]
         free = costs[members[low < high]] - a * y[i]
         ends = self.rows.lower[i] / a - low.sum(), self.rows.upper[i] / a - low.sum()

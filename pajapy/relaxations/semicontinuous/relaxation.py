@@ -37,7 +37,7 @@ _FAR = 0.03  # of the value, which stands for that distance if it is less
 def recognise_semicontinuous(
     problem: Composite, clock: Clock, diagonals: Diagonals, conic_work: float
 ) -> SemicontinuousRelaxation | None:
-    """A step must cost less than `conic_work`, which is that of a node without this relaxation."""
+    """Returns the relaxation if it fits and a step costs less than a conic node's `conic_work`."""
     curved = np.bincount(problem.G.indices, minlength=problem.n) > 0
     for loss in problem.losses:
         curved |= loss.used
@@ -63,7 +63,7 @@ def _take_diagonal(
     clock: Clock,
     diagonals: Diagonals,
 ) -> bool:
-    """A factor model's own, or else one that goes mostly to the variables that the root uses."""
+    """Takes a factor model's diagonal, or else one mostly on the variables that the root uses."""
     Q, on = smooth.matrix(), np.isin(smooth.squared, semicontinuous)
     root = np.sqrt(Q.diagonal())
     Q = Q / np.outer(root, root)
@@ -148,7 +148,7 @@ class SemicontinuousRelaxation:
         return self._bounded(best, found, box)
 
     def _tangent(self, now: Iterate) -> tuple[Floats, Tangent | None]:
-        """A plunge starts where its parent ended."""
+        """Returns x and its tangent, cached because a plunge starts where its parent ended."""
         if self._last is None or self._last[0] is not now:
             x = sums(self._items.column[now.items], now.x, self._n)
             self._last = now, x, self._smooth.at(x)
@@ -194,7 +194,7 @@ class SemicontinuousRelaxation:
         return NodeResult(best.bound, box, point[:k], best.costs[:k], point, now)
 
     def _working_set(self, now: Iterate, prices: Prices) -> tuple[Bools, Floats]:
-        """The binaries that are on, in use or cheapest; and all the binaries' present values."""
+        """Returns the binaries that are on, in use or cheapest, and all the binaries' values."""
         (low, high), z = self._box, np.zeros(self._k + 1)
         z[now.binaries] = now.z
         z = np.minimum(np.maximum(z, low), high)

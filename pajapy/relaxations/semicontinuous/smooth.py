@@ -33,7 +33,7 @@ class Tangent:
 
 
 class SparseSmooth:
-    """constant + cᵀx + xᵀQx + Σ losses, to which Σ diagonal · x² is added item by item.
+    """Represents constant + cᵀx + xᵀQx + Σ losses. Σ diagonal · x² is added item by item.
 
     Q is formed only if the model's terms were as many as its columns. Otherwise it is FᵀF.
     """
@@ -64,17 +64,17 @@ class SparseSmooth:
         return bool((lengths(problem.G) > 1).sum() * problem.n <= _MOST_ENTRIES)
 
     def matrix(self) -> Floats:
-        """A dense Q with its diagonal, on the `squared` columns."""
+        """Returns a dense Q with its diagonal, on the `squared` columns."""
         return self._gram[:-1, self.squared] + np.diag(self.diagonal[self.squared])
 
     def take_diagonal(self, d: Floats) -> None:
-        """From a dense Q, on the `squared` columns."""
+        """Takes the diagonal d out of a dense Q, on the `squared` columns."""
         columns = self.squared
         self._gram[np.arange(len(d)), columns] += self.diagonal[columns] - d
         self.diagonal[columns] = d
 
     def _rows(self, columns: Ints) -> Ints | None:
-        """Their places in the Gram matrix, which forgets all others when it is full."""
+        """Returns the columns' places in the Gram matrix, which forgets all others when full."""
         if not self.dense and len(columns) >= len(self._gram):
             return None
         if (slots := self._slots[columns]).min(initial=0) >= 0:

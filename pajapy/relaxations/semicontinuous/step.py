@@ -1,4 +1,4 @@
-"""One Newton step of the switched relaxation, as a small QP.
+"""One Newton step of the semicontinuous relaxation, as a small QP.
 
 Write x = t z + s, with t the item's best ratio at the last prices. Then d x² / z is
 d t² z + 2 d t s + d s² / z, and with the last z in the last term, the only rows are the side rows.
@@ -26,7 +26,7 @@ _ELASTIC = 1e3  # the cost of missing a row by a unit, beside the objective's cu
 
 @dataclass(slots=True, eq=False)
 class Iterate:
-    """Values of the listed items and binaries; the others are zero."""
+    """Holds the values of the listed items and binaries; the others are zero."""
 
     items: Ints
     x: Floats
@@ -58,7 +58,7 @@ def newton_step(
     low: Floats,
     multipliers: Floats,
 ) -> Iterate | None:
-    """On the `working` binaries, from their values z. Those with a `low` of 1 are on."""
+    """Takes a step on the `working` binaries from their values z. Those with `low` 1 are on."""
     rows, used = pricing.rows, working[items.owner].nonzero()[0]
     free, owner, d = (working & (low == 0)).nonzero()[0], items.owner[used], pricing.d[used]
     on, lower, upper, k = low[owner] > 0, items.lower[used], items.upper[used], len(free)
@@ -103,7 +103,7 @@ def newton_step(
 
 @dataclass(slots=True)
 class _Qp:
-    """The bounds are on the first variables, then on the rows, whose multipliers are returned."""
+    """Holds a QP. The bounds are on the first variables, then the rows, whose duals it returns."""
 
     Q: Floats
     f: Floats
@@ -119,7 +119,7 @@ class _Qp:
         return answer and (answer[0], answer[1][len(self.lower) - len(self.A) :])
 
     def solved_elastically(self, multipliers: Floats) -> QpAnswer | None:
-        """An augmented Lagrangian step: a missed row's multiplier grows and draws items in."""
+        """Takes an augmented Lagrangian step: a violated row's dual grows and draws items in."""
         n, m = len(self.f), len(self.A)
         H = np.diag(np.full(n + m, max(_ELASTIC, 10 * np.abs(multipliers).max(initial=0))))
         H[:n, :n] = self.Q
