@@ -50,7 +50,7 @@ class Diving:
             at = self._relaxation.solve(box, at.warm, state.cutoff)
 
     def _narrowed(self, box: Box, x: Floats, step: int) -> Box | None:
-        """Rounding up decides more than rounding down: it opens a unit, or fills an assignment."""
+        """Fixes a batch, preferably upward, which opens a unit or fills an assignment."""
         fractional = np.flatnonzero(np.abs(x - np.round(x)) > INTEGRALITY)
         part = x[fractional] - np.floor(x[fractional])
         count = int(np.ceil(part.sum() / max(_BATCHES - step * _HURRY, 1)))

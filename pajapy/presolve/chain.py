@@ -49,7 +49,7 @@ from pajapy.presolve.symmetry.reduction import break_symmetry
 
 
 def _simplify(state: Presolved, tools: Tools) -> Presolved:
-    """The stages end with the last variable, which leaves its rows empty, with rounding errors."""
+    """Simplifies, then drops the rows that the last variable leaves empty, with rounding errors."""
     state = _SIMPLIFICATIONS(state, tools)
     return state if state.model.n else state.after(drop_rows(state.model))
 
@@ -59,7 +59,7 @@ def _simplifying(*stages: Stage) -> Stage:
 
 
 def _diagonals(model: Model, tools: Tools) -> Step | None:
-    """A diagonal pays only through the reductions that take its terms one at a time."""
+    """Extracts diagonals, which pay only through reductions that take terms one at a time."""
     used = tools.options.presolve_integer or tools.options.presolve_perspective
     return (
         extract_diagonals(model, tools.root_point, tools.diagonals, tools.must_stop)
@@ -69,7 +69,7 @@ def _diagonals(model: Model, tools: Tools) -> Step | None:
 
 
 def _symmetry(state: Presolved, tools: Tools) -> Presolved:
-    """It also searches the first model, so the cleaning must keep each integer point's value."""
+    """Breaks symmetry, also of the first model, so cleaning must keep integer solutions' values."""
     if not tools.options.presolve_symmetry:
         return state
     find = functools.partial(break_symmetry, state.model, tools.must_stop, state.first)
@@ -89,7 +89,7 @@ _SIMPLIFICATIONS = until_idle(
     reduce("cones", rotation.open_absolute_values),
     reduce("cones", linearise_cones),
 )
-# Whitening changes the size of a matrix's pivots, so the model gets new units.
+# Whitening changes the size of a matrix's pivots, so the model is scaled again.
 _WHITEN = then([reduce("cones", whiten_psd)], reduce("cones", lambda model: scale(model, None)))
 _CLEANING = (
     reduce("cleanup", widen_rounded_sides),
@@ -132,7 +132,7 @@ _TO_FACES = (
 
 
 def clean(state: Presolved, tools: Tools) -> Presolved:
-    """The first half of presolve, which leaves the model's structure plain. Raises `Infeasible`."""
+    """Runs presolve's first half, which leaves the structure plain. Raises `Infeasible`."""
     options = tools.options
     if not (options.presolve and options.presolve_cones):
         state = state.after(rotation.orient_cones(state.model))  # the cuts rely on it
@@ -141,7 +141,7 @@ def clean(state: Presolved, tools: Tools) -> Presolved:
 
 
 def reformulate(state: Presolved, tools: Tools) -> Presolved:
-    """The second half, which strengthens the conic relaxation. Raises `Infeasible`."""
+    """Runs the second half, which strengthens the conic relaxation. Raises `Infeasible`."""
     tools = replace(tools, relax=functools.lru_cache(maxsize=2)(tools.relax))
     state = replace(state, plain=state.model)
     return run(_REFORMULATING, state, tools) if tools.options.presolve else state
@@ -154,5 +154,5 @@ def shrunk(state: Presolved, options: Options, must_stop: Callable[[], bool]) ->
 
 
 def simplified_to_faces(state: Presolved, must_stop: Callable[[], bool]) -> Presolved:
-    """No reformulation, but all that is forced to zero is taken out. Raises `Infeasible`."""
+    """Takes out all that is forced to zero, without reformulating. Raises `Infeasible`."""
     return run(_TO_FACES, state, Tools(Options(), must_stop))

@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 
 class Notes:
-    """A step is known by the steps before it, so after one surprise all the later ones run."""
+    """Records each step under the steps before it, so after one surprise all the later ones run."""
 
     def __init__(self) -> None:
         self._paid: dict[tuple[Hashable, int], bool] = {}

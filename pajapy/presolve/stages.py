@@ -39,7 +39,7 @@ def run(stages: Sequence[Stage], state: Presolved, tools: Tools) -> Presolved:
 
 
 def guided(switch: str, reduction: Callable[[Model, Tools], Step | None]) -> Stage:
-    """A reduction that needs the tools, if the option `presolve_<switch>` is on."""
+    """Makes a stage of a reduction that needs the tools, run if `presolve_<switch>` is on."""
 
     def stage(state: Presolved, tools: Tools) -> Presolved:
         if not getattr(tools.options, f"presolve_{switch}"):
@@ -70,7 +70,7 @@ def until_idle(*stages: Stage) -> Stage:
 
 
 def then(stages: Sequence[Stage], afterwards: Stage) -> Stage:
-    """`afterwards` runs only if the stages changed something."""
+    """Returns a stage that runs the stages, and `afterwards` only if they changed something."""
 
     def both(state: Presolved, tools: Tools) -> Presolved:
         changed = run(stages, state, tools)
@@ -80,7 +80,7 @@ def then(stages: Sequence[Stage], afterwards: Stage) -> Stage:
 
 
 def if_the_bound_rises(*, before: Stage, always: Stage, after: Stage) -> Stage:
-    """`before` and `after` make the model larger, and are kept only if that pays at the root."""
+    """Keeps `before` and `after`, which make the model larger, only if that pays at the root."""
 
     def compare(state: Presolved, tools: Tools) -> Presolved:
         plain = always(state, tools)

@@ -21,14 +21,15 @@ class Step:
     what: str
     count: int
     postsolve: Postsolve | None = None  # None if the columns are as they were
-    # For a step that keeps only one of several equivalent points: takes the integers of any point,
-    # at their `origin` in a vector with NaN for the unknown, to those of the one that is kept.
+    # For a step that keeps only one of several equivalent solutions: takes the integers of any
+    # solution, at their `origin` in a vector with NaN for the unknown, to those of the one that is
+    # kept.
     canonical: Postsolve | None = None
 
 
 @dataclass(frozen=True)
 class Presolved:
-    """`model` comes from `first` by steps that the `postsolves` take back."""
+    """Holds a `model` that comes from `first` by steps that the `postsolves` take back."""
 
     first: Model
     model: Model
@@ -56,7 +57,7 @@ class Presolved:
         )
 
     def integers_of(self, by_origin: Floats) -> Floats:
-        """The model's integers, from a vector that has each at its `origin`."""
+        """Returns the model's integers, from a vector that has each at its `origin`."""
         for canonical in self.canonicals:
             by_origin = canonical(by_origin)
         return by_origin[self.model.origin[self.model.integers]]
@@ -70,7 +71,7 @@ class Presolved:
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
-    """A continuous relaxation's solution. Only `bound` is checked."""
+    """Holds a continuous relaxation's solution. Only `bound` is checked."""
 
     value: float
     bound: float
@@ -82,7 +83,7 @@ Relax = Callable[[Model], Relaxed]
 
 @dataclass(frozen=True)
 class Truncate:
-    """Undoes the addition of columns."""
+    """Postsolves the addition of columns."""
 
     n: int
 
@@ -92,7 +93,7 @@ class Truncate:
 
 @dataclass(frozen=True, eq=False)
 class Substitution:
-    """Undoes the substitution x = T y + t. Clipping leaves any error in rows, which scale it."""
+    """Postsolves x = T y + t. Clipping leaves any error in the rows, which scale it."""
 
     T: sp.csr_array
     t: Floats

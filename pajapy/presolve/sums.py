@@ -30,7 +30,7 @@ class _Sums:
 def with_integer_sums(
     model: Model, S: sp.csr_array, most: float = np.inf
 ) -> tuple[Model, Postsolve]:
-    """With y = S x ≤ `most` after the other columns, and the step's `canonical`."""
+    """Adds y = S x ≤ `most` after the other columns. Also returns the step's `canonical`."""
     count, first = S.shape[0], model.origins
     new, grown = model.n + np.arange(count), model.with_columns(count)
     grown = replace(grown, origins=first + count)

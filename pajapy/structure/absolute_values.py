@@ -15,7 +15,7 @@ from pajapy.structure.affine import Affine, same
 
 @dataclass(frozen=True, eq=False)
 class AbsoluteValues:
-    """Each says that t ≥ m + |d|. A variable t may have several."""
+    """Holds constraints t ≥ m + |d|. A variable t may have several."""
 
     columns: Ints
     rows: Ints  # It has the two rows of each.

@@ -27,7 +27,7 @@ def same(a: Floats, b: Floats | float) -> Bools:
 
 @dataclass(frozen=True, eq=False)
 class Affine:
-    """G x + h."""
+    """Represents the functions G x + h."""
 
     G: sp.csr_array
     h: Floats
@@ -53,11 +53,11 @@ class Affine:
         return Affine(scaled_rows(self.G, factors), self.h * factors + shift)
 
     def without(self, columns: Ints) -> Affine:
-        """Each function loses the term of its own one of the columns."""
+        """Drops from each function the term of its own one of the columns."""
         return Affine(kept_entries(self.G, self.G.indices != columns[row_numbers(self.G)]), self.h)
 
     def lone(self) -> tuple[Bools, Ints, Floats]:
-        """The functions that are a multiple of one variable, with that variable and the factor."""
+        """Marks the functions that are a multiple of one variable, with its column and factor."""
         return (lengths(self.G) == 1) & (self.h == 0), *first_entries(self.G)
 
     def equals(self, other: Affine) -> bool:
@@ -70,7 +70,7 @@ class Affine:
         )
 
     def ratios(self, other: Affine) -> Floats:
-        """The multiple that each function is of the other's; NaN if none."""
+        """Returns the multiple that each function is of the other's, or NaN if none."""
         mine, theirs = self.G.sorted_indices(), other.G.sorted_indices()
         alike = (lengths(mine) == lengths(theirs)) & (lengths(mine) > 0)
         ratio = first_entries(mine)[1] / np.where(alike, first_entries(theirs)[1], np.nan)

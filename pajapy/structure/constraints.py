@@ -16,7 +16,7 @@ _EXACT = 1e-13
 
 
 class Constraints:
-    """M holds the rows and then the cones' entries. `owner` gives the constraint of each."""
+    """Stacks the rows and then the cones' entries in M. `owner` gives the constraint of each."""
 
     def __init__(self, model: Model) -> None:
         self._model, m = model, model.A.shape[0]

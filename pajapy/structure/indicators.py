@@ -1,4 +1,4 @@
-"""Finds the variables that a binary switches off.
+"""Finds the semicontinuous variables and their indicators.
 
 A literal names a binary and its state "on": 2j for zⱼ = 1, and 2j + 1 for zⱼ = 0. −1 is none.
 """
@@ -22,14 +22,14 @@ _LOOSE = 1e6  # a larger term would round the others away, so it counts as infin
 
 
 def literal_rows(literals: Ints, width: int) -> tuple[sp.csr_array, Floats]:
-    """G and h of each literal's value, z or 1 − z."""
+    """Returns G and h of each literal's value, z or 1 − z."""
     negated = (literals % 2).astype(float)
     return single_entries(literals // 2, 1 - 2 * negated, width), negated
 
 
 @once_a_model
 def indicators(model: Model) -> Ints:
-    """For each variable, a literal such that the variable is 0 wherever the literal is."""
+    """Returns for each variable a literal such that the variable is 0 wherever the literal is."""
     model = with_indicator_rows(model)
     model = replace(model, lower=np.maximum(model.lower, least_absolute_values(model)))
     sides, binary, n = Sides(model.A, model.row_lower, model.row_upper), model.binary, model.n
@@ -71,7 +71,7 @@ def indicators(model: Model) -> Ints:
 
 
 def row_indicators(G: sp.csr_array, indicator: Ints) -> Ints:
-    """The literal that switches off every variable of a row; −1 if none does, −2 if it has none."""
+    """Returns the indicator of all of a row's variables: −1 if there is none, −2 if it is empty."""
     least, most = np.full(G.shape[0], 2 * len(indicator)), np.full(G.shape[0], -2)
     np.minimum.at(least, row_numbers(G), indicator[G.indices])
     np.maximum.at(most, row_numbers(G), indicator[G.indices])

@@ -1,4 +1,4 @@
-"""The rows that a second-order cone implies when its radius may be a switch: |xᵢ| ≤ M z."""
+"""The rows that a second-order cone implies when its radius may be an indicator: |xᵢ| ≤ M z."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from pajapy.problem import Bools
 
 
 def indicator_cones(model: Model) -> Bools:
-    """The rotated cones of single variables whose p is a multiple of a literal, and q the same or
-    constant."""
+    """Marks the rotated cones of single variables whose p is a multiple of a literal, and q the
+    same or constant."""
     if (found := rotated_block(model)) is None:
         return np.empty(0, dtype=bool)
     block, family = found
@@ -25,7 +25,7 @@ def indicator_cones(model: Model) -> Bools:
 
 
 def with_norm_rows(model: Model, cones: Bools) -> Model:
-    """±xᵢ ≤ p in a norm. With a constant q, p is 0 or M, and ±xᵢ ≤ p √(q / M)."""
+    """Adds ±xᵢ ≤ p for a norm. With a constant q, p is 0 or M, and it adds ±xᵢ ≤ p √(q / M)."""
     if not cones.any() or (found := rotated_block(model)) is None:
         return model
     block, family = found
@@ -38,7 +38,7 @@ def with_norm_rows(model: Model, cones: Bools) -> Model:
 
 
 def with_indicator_rows(model: Model) -> Model:
-    """Also for norms whose radius is a variable, which a row may switch."""
+    """Adds the rows of indicator cones, and of norms whose radius may be semicontinuous."""
     if (found := rotated_block(model)) is None:
         return model
     block, family = found
@@ -51,7 +51,7 @@ def with_indicator_rows(model: Model) -> Model:
 
 
 def with_boxes_for_balls(model: Model) -> Model | None:
-    """A relaxation, in which those rows stand for the switching cones."""
+    """Returns a relaxation in which those rows stand for the indicator cones."""
     if not (cones := indicator_cones(model)).any() or (found := rotated_block(model)) is None:
         return None
     rows = with_norm_rows(model, cones)

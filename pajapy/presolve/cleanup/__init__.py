@@ -1,1 +1,1 @@
-"""Reductions on rows, columns, bounds and units."""
+"""Reductions on rows, columns, bounds and scaling."""

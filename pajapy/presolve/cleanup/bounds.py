@@ -14,7 +14,7 @@ from pajapy.presolve.step import Step
 
 
 def tighten_bounds(model: Model) -> Step | None:
-    """Integers take their implied bounds; others only if fixed, as a bound is a row to Clarabel."""
+    """Gives integers their implied bounds; others only if fixed: a bound is a row to Clarabel."""
     lower, upper = implied_bounds(model)
     at_lower = (upper - model.lower <= 1e-13 * np.abs(model.lower)) & np.isfinite(model.lower)
     at_upper = (model.upper - lower <= 1e-13 * np.abs(model.upper)) & np.isfinite(model.upper)

@@ -20,14 +20,14 @@ _FAR = 1e9  # a bound from here on stands for none, and nothing is moved to it w
 
 
 def _row_blocks(model: Model) -> tuple[Bools, Bools]:
-    """For each stored entry of A, whether its row can stop the variable's rise, and its fall."""
+    """Returns for each stored entry of A whether its row can stop the variable's rise, and fall."""
     rows, positive = row_numbers(model.A), model.A.data > 0
     above, below = np.isfinite(model.row_upper)[rows], np.isfinite(model.row_lower)[rows]
     return np.where(positive, above, below), np.where(positive, below, above)
 
 
 def _locks(model: Model, stops: tuple[Bools, Bools]) -> tuple[Floats, Floats]:
-    """How many rows and cone entries can stop each variable's rise, and its fall."""
+    """Counts the rows and cone entries that can stop each variable's rise, and its fall."""
     up, down = (sums(model.A.indices, side, model.n) for side in stops)
     for block in model.blocks:
         helps = block.family.monotone()[row_numbers(block.G)] * block.G.data
@@ -37,7 +37,7 @@ def _locks(model: Model, stops: tuple[Bools, Bools]) -> tuple[Floats, Floats]:
 
 
 def fix_columns(model: Model) -> Step | None:
-    """Those with equal bounds, and those that nothing keeps from their cheaper bound."""
+    """Fixes variables with equal bounds, and those that nothing keeps from their cheaper bound."""
     up, down = _locks(model, _row_blocks(model))
     up, down = (locks + (model.integer & model.enumerated) for locks in (up, down))
     value = np.where(model.lower == model.upper, model.lower, np.nan)
@@ -56,7 +56,7 @@ def fix_columns(model: Model) -> Step | None:
 
 
 def substitute_columns(model: Model) -> Step | None:
-    """Solve rows for one continuous variable each; the row then carries that variable's bounds."""
+    """Solves rows for one continuous variable each; the row then carries that variable's bounds."""
     pivots, sides = _pivots(model)
     if not len(pivots):
         return None
@@ -85,7 +85,7 @@ def substitute_columns(model: Model) -> Step | None:
 
 
 def _pivots(model: Model) -> tuple[Ints, Floats]:
-    """Stored entries of A to pivot on, none in another's row, with the side each row is held at."""
+    """Returns entries of A to pivot on, none in another's row, and the side each row is held at."""
     A, rows, columns = model.A, row_numbers(model.A), model.A.indices
     continuous = ~model.integer[columns]
     if not continuous.any():

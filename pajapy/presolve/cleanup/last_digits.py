@@ -2,7 +2,7 @@
 
 x ≤ 0.1 + 10⁹ (1 − z) arrives with the side 10⁹ + 0.1, which is known to 10⁻⁷. Once z is fixed, no
 number shows that doubt any more, and a row that meets this one exactly would seem to contradict it.
-Whole numbers and the big-M itself are taken to be exact, so that a switch stays one.
+Integers and the big-M itself are taken to be exact, so that an indicator stays one.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ _HARMLESS = CONFLICT / 10  # of the row's largest continuous coefficient
 
 
 def widen_rounded_sides(model: Model) -> Step | None:
-    """For the error that the sides come with."""
+    """Widens the sides by the rounding error that they come with."""
     if (at_risk := _has_big_m(model)) is None:
         return None
     A, sides, rows = model.A, _sides(model), row_numbers(model.A)
@@ -35,7 +35,7 @@ def widen_rounded_sides(model: Model) -> Step | None:
 
 
 def substituted(model: Model, T: sp.csr_array, t: Floats, keep: Bools) -> Model:
-    """`Model.substituted`, with room for the error of adding A t to the sides."""
+    """Applies `Model.substituted`, with room for the error of adding A t to the sides."""
     new = model.substituted(T, t, keep)
     if (at_risk := _has_big_m(model)) is None:
         return new
@@ -50,7 +50,7 @@ def substituted(model: Model, T: sp.csr_array, t: Floats, keep: Bools) -> Model:
 
 
 def with_smaller_big_ms(model: Model, data: Floats, moves_side: Bools) -> Model:
-    """With these coefficients, of which some take the side along. Their rows have one side.
+    """Sets these coefficients, of which some take the side along. Their rows have one side.
 
     The old ones leave the side first: beside them, the new ones would be rounded. A small new one
     would turn the side's error into a bound on its binary.
@@ -65,7 +65,7 @@ def with_smaller_big_ms(model: Model, data: Floats, moves_side: Bools) -> Model:
 
 
 def _has_big_m(model: Model) -> Bools | None:
-    """The rows with an integer's coefficient so large that its last digit matters, if any."""
+    """Marks any rows with an integer's coefficient so large that its last digit matters."""
     A, size = model.A, np.abs(model.A.data)
     integer = model.integer[A.indices]
     if _LAST_DIGIT * (size * integer).max(initial=0) <= _HARMLESS * size[size > 0].min(initial=1):

@@ -2,7 +2,7 @@
 
 A repeated equation, or two inequalities that make one, would cost the conic engine its accuracy.
 The smallest row stays, because a larger one would magnify the rounding error of the others' sides
-into a conflict. Singleton rows are left to become bounds, each in its own units.
+into a conflict. Singleton rows are left to become bounds, each in its own scaling.
 """
 
 from __future__ import annotations

@@ -26,7 +26,7 @@ def drop_rows(model: Model) -> Step | None:
         column, a = (values[single] for values in first_entries(model.A))
         left, right = model.row_lower[single] / a, model.row_upper[single] / a
         ends = np.array([np.minimum(left, right), -np.maximum(left, right)])
-        # The row goes, so an integer is rounded in the row's units: 10⁷ z ≥ ½ leaves z ≥ 1.
+        # The row goes, so an integer is rounded in the row's scaling: 10⁷ z ≥ ½ leaves z ≥ 1.
         whole = rounded_up(ends, CONFLICT / np.maximum(np.abs(a), 1))
         low, negated_high = np.where(model.integer[column], whole, ends)
         np.maximum.at(lower, column, low)

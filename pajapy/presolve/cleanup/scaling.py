@@ -1,4 +1,4 @@
-"""New units for a model that has changed since it got its own, or whose solution shows better."""
+"""Rescales a model that has changed since it was scaled, or whose solution shows better sizes."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _CANCELLING = 2.0**12  # a coefficient this large, in an entry of size 1
 
 
 def scale(model: Model, point: Floats | None) -> Step:
-    """To the units of the point, as far as it shows them, and otherwise to those of the data."""
+    """Scales the model to the point's sizes, as far as it shows them, and otherwise to the data."""
     scaled = rescaled(model, fitted_scaling(model, point=point))
     T = single_entries(np.arange(model.n), scaled.columns, model.n)
     postsolve = Substitution(T, np.zeros(model.n), model.lower, model.upper)
@@ -25,7 +25,7 @@ def scale(model: Model, point: Floats | None) -> Step:
 
 
 def cancellation(model: Model) -> Floats:
-    """How many times each continuous variable's terms exceed their cone entries, if by far."""
+    """Returns how many times each continuous variable's terms exceed their entries, if by far."""
     steep = np.zeros(model.n)
     for block in model.blocks:
         np.maximum.at(steep, block.G.indices, np.abs(block.G.data))
@@ -33,7 +33,7 @@ def cancellation(model: Model) -> Floats:
 
 
 def magnify(model: Model, point: Floats) -> Step:
-    """To the point's units. Variables whose terms cancel there become small steps from it."""
+    """Scales to the point. Variables whose terms cancel there become small steps from it."""
     step = scale(model, point)
     assert isinstance(step.postsolve, Substitution)
     new, d, steep = step.model, step.postsolve.T.diagonal(), cancellation(step.model)
@@ -48,6 +48,6 @@ def magnify(model: Model, point: Floats) -> Step:
 
 
 def scale_rows(model: Model) -> Step | None:
-    """Substitutions and fixings change which of a row's terms is the largest."""
+    """Scales the rows again, as substitutions and fixings change which term is the largest."""
     scaled = rescaled(model, Scaling.of(model))
     return Step(scaled.model, "rows scaled", scaled.count) if scaled.count else None

@@ -14,7 +14,7 @@ from pajapy.problem import Floats, Ints
 
 
 def tail(block: Block, cone: int) -> tuple[sp.csr_array, Floats, Ints]:
-    """The cone's x entries as G and h, and the columns that G uses."""
+    """Returns the cone's x entries as G and h, and the columns that G uses."""
     first = block.family.starts[cone]
     entries = slice(first + 2, first + block.family.sizes[cone])
     G = block.G[entries]
@@ -22,7 +22,7 @@ def tail(block: Block, cone: int) -> tuple[sp.csr_array, Floats, Ints]:
 
 
 def with_tails(model: Model, block: Block, tails: Mapping[int, tuple[Floats, Ints]]) -> Model:
-    """Each cone's x entries replaced by a matrix over its columns, with the constants last."""
+    """Replaces each cone's x entries by a matrix over its columns, with the constants last."""
     blocks = [block.subset(~np.isin(np.arange(block.family.count), list(tails)))]
     for cone, (matrix, columns) in tails.items():
         head = slice(block.family.starts[cone], block.family.starts[cone] + 2)

@@ -1,4 +1,4 @@
-"""A cone entry that is a sum of integers with whole coefficients gets an integer of its own.
+"""A cone entry that is a sum of integers with integral coefficients gets an integer of its own.
 
 Its function then has secant cuts, and a tree can branch on the sum.
 """
@@ -25,7 +25,7 @@ from pajapy.presolve.sums import with_integer_sums
 
 
 def name_integral_entries(model: Model) -> Step | None:
-    """Only if all of a family's long entries are such sums: one among many gains nothing."""
+    """Names such sums only if all of a family's long entries are: one among many gains nothing."""
     for block in model.blocks:
         G, long = block.G, (lengths(block.G) > 1) & (block.family.monotone() == 0)
         if isinstance(block.family, Semidefinite | BinaryNorm) or not long.any():

@@ -51,7 +51,7 @@ def reduce_psd_faces(model: Model) -> Step | None:
 
 
 def _null_space(part: PsdPart) -> tuple[Floats, Ints] | None:
-    """Rows u that the part always maps to 0, and the columns where they form an identity."""
+    """Returns rows u that the part always maps to 0, and the columns where they are an identity."""
     root = part.root
     _, values, vectors = np.linalg.svd(part.matrices.reshape(-1, len(root)), full_matrices=False)
     if not len(U := vectors[values <= _SINGULAR * values[0]]):

@@ -17,7 +17,7 @@ _MOST_ENTRIES = 2e6  # of a part's coefficient matrices
 
 @dataclass(frozen=True, eq=False)
 class PsdPart:
-    """Rows and columns `inside` of the cone whose entries are at `places` in its block.
+    """Holds the rows and columns `inside` of the cone whose entries are at `places` in its block.
 
     There it is a combination of the `matrices`, each times `root` from both sides.
     """
@@ -29,7 +29,7 @@ class PsdPart:
 
 
 def principal_parts(block: Block, cone: int, order: int) -> Iterator[PsdPart]:
-    """The whole cone, all but its border, and its halves."""
+    """Yields the whole cone, all but its border, and its halves."""
     i = np.arange(order)
     places = block.family.starts[cone] + triangle_index(i[:, None], i)
     for inside in (i, i[:-1], i[1:], i[: order // 2], i[order // 2 :]):

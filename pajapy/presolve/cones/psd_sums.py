@@ -38,7 +38,7 @@ _DEFINITE = 1e-6  # likewise
 
 @dataclass(frozen=True, eq=False)
 class _Sum:
-    """M = Σ λᵣ vᵣ vᵣᵀ, with vᵣ the rows of V and λ = L x + l0."""
+    """Represents M = Σ λᵣ vᵣ vᵣᵀ, with vᵣ the rows of V and λ = L x + l0."""
 
     V: Floats
     L: sp.csr_array
@@ -47,7 +47,7 @@ class _Sum:
 
 @dataclass(frozen=True, eq=False)
 class _Triangle:
-    """A log-determinant's Z: its diagonal is D x + d0, and x[columns] × factors lie below that."""
+    """Holds a log-determinant's Z, with diagonal D x + d0 and x[columns] × factors below that."""
 
     M: _Sum
     D: sp.csr_array
@@ -56,7 +56,7 @@ class _Triangle:
     factors: Floats
 
     def fill(self, x: Floats) -> None:
-        """Z is M's unit Cholesky factor, with its columns times the diagonal."""
+        """Sets Z to M's unit Cholesky factor, with its columns times the diagonal."""
         rest = (self.M.V.T * (self.M.L @ x + self.M.l0)) @ self.M.V
         floor, unit = _ZERO_EIGENVALUE * rest.diagonal(), np.zeros_like(rest)
         for j in range(len(rest)):
@@ -80,7 +80,7 @@ class _Refill:
 
 
 def _with_definitions(model: Model, block: Block) -> tuple[sp.csr_array, Floats]:
-    """The block's entries, with each variable that only an equation defines written out."""
+    """Returns the block's entries, with each variable that only an equation defines written out."""
     A, rows = model.A, row_numbers(model.A)
     in_block = np.bincount(block.G.indices, minlength=model.n) > 0
     lone = in_block & (np.bincount(A.indices, minlength=model.n) == 1) & ~model.integer
@@ -95,7 +95,7 @@ def _with_definitions(model: Model, block: Block) -> tuple[sp.csr_array, Floats]
 
 
 def _as_sum(model: Model, G: sp.csr_array, h: Floats, places: Ints) -> _Sum | None:
-    """The matrix at `places` as a sum, if each variable is nonnegative with a PSD coefficient."""
+    """Writes the matrix at `places` as a sum, if each variable is ≥ 0 with a PSD coefficient."""
     order, entries = len(places), take_rows(G, places.ravel())
     columns, most = np.unique(entries.indices), len(places) ** 2 // 2 + len(places)
     if len(columns) > most or len(columns) * order**2 > _MOST_ENTRIES:
@@ -126,7 +126,7 @@ def _as_sum(model: Model, G: sp.csr_array, h: Floats, places: Ints) -> _Sum | No
 
 
 def _borders(order: int) -> Iterator[Bools]:
-    """The rows that might lie outside M: none, or one or half at either end."""
+    """Yields the rows that might lie outside M: none, or one or half at either end."""
     for count in [0, 1] + [order // 2] * (order % 2 == 0):
         if order - count >= _LEAST_ORDER:
             border = np.arange(order) < count
@@ -134,7 +134,7 @@ def _borders(order: int) -> Iterator[Bools]:
 
 
 def _is_triangle(block: Block, private: Bools, side: Ints, corner: Ints) -> bool:
-    """Whether `side` is a log-determinant's Z, and `corner` its diagonal."""
+    """Returns whether `side` is a log-determinant's Z, and `corner` its diagonal."""
     G, h, n = block.G, block.h, len(side)
     zeros = np.concatenate([side[np.triu_indices(n, 1)], corner[np.triu_indices(n, 1)]])
     below, left, right = side[np.tril_indices(n, -1)], side.diagonal(), corner.diagonal()
@@ -147,7 +147,7 @@ def _is_triangle(block: Block, private: Bools, side: Ints, corner: Ints) -> bool
 
 
 def _bordered(model: Model, M: _Sum, block: Block, side: Ints, corner: Ints) -> Model:
-    """With the cones of [M b; bᵀ c], for each column b of `side` and its c in `corner`."""
+    """Adds the cones of [M b; bᵀ c], for each column b of `side` and its c in `corner`."""
     first, (rank, count) = model.n, (len(M.V), len(corner))
     size = rank * count
     model = model.with_columns(size).with_columns(size, lower=0.0)

@@ -52,7 +52,7 @@ def whiten_psd(model: Model) -> Step | None:
 
 
 def _with_own_variables(model: Model, old: Block, new: Block) -> tuple[Block, Substitution | None]:
-    """An entry that was a free variable of its own is one again, not a sum that cancels."""
+    """Makes an entry that was a free variable of its own one again, not a sum that cancels."""
     matrices = (model.A, *(block.G for block in model.blocks))
     private = np.bincount(np.concatenate([M.indices for M in matrices]), minlength=model.n) == 1
     private &= (model.c == 0) & ~model.integer & np.isinf(model.lower) & np.isinf(model.upper)
@@ -82,7 +82,7 @@ def _congruence(block: Block, cone: int, order: int) -> sp.csr_array | None:
 
 
 def _whitener(part: PsdPart) -> Floats | None:
-    """L⁻¹ for the Cholesky factor L of the sum of the part's terms."""
+    """Returns L⁻¹ for the Cholesky factor L of the sum of the part's terms."""
     total = np.einsum("k,kij->ij", np.sign(np.einsum("kii->k", part.matrices)), part.matrices)
     if not (total.diagonal() > 0).all():
         return None

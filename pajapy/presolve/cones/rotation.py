@@ -31,7 +31,7 @@ def recognise_rotations(model: Model) -> Step | None:
 
 
 def orient_cones(model: Model) -> Step | None:
-    """A lone constant factor becomes q, and proportional factors become equal."""
+    """Makes a lone constant factor q, and makes proportional factors equal."""
     if (found := rotated_block(model)) is None:
         return None
     block, family = found
@@ -57,7 +57,7 @@ def orient_cones(model: Model) -> Step | None:
 
 
 def drop_constant_entries(model: Model) -> Step | None:
-    """Zero entries go. With a constant q, so do the other constants: p − ‖constants‖² / q."""
+    """Drops zero entries and, with a constant q, other constants, leaving p − ‖constants‖² / q."""
     if (found := rotated_block(model)) is None:
         return None
     block, family = found
@@ -73,7 +73,7 @@ def drop_constant_entries(model: Model) -> Step | None:
 
 
 def open_absolute_values(model: Model) -> Step | None:
-    """t ≥ |x| is two rows."""
+    """Writes t ≥ |x| as two rows."""
     if (found := rotated_block(model)) is None:
         return None
     block, family = found
@@ -89,7 +89,7 @@ def open_absolute_values(model: Model) -> Step | None:
 
 
 def square_roots(model: Model) -> Step | None:
-    """A power cone with equal weights is a rotated cone."""
+    """Writes a power cone with equal weights as a rotated cone."""
     block = model.block_of(Power)
     if block is None or not (even := block.family.engine_shapes() == 0.5).any():
         return None

@@ -1,1 +1,1 @@
-"""Reductions that use binaries, and the variables that they switch off."""
+"""Reductions that use binaries, and the semicontinuous variables that they indicate."""

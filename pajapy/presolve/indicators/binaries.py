@@ -18,7 +18,7 @@ def _binary_entries(model: Model, block: Block) -> Bools:
 
 
 def linearise_binary_squares(model: Model) -> Step | None:
-    """With a constant q, the term (a z + b)² = (a² + 2ab) z + b² moves into p."""
+    """Moves each term (a z + b)² = (a² + 2ab) z + b² into p, where q is constant."""
     if (found := rotated_block(model)) is None or not model.binary.any():
         return None
     block, family = found
@@ -34,7 +34,7 @@ def linearise_binary_squares(model: Model) -> Step | None:
 
 
 def mark_binary_norms(model: Model) -> Step | None:
-    """Norms of binaries and constants alone become a family with polymatroid cuts."""
+    """Moves norms of binaries and constants alone to a family with polymatroid cuts."""
     if (found := rotated_block(model)) is None or not model.binary.any():
         return None
     block, family = found

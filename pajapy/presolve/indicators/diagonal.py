@@ -1,4 +1,4 @@
-"""xᵀQx = xᵀDx + xᵀ(Q − D)x, with a diagonal D on switched variables and Q − D ⪰ 0.
+"""xᵀQx = xᵀDx + xᵀ(Q − D)x, with a diagonal D on semicontinuous variables and Q − D ⪰ 0.
 
 The diagonal terms can then take their perspective (Frangioni and Gentile, 2007).
 """
@@ -71,7 +71,7 @@ class Diagonals:
 
 
 def weights_of_use(size: Floats) -> Floats:
-    """The diagonal pays most where a variable's term at the root has a large `size`."""
+    """Returns weights for the diagonal, which pays most where a root term has a large `size`."""
     typical = (size @ size) / size.sum() if size.any() else 1.0
     return np.minimum(size / typical, 1) + _UNUSED_WEIGHT
 
@@ -86,7 +86,7 @@ def extract_diagonals(
     diagonals: Diagonals,
     must_stop: Callable[[], bool],
 ) -> Step | None:
-    """The diagonal goes mostly to the variables that the relaxation's solution uses."""
+    """Extracts diagonals, mostly on the variables that the relaxation's solution uses."""
     if (found := rotated_block(model)) is None or not model.binary.any():
         return None
     block, family = found
@@ -144,9 +144,10 @@ def _split(
     diagonals: Diagonals,
     must_stop: Callable[[], bool],
 ) -> tuple[Floats, Floats] | None:
-    """N and g with ‖M y‖² = ‖N y‖² + gᵀy, where N has a diagonal on the switched columns.
+    """Returns N and g with ‖M y‖² = ‖N y‖² + gᵀy, N having a diagonal on semicontinuous columns.
 
-    The columns of M, like the entries of y, are the `free` ones, the switched ones, and the 1.
+    The columns of M, like the entries of y, are the `free` ones, the semicontinuous ones, and the
+    1.
     """
     R = np.asarray(np.linalg.qr(M, mode="r"))
     R = np.vstack([R, np.zeros((M.shape[1] - len(R), M.shape[1]))])

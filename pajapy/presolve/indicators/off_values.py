@@ -30,7 +30,7 @@ def shift_off_values(model: Model) -> Step | None:
 
 
 def _off_values(model: Model) -> Floats:
-    """From the rows of one variable and a binary, or of it and a variable that is switched."""
+    """Finds off values from rows of one variable and a binary or a semicontinuous variable."""
     rows = with_indicator_rows(model)
     sides = Sides(rows.A, rows.row_lower, rows.row_upper)
     pairs = np.flatnonzero((sides.total(np.ones(len(sides.a))) == 2)[sides.row])

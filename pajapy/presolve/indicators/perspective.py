@@ -1,4 +1,4 @@
-"""f(x) ≤ t with x switched off by z becomes z f(x / z) + (1 − z) f(0) ≤ t.
+"""f(x) ≤ t, with x semicontinuous with indicator z, becomes z f(x / z) + (1 − z) f(0) ≤ t.
 
 The two agree at z = 0 and z = 1, whatever else t is used for, and the second is tighter between
 (Günlük and Linderoth, 2010).
@@ -36,7 +36,7 @@ from pajapy.structure.off_values import OffValues, off_values
 def perspective_squares(
     X: sp.csr_array, h: Floats, first: int, Z: sp.csr_array, z0: Floats
 ) -> Block:
-    """φᵢ (Z x + z0)ᵢ ≥ (X x + h)ᵢ², with φ in the columns from `first` on."""
+    """Returns the cones φᵢ (Z x + z0)ᵢ ≥ (X x + h)ᵢ², with φ in the columns from `first` on."""
     count = len(h)
     G = stacked([single_entries(first + np.arange(count), 1.0, Z.shape[1]), Z, X])
     order = np.arange(3 * count).reshape(3, -1).T.ravel()
@@ -45,7 +45,7 @@ def perspective_squares(
 
 
 def without_entries(block: Block, entries: Ints, terms: sp.csr_array, constants: Floats) -> Block:
-    """Each of the x `entries` is dropped, and its row of `terms` and `constants` taken from p."""
+    """Drops each of the x `entries`, and takes its row of `terms` and `constants` from p."""
     family = block.family
     owner, each = family.owner[entries], np.arange(len(entries))
     to_p = sp.csr_array(
@@ -61,7 +61,7 @@ def without_entries(block: Block, entries: Ints, terms: sp.csr_array, constants:
 
 
 def quadratic_perspectives(model: Model) -> Step | None:
-    """With a constant q, a switched term (x + h)² leaves its cone as φ + h² (1 − z)."""
+    """Replaces each semicontinuous term (x + h)² by φ + h² (1 − z), where q is constant."""
     if (found := rotated_block(model)) is None or not model.binary.any():
         return None
     block, family = found
@@ -75,7 +75,7 @@ def quadratic_perspectives(model: Model) -> Step | None:
         return None
     n, h, q = model.n, block.h[entries], q[entries]
     X = take_rows(block.G, entries)
-    # φ's unit suits a variable near 1 or a term near 1, or lies between as the term's range says.
+    # φ's scale suits a variable near 1 or a term near 1, or lies between as the term's range says.
     reach = np.abs(activity_range(X, *implied_bounds(model, rounds=2))).max(axis=0)
     unit = np.median([np.abs(X.data[X.indptr[:-1]]), np.sqrt(q), reach], axis=0)
     model = model.with_blocks(block).with_columns(count, lower=0.0)
@@ -88,13 +88,16 @@ def quadratic_perspectives(model: Model) -> Step | None:
 
 
 def _at_zero(model: Model, off_point: OffValues) -> Ints:
-    """The literals of the variables that rest at zero."""
+    """Returns the literals of the variables whose off value is zero."""
     literal = np.where(off_point.value == 0, off_point.literal, -1)
     return np.where(model.binary, 2 * np.arange(model.n), literal)
 
 
 def conic_perspectives(model: Model) -> Step | None:
-    """Exponential and power cones whose entries, but one monotone, are switched or constant."""
+    """Takes the perspectives of exponential and power cones.
+
+    All of a cone's entries, but one monotone, must be semicontinuous or constant.
+    """
     if not model.binary.any() or not (model.block_of(Exponential) or model.block_of(Power)):
         return None
     indicator, blocks, count = indicators(model), [], 0

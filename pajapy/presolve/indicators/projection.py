@@ -1,4 +1,4 @@
-"""Projects out a demand that is shared among switched quadratic costs.
+"""Projects out a demand that is shared among the quadratic costs of semicontinuous variables.
 
 The least of Σ uᵢ² / (κᵢ zᵢ) over Σ uᵢ = r is r² / Σ κᵢ zᵢ, at uᵢ = r κᵢ zᵢ / Σ κ z, as with
 resistors in parallel. One cone in the binaries then replaces the row, its cones and its variables.
@@ -79,7 +79,7 @@ def project_demands(model: Model) -> Step | None:
     row, whole = np.full(len(x), -1), np.zeros(len(x))
     row[term[inside]], whole[term[inside]] = rows[inside], (model.row_lower[rows] / A.data)[inside]
 
-    # Every other constraint on y must allow all of 0…whole when on, and 0 when off.
+    # Every other constraint on y must allow all of 0…`whole` when on, and 0 when off.
     y, z, on = column[x], column[q], value[q] > 0
     allowed = (model.lower[y] <= np.minimum(whole, 0)) & (model.upper[y] >= np.maximum(whole, 0))
     allowed &= np.bincount(term[inside], minlength=len(x)) == 1
@@ -105,7 +105,7 @@ def project_demands(model: Model) -> Step | None:
     keep[y] = keep[phi] = False
     postsolve = _Spread(keep, weights, kappa * h[q], group, y, whole, phi, alone * kappa)
 
-    # The cost 1 / Σ κ z is counted in units of its value with the group's mean weight.
+    # The cost 1 / Σ κ z is scaled by its value with the group's mean weight.
     unit = np.bincount(group, kappa * np.abs(value[q])) / np.bincount(group)
     sums = sp.csr_array((1 / unit[group], (group, np.arange(len(group)))))
     rest = block.subset(~np.isin(np.arange(family.count), family.owner[x]))

@@ -1,4 +1,4 @@
-"""The perspective of a cone G x + Σ gⱼ uⱼ + h in which only x is switched off by z.
+"""The perspective of a cone G x + Σ gⱼ uⱼ + h in which only x is semicontinuous, with indicator z.
 
 If h and each gⱼ lie in the cone and u ≥ 0, the constraint says nothing at z = 0, and neither does
 the tighter one with z h for h. So a queue's x ≤ u / (1 + u) becomes x ≤ z u / (z + u), even where
@@ -18,7 +18,7 @@ from pajapy.structure.indicators import indicators, literal_rows
 
 
 def _inside(group: Ints, place: Ints, values: Floats, count: int) -> Bools:
-    """Whether each group's values, at their places in (p, q, x), lie in the cone."""
+    """Returns whether each group's values, at their places in (p, q, x), lie in the cone."""
     p, q, squares = (
         np.bincount(group, terms, count)
         for terms in (values * (place == 0), values * (place == 1), values**2 * (place > 1))

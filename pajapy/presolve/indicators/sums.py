@@ -1,4 +1,4 @@
-"""Where exclusive binaries switch a variable together, their sum becomes a binary of its own."""
+"""Where exclusive binaries are a variable's indicator together, their sum becomes a binary."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _MOST_TERMS = 64
 
 
 def sum_exclusive_indicators(model: Model) -> Step | None:
-    """x ≤ Σ uᵢ zᵢ and x ≥ Σ lᵢ zᵢ give (min l) y ≤ x ≤ (max u) y, for y = Σ zᵢ ≤ 1."""
+    """Derives (min l) y ≤ x ≤ (max u) y, for y = Σ zᵢ ≤ 1, from Σ lᵢ zᵢ ≤ x ≤ Σ uᵢ zᵢ."""
     sides, n = Sides(model.A, model.row_lower, model.row_upper), model.n
     if not (limits := _limits(model, sides)):
         return None
@@ -43,7 +43,7 @@ def sum_exclusive_indicators(model: Model) -> Step | None:
 
 
 def _limits(model: Model, sides: Sides) -> dict[tuple[int, tuple[int, ...]], list[float]]:
-    """For a variable in a cone and a set of binaries, its range in units of their sum."""
+    """Returns the ranges of variables in cones, in multiples of the sum of a set of binaries."""
     is_binary = model.binary[sides.column]
     binaries = sides.total(is_binary)
     fits = (sides.total(~is_binary) == 1) & (binaries >= 2) & (binaries <= _MOST_TERMS)
@@ -68,7 +68,7 @@ def _limits(model: Model, sides: Sides) -> dict[tuple[int, tuple[int, ...]], lis
 
 
 def _are_exclusive(S: sp.csr_array, model: Model, sides: Sides) -> Bools:
-    """Whether some row lets at most one of each set be 1."""
+    """Returns whether some row lets at most one of each set be 1."""
     packing = sides.total(~model.binary[sides.column] | (sides.a < 0)) == 0
     large = packing[sides.row] & (2 * sides.a > (1 + 1e-6) * sides.limit[sides.row])
     places = sides.column[large], sides.row[large]

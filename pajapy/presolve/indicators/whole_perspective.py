@@ -1,7 +1,7 @@
 """The perspective of a whole function, however many cones and rows it was lowered to.
 
 If a constraint G x + h ∈ K has the value P while z is off, it becomes G x + h − (1 − z) P ∈ K. That
-is the same at z = 1, holds at the resting point, and implies the old one because P ∈ K.
+is the same at z = 1, holds at the off values, and implies the old one because P ∈ K.
 """
 
 from __future__ import annotations
@@ -51,13 +51,13 @@ def whole_perspectives(model: Model) -> Step | None:
 
 
 def _less_the_point(G: sp.csr_array, literal: Ints, P: Floats) -> tuple[sp.csr_array, Floats]:
-    """G x − (1 − z) P, as a matrix and a constant to take off."""
+    """Returns G x − (1 − z) P, as a matrix and a constant to take off."""
     Z, z0 = literal_rows(literal, G.shape[1])
     return added(G, scaled_rows(Z, P)), P * (1 - z0)
 
 
 def variable_bounds(model: Model) -> Step | None:
-    """The bound u of a variable that z switches only through other variables becomes u z."""
+    """Turns a bound u into u z, where z is the indicator only through other variables."""
     if not model.binary.any() or not model.blocks:
         return None
     literal, n = indicators(model), model.n

@@ -28,7 +28,7 @@ def mixed(values: Colours) -> Colours:
 
 
 def marked(colours: Colours, nodes: Ints, marks: Ints) -> Colours:
-    """With each of the nodes set apart by its mark."""
+    """Returns the colours with each of the nodes set apart by its mark."""
     colours = colours.copy()
     colours[nodes] = mixed(colours[nodes] + mixed(marks.astype(np.uint64)))
     return colours
@@ -40,7 +40,7 @@ def count(colours: Colours) -> int:
 
 
 def cells(colours: Colours, nodes: Ints) -> list[Ints]:
-    """The nodes, split by colour, the smallest cells first."""
+    """Returns the nodes, split by colour, the smallest cells first."""
     nodes = nodes[np.argsort(colours[nodes], kind="stable")]
     cuts = np.flatnonzero(colours[nodes[1:]] != colours[nodes[:-1]]) + 1
     return sorted(np.split(nodes, cuts), key=len) if len(nodes) else []
@@ -59,7 +59,7 @@ class Refiner:
         return self._rounds <= 0 or self._must_stop()
 
     def first(self) -> Colours | None:
-        """None if all the integers differ."""
+        """Returns the first refined colours, or None if all the integers differ."""
         colours = np.zeros(self.graph.size, np.uint64)
         for label in self.graph.labels.view(np.uint64).T:
             colours = mixed(colours + label)
@@ -67,7 +67,7 @@ class Refiner:
         return None if _all_differ(colours[self.graph.integers]) else colours
 
     def refined(self, colours: Colours, watched: Ints | None = None) -> Colours:
-        """Until no cell splits, or the `watched` nodes all differ."""
+        """Refines until no cell splits, or the `watched` nodes all differ."""
         before = 0
         for _ in range(_DEEPEST):
             if self.is_spent() or (watched is not None and _all_differ(colours[watched])):

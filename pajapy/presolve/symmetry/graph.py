@@ -32,7 +32,7 @@ class Graph:
         return len(self.labels)
 
     def is_automorphism(self, image: Ints) -> bool:
-        """Exactly: no hash and no tolerance has a part in this."""
+        """Checks the permutation exactly: no hash and no tolerance has a part in this."""
         if (np.bincount(image, minlength=self.size) != 1).any():
             return False
         moved = np.flatnonzero(image != np.arange(self.size))
@@ -85,7 +85,7 @@ def graph_of(model: Model) -> Graph:
     for kind, (block, p) in enumerate(zip(model.blocks, firsts), _CONE):
         of_cones, at = labels[at : at + len(p)], at + len(p)
         of_cones[:, 0], of_cones[:, 1] = kind, block.family.engine_shapes()
-        if isinstance(block.family, Rotated):  # in the new units it is p q ≥ 2^label ‖x‖²
+        if isinstance(block.family, Rotated):  # in the new scaling it is p q ≥ 2^label ‖x‖²
             of_cones[:, 2] = rows[p] + rows[p + 1] - 2 * rows[p + block.family.sizes - 1]
 
     ends = np.append(n + form, n + held), np.append(F.indices, first_cone + owner[held])
@@ -98,9 +98,9 @@ def graph_of(model: Model) -> Graph:
 
 
 def _exponents(model: Model, M: sp.csr_array, constants: Floats, units: Ints) -> tuple[Ints, Ints]:
-    """log₂ of factors for the columns and the rows, which undo any scaling by powers of two.
+    """Returns log₂ of factors for the columns and rows that cancel any scaling by powers of two.
 
-    They spread from what has a unit of its own: integers, costs, bounds and constants.
+    They spread from what has a scale of its own: integers, costs, bounds and constants.
     """
     bounds = np.maximum(_log(model.lower), _log(model.upper))
     columns = np.where(model.integer, 0.0, np.where(model.c != 0, -_log(model.c), bounds))
@@ -117,7 +117,7 @@ def _exponents(model: Model, M: sp.csr_array, constants: Floats, units: Ints) ->
 
 
 def _spread(exponents: Floats, places: Ints, terms: Floats) -> None:
-    """Each unknown one brings its largest known term to 1."""
+    """Sets each unknown exponent so that it brings its largest known term to 1."""
     largest = np.full(len(exponents), -np.inf)
     np.maximum.at(largest, places, terms)
     new = np.isinf(exponents) & np.isfinite(largest)
@@ -125,7 +125,7 @@ def _spread(exponents: Floats, places: Ints, terms: Floats) -> None:
 
 
 def _log(values: Floats) -> Floats:
-    """The binary exponent; −∞ for a value that shows no size."""
+    """Returns the binary exponent, or −∞ for a value that shows no size."""
     return np.where(np.isfinite(values) & (values != 0), np.frexp(values)[1], -np.inf)
 
 

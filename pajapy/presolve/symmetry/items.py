@@ -29,7 +29,7 @@ class SymmetricItems:
 
     @cached_property
     def _cliques(self) -> sp.csr_array:
-        """For each column, the rows Σ z ≤ 1 over binaries that it is in."""
+        """Lists for each column the rows Σ z ≤ 1 over binaries that it is in."""
         model, A = self._model, self._model.A
         a = first_entries(A)[1]
         others = row_counts(A, (A.data != a[row_numbers(A)]) | ~model.binary[A.indices])
@@ -39,14 +39,14 @@ class SymmetricItems:
 
     @cached_property
     def _significance(self) -> Floats:
-        """A column's coefficients, each as a share of the largest in its row, added up."""
+        """Adds up each column's coefficients, each as a share of the largest in its row."""
         model = self._model
         M = stacked([model.A, *(b.G for b in model.blocks), sp.csr_array(model.c[None])])
         size = np.abs(M.data)
         return sums(M.indices, size / np.fmax(row_maxima(M, size), 1e-300)[row_numbers(M)], model.n)
 
     def exclusive(self, grid: Ints) -> Bools:
-        """The rows that hold at most one 1."""
+        """Marks the rows that hold at most one 1."""
         if not lengths(self._cliques)[grid[:, 0]].any():
             return np.zeros(len(grid), dtype=bool)
         held = take_rows(self._cliques, grid.ravel())
@@ -56,11 +56,11 @@ class SymmetricItems:
         return row_maxima(shared, shared.data) == grid.shape[1]
 
     def ranked(self, grid: Ints) -> Ints:
-        """The most significant rows first."""
+        """Returns the grid with the most significant rows first."""
         return grid[np.argsort(-self._significance[grid[:, 0]].round(9), kind="stable")]
 
     def spread(self, grid: Ints, leading: int) -> Ints:
-        """Ranked, but led by items that are unlikely to share a block: each settles a label.
+        """Ranks the items, but leads with those unlikely to share a block: each settles a label.
 
         The next is the one in conflict with most of those before, and then the farthest from them.
         """

@@ -27,7 +27,7 @@ class Orbitope:
         return replace(self, grid=names[self.grid], swaps=tuple(names[s] for s in self.swaps))
 
     def sort(self, x: Floats, keys: Floats) -> None:
-        """Moves x, in place, to the equivalent point at which the blocks' keys fall."""
+        """Moves x, in place, to the equivalent solution at which the blocks' keys fall."""
         order = np.argsort(-keys, kind="stable")
         if not self.swaps:
             x[self.grid] = x[self.grid[:, order]]

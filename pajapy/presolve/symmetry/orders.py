@@ -20,7 +20,7 @@ _HEAVIEST = 32  # of the weights in a sum; larger ones save no nodes
 
 @dataclass(frozen=True, eq=False)
 class ByFirstItem:
-    """Each item is in at most one block, and the blocks are in the order of their first items.
+    """Orders the blocks by their first items, where each item is in at most one block.
 
     So item i is in no block beyond i, and in j or beyond only if an earlier one is in j − 1: the
     column inequalities of Kaibel and Pfetsch (2008).
@@ -50,7 +50,7 @@ class ByFirstItem:
 
 @dataclass(frozen=True, eq=False)
 class BySum:
-    """A weighted sum falls from each block to the next."""
+    """Orders the blocks so that a weighted sum falls from each to the next."""
 
     grid: Ints
     weights: Floats

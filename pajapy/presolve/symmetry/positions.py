@@ -12,7 +12,7 @@ from pajapy.problem import Floats, Ints
 
 
 def positions(model: Model, items: Ints) -> sp.csr_array:
-    """For each item's column, the values to which it pulls the variables that all items share.
+    """Returns for each item's column the values to which it pulls the variables all items share.
 
     A form g x + h pulls x to −h / g, and several forms to their least-squares compromise.
     """
@@ -41,6 +41,6 @@ def positions(model: Model, items: Ints) -> sp.csr_array:
 
 
 def distances(points: sp.csr_array, point: Floats) -> Floats:
-    """Squared."""
+    """Returns the squared distances of the points from the given one."""
     lengths = sums(row_numbers(points), points.data**2, points.shape[0])
     return lengths - 2 * (points @ point) + point @ point

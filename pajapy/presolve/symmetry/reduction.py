@@ -1,4 +1,4 @@
-"""Of the points that differ only in the labels of interchangeable blocks, few are kept.
+"""Of the solutions that differ only in the labels of interchangeable blocks, few are kept.
 
 The new rows come after the model's own, and the model without them stays valid.
 """
@@ -40,10 +40,10 @@ class _Relabel:
 def break_symmetry(
     model: Model, must_stop: Callable[[], bool], first: Model | None = None
 ) -> Step | None:
-    """The cleanup shows some symmetries and hides others, so the `first` model is searched too.
+    """Orders interchangeable blocks. The cleanup hides some, so `first` is searched too.
 
-    The steps since then may have fixed integers, but must have kept the best objective value at
-    every choice of the rest.
+    The cleanup also shows new ones. The steps since `first` may have fixed integers, but must have
+    kept the best objective value at every choice of the rest.
     """
     found = find_orbitopes(model, must_stop)
     if first is not None and first is not model and len(model.integers):
@@ -73,7 +73,7 @@ def find_orbitopes(model: Model, must_stop: Callable[[], bool]) -> list[Orbitope
 
 
 def _inherited(model: Model, first: Model, found: list[Orbitope]) -> list[Orbitope]:
-    """Those that move no integer which has gone, and only between equal bounds."""
+    """Keeps the orbitopes that move no integer which has gone, and only between equal bounds."""
     place = np.full(first.origin.max() + 1, -1)
     place[model.origin[model.integers]] = model.integers
     bounds, kept = np.array([model.lower, model.upper]), []
@@ -88,7 +88,7 @@ def _inherited(model: Model, first: Model, found: list[Orbitope]) -> list[Orbito
 def _compatible(
     model: Model, found: list[Orbitope], must_stop: Callable[[], bool]
 ) -> list[tuple[Orbitope, Order]]:
-    """None moves an integer that an earlier order reads, so sorting them in turn satisfies all."""
+    """Picks orbitopes that move no integer an earlier order reads, so sorting satisfies all."""
     items, read, kept = SymmetricItems(model), np.zeros(model.n, dtype=bool), []
     offers = [(o, order_for(o, model, items)) for o in found if not must_stop()]
     offers.sort(

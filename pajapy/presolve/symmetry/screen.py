@@ -10,12 +10,12 @@ from pajapy.model.sparse import stacked
 from pajapy.presolve.symmetry.colours import Colours, count, mixed
 from pajapy.problem import Floats
 
-_ROUNDS = 5  # enough to reach from a binary, through its switch and an epigraph, to the data
+_ROUNDS = 5  # enough to reach from a binary, through its indicator and an epigraph, to the data
 _MANTISSA = np.uint64(2**52 - 1)
 
 
 def may_be_symmetric(model: Model) -> bool:
-    """Colour refinement on mantissas, which no sign or unit changes."""
+    """Screens by colour refinement on mantissas, which no sign or scaling changes."""
     integers = model.integers
     if len(np.unique(model.c[integers])) == len(integers):
         return False
@@ -37,6 +37,6 @@ def may_be_symmetric(model: Model) -> bool:
 
 
 def _hashed(values: Floats) -> Colours:
-    """Odd, and with the leading digits in the low bits too, so that products keep them."""
+    """Returns odd hashes with the leading digits in the low bits too, so products keep them."""
     bits = np.asarray(values, dtype=float).view(np.uint64) & _MANTISSA
     return (bits ^ (bits >> np.uint64(32))) * np.uint64(2) + np.uint64(1)

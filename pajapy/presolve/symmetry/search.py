@@ -20,7 +20,7 @@ _MOST_GUESSES = 12  # at how the nodes that colours cannot tell apart are matche
 
 
 def search(refiner: Refiner, colours: Colours, done: Bools) -> Iterator[Orbitope]:
-    """Among the integers that are not `done`, which is kept up to date."""
+    """Yields orbitopes among the integers that are not `done`, which is kept up to date."""
     integers, misses = refiner.graph.integers, 0
     for cell in cells(colours, integers[~done[integers]]):
         if len(cell) == 1 or done[cell].any():
@@ -42,7 +42,7 @@ def search(refiner: Refiner, colours: Colours, done: Bools) -> Iterator[Orbitope
 
 
 def _through(refiner: Refiner, colours: Colours, row: Ints) -> Orbitope | None:
-    """The orbitope that has this row. A swap and a cycle generate every order of its blocks."""
+    """Returns the orbitope with this row. A swap and a cycle generate every order of its blocks."""
     marks, integers = np.arange(len(row)), refiner.graph.integers
     here = refiner.refined(marked(colours, row, marks))
 
@@ -71,7 +71,7 @@ def _through(refiner: Refiner, colours: Colours, row: Ints) -> Orbitope | None:
 
 
 def _matched(refiner: Refiner, here: Colours, there: Colours) -> Ints | None:
-    """An automorphism that takes each node to one with its colour `there`, and moves few."""
+    """Finds an automorphism that takes each node to one with its colour `there`, and moves few."""
     for guess in range(_MOST_GUESSES):
         moves = here != there
         nodes, still = np.flatnonzero(moves), np.flatnonzero(~moves)

@@ -33,7 +33,7 @@ _MOST_GROWTH = 1e4  # of the product of r along a stretch, by which rounding err
 
 @dataclass(frozen=True, eq=False)
 class Bundle:
-    """Chains on the same binaries, one a column of the arrays: x[i + 1] = r[i] x[i] + s[i]."""
+    """Holds chains on the same binaries, each an array column: x[i + 1] = r[i] x[i] + s[i]."""
 
     binaries: Ints
     columns: Ints
@@ -45,14 +45,14 @@ class Bundle:
         return Bundle(self.binaries[::-1], self.columns[::-1], 1 / r, -s / r)
 
     def growth(self) -> float:
-        """The largest product of successive |r|, as its logarithm."""
+        """Returns the logarithm of the largest product of successive |r|."""
         heights = np.cumsum(np.log(np.abs(np.vstack([np.ones(self.r.shape[1]), self.r]))), axis=0)
         return float((heights - np.minimum.accumulate(heights)).max())
 
 
 @dataclass(frozen=True, eq=False)
 class Chains:
-    """Every continuous column is in one chain, and every binary at one place of one bundle."""
+    """Puts every continuous column in one chain, and every binary at one place of one bundle."""
 
     bundles: list[Bundle]
     tied_at: Floats  # the value at which each binary ties
@@ -60,7 +60,7 @@ class Chains:
 
 @dataclass(frozen=True, eq=False)
 class _Ties:
-    """x[ends[1]] = r x[ends[0]] + s, when the binary has the value `at`."""
+    """Says that x[ends[1]] = r x[ends[0]] + s, when the binary has the value `at`."""
 
     ends: Ints
     binary: Ints
@@ -70,7 +70,7 @@ class _Ties:
 
 
 def in_pairs(problem: Composite) -> tuple[Composite, Affine] | None:
-    """The problem with each jump written in its two ends, and the map back to the given columns.
+    """Returns the problem with each jump written in its two ends, and the map back.
 
     A jump may have a variable of its own, as in u = x' − x. Or it may start from a constant, which
     becomes a column that is fixed at zero.
@@ -100,7 +100,7 @@ def _with_columns(problem: Composite, count: int, limit: float) -> Composite:
 
 
 def _with_lone_squares(problem: Composite) -> Composite:
-    """Presolve writes a chain's end as its neighbour less the jump. It gets its column back."""
+    """Gives a column back to a chain's end that presolve wrote as its neighbour less the jump."""
     long = lengths(problem.G) > 1
     wider, zeros = _with_columns(problem, int(long.sum()), np.inf), np.zeros(long.sum())
     G = take_rows(wider.G, long)
@@ -116,13 +116,13 @@ def _with_lone_squares(problem: Composite) -> Composite:
 
 
 def _switch_rows(problem: Composite, continuous: int) -> Bools:
-    """Those of one integer and so many other variables."""
+    """Marks the rows of one integer and so many other variables."""
     A = problem.A
     return (lengths(A) == continuous + 1) & (row_counts(A, A.indices < problem.integers) == 1)
 
 
 def _without_names(problem: Composite) -> tuple[Composite, Affine]:
-    """Substitutes the switched variables without a square that one equation of three defines."""
+    """Substitutes semicontinuous variables without a square that one equation of three defines."""
     A, n, row = problem.A, problem.n, row_numbers(problem.A)
     defining = ((problem.row_lower == problem.row_upper) & (lengths(A) == 3))[row]
     named = np.bincount(A.indices[_switch_rows(problem, 1)[row]], minlength=n) > 0
@@ -174,7 +174,7 @@ def find_chains(problem: Composite) -> Chains | None:
 
 
 def _ties(problem: Composite) -> _Ties | None:
-    """The pairs of columns whose rows, with one binary among them, close to an equation."""
+    """Finds pairs of columns whose rows, with one binary among them, close to an equation."""
     k, n = problem.integers, problem.n
     binaries = row_counts(problem.A, problem.A.indices < k)
     rows = np.flatnonzero((lengths(problem.A) - binaries == 2) & (binaries <= 1))
@@ -204,7 +204,7 @@ def _ties(problem: Composite) -> _Ties | None:
 
 
 def _paths(ties: _Ties, k: int, n: int) -> list[tuple[list[int], list[int]]] | None:
-    """The columns and the ties along each path. None if the ties fork or form a ring."""
+    """Returns each path's columns and ties, or None if the ties fork or form a ring."""
     if np.bincount(ties.ends.ravel()).max() > 2:
         return None
     around: dict[int, dict[int, int]] = {column: {} for column in range(k, n)}
@@ -224,7 +224,7 @@ def _paths(ties: _Ties, k: int, n: int) -> list[tuple[list[int], list[int]]] | N
 
 
 def _bundle(ties: _Ties, paths: list[tuple[list[int], list[int]]]) -> Bundle:
-    """In the direction in which it grows less."""
+    """Returns the paths as a bundle, in the direction in which it grows less."""
     columns, steps = (np.array(part, dtype=np.int64).T for part in zip(*paths))
     r, s, forward = ties.r[steps], ties.s[steps], ties.ends[0][steps] == columns[:-1]
     r, s = np.where(forward, r, 1 / r), np.where(forward, s, -s / r)

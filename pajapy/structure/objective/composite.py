@@ -15,7 +15,7 @@ from pajapy.problem import Bools, Floats, Ints
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Local:
-    """A convex function at a point. `hessian` gives the block of the listed columns."""
+    """Holds a convex function at a point. `hessian` gives the block of the listed columns."""
 
     value: float
     gradient: Floats
@@ -29,12 +29,12 @@ class Loss(Protocol):
     used: Bools  # the columns that it depends on
 
     def at(self, x: Floats) -> Local | None:
-        """None outside the interior of the domain. x may be mostly zeros."""
+        """Evaluates at x, which may be mostly zeros. Returns None off the domain's interior."""
 
 
 @dataclass(frozen=True)
 class Link:
-    """The model's objective is an increasing function of the composite's: here a root."""
+    """Maps the composite's objective to the model's by an increasing function: here a root."""
 
     weight: float
     offset: float
@@ -47,13 +47,13 @@ class Link:
         return (max(outer - self.offset, 0.0) / self.weight) ** 2
 
     def slope(self, low: float, high: float) -> float:
-        """At least so steeply it rises from `low` up to `high`: a root, along its secant."""
+        """Bounds the mean slope from `low` to any value up to `high`: for a root, by its secant."""
         return self.weight / (math.sqrt(low) + math.sqrt(high)) if low >= 0 else 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Composite:
-    """Minimise offset + cᵀx + ‖G x + h‖² + Σ losses over the rows and the bounds.
+    """States the problem min offset + cᵀx + ‖G x + h‖² + Σ losses over the rows and the bounds.
 
     The model's integers are the first columns, in their order.
     """
@@ -71,7 +71,7 @@ class Composite:
     sizes: Floats  # of the columns' values, as in `Model`
     integers: int
     link: Link | None
-    lift: Callable[[Floats], Floats | None]  # to a point of the model, if that is cheap
+    lift: Callable[[Floats], Floats | None]  # to a solution of the model, if that is cheap
     restore: Callable[[Floats], Floats]  # It leaves the variables of the terms at zero.
 
     @property

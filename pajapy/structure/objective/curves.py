@@ -24,29 +24,29 @@ class Curve(Protocol):
 
     @property
     def positive(self) -> bool:
-        """Whether the domain ends at 0."""
+        """Returns whether the domain ends at 0."""
 
     @property
     def pole(self) -> Bools | bool:
-        """Whether φ(0) is infinite."""
+        """Returns whether φ(0) is infinite."""
 
     @property
     def downhill(self) -> int:
-        """The way in which u can go on for ever while φ never rises; 0 if there is none."""
+        """Returns the way in which u can go on for ever while φ never rises, or 0 if none."""
 
     @property
     def bottomless(self) -> Bools | bool:
-        """Whether φ falls without end that way."""
+        """Returns whether φ falls without end that way."""
 
     def at(self, u: Floats) -> Expansion | None:
-        """None outside the domain."""
+        """Returns φ, φ′ and φ″ at u, or None outside the domain."""
 
     def support(self, slopes: Floats) -> tuple[Floats, Floats]:
-        """The nearest slopes θ that φ can have, and the conjugate: φ(u) ≥ θ u − φ*(θ)."""
+        """Returns the nearest slopes θ that φ can have, and the conjugate: φ(u) ≥ θ u − φ*(θ)."""
 
 
 class Logistic:
-    """log(1 + eᵘ)."""
+    """Represents log(1 + eᵘ)."""
 
     name, positive, pole = "logistic", False, False
     downhill, bottomless = -1, False
@@ -76,7 +76,7 @@ class Exp:
 
 
 class Logarithm:
-    """−log u."""
+    """Represents −log u."""
 
     name, positive, pole = "logarithm", True, True
     downhill, bottomless = 1, True
@@ -90,7 +90,7 @@ class Logarithm:
 
 
 class Entropy:
-    """u log u."""
+    """Represents u log u."""
 
     name, positive, pole = "entropy", True, False
     downhill, bottomless = 0, False
@@ -107,7 +107,7 @@ class Entropy:
 
 
 class Huber:
-    """u² up to |u| = 1, and 2 |u| − 1 beyond."""
+    """Represents u² up to |u| = 1, and 2 |u| − 1 beyond."""
 
     name, positive, pole = "Huber", False, False
     downhill, bottomless = 0, False
@@ -123,7 +123,7 @@ class Huber:
 
 @dataclass(frozen=True, eq=False)
 class HighPower:
-    """|u|ᵖ for p > 1."""
+    """Represents |u|ᵖ for p > 1."""
 
     p: Floats
     name, positive, pole = "power", False, False
@@ -141,7 +141,7 @@ class HighPower:
 
 @dataclass(frozen=True, eq=False)
 class LowPower:
-    """−uᵖ / p for p < 1, p ≠ 0: roots and reciprocals."""
+    """Represents −uᵖ / p for p < 1, p ≠ 0: roots and reciprocals."""
 
     p: Floats
     name, positive, downhill = "power", True, 1

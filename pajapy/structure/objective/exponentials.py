@@ -29,7 +29,7 @@ def peel_exponentials(peeling: Peeling) -> None:
 
 
 def _tightened(peeling: Peeling, block: Block, entry: int, cones: Bools) -> tuple[Ints, Floats]:
-    """The starts of those of the cones in which this entry is a cost, and its weights."""
+    """Takes out those cones in which this entry is a cost, and returns their starts and weights."""
     family = block.family
     assert isinstance(family, Exponential)
     at = peeling.epigraphs(block, family.starts + entry)

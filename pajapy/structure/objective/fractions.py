@@ -30,7 +30,7 @@ _MOST_QUOTIENTS = 8  # each is evaluated on its own
 
 @dataclass(eq=False)
 class _Fraction:
-    """tr(Bᵀ M⁻¹ B), by the entries of M, and those of Bᵀ, row by row."""
+    """Represents tr(Bᵀ M⁻¹ B), by the entries of M, and those of Bᵀ, row by row."""
 
     order: int
     M: Affine
@@ -57,7 +57,7 @@ def peel_fractions(peeling: Peeling) -> None:
 
 
 def peel_quotients(peeling: Peeling) -> None:
-    """Order 1 is ‖b‖² / q ≤ p. A q that can be zero belongs to a perspective, and stays."""
+    """Takes out ‖b‖² / q ≤ p, of order 1, unless q can be zero, as in a perspective."""
     model = peeling.model
     if (found := rotated_block(model)) is None or peeling.cones[found[0]].sum() > _MOST_QUOTIENTS:
         return
@@ -121,7 +121,7 @@ class MatrixFraction:
         U = rows @ R.T @ R
 
         def plane(V: Floats) -> Plane:
-            """bᵀ M⁻¹ b ≥ 2 vᵀb − vᵀ M v for any v, with equality at v = M⁻¹ b."""
+            """Returns the plane of bᵀ M⁻¹ b ≥ 2 vᵀb − vᵀ M v, which is tight at v = M⁻¹ b."""
             return float(np.vdot(V, 2 * rows - V @ matrix)), B.gradient(2 * V) - M.gradient(V.T @ V)
 
         def hessian(columns: Ints) -> Floats:

@@ -13,7 +13,7 @@ from pajapy.structure.objective.separable import add_terms
 
 
 def peel_huber(peeling: Peeling) -> None:
-    """From the squares that have been taken out."""
+    """Recovers Huber terms from the squares that have been taken out."""
     if not peeling.squares or not (free := peeling.auxiliary(3) & peeling.unbounded).any():
         return
     absolutes = find_absolutes(peeling, (peeling.uses() == 2) & (peeling.c > 0))

@@ -11,12 +11,12 @@ from pajapy.problem import Floats
 from pajapy.structure.objective.composite import Composite
 from pajapy.structure.objective.separable import Separable
 
-_MARGINS = 1.0, 1e-2, 1e-5  # for the arguments that must be positive, whose unit is about 1
+_MARGINS = 1.0, 1e-2, 1e-5  # for the arguments that must be positive, whose scale is about 1
 _STEADY = 1e4  # the weight of an integer's move, beside another variable's
 
 
 def likely_points(problem: Composite, box: Floats) -> Iterator[Floats]:
-    """Near the origin but off the bounds, or as near to that as keeps the arguments positive."""
+    """Yields points near the origin but off the bounds, or the nearest with positive arguments."""
     inset = np.minimum((box[1] - box[0]) / 2, problem.sizes)
     x = np.clip(0.0, box[0] + inset, box[1] - inset)
     losses = [f for f in problem.losses if isinstance(f, Separable) and f.curve.positive]

@@ -83,7 +83,7 @@ def _peel(peeling: Peeling, logs: Block, block: Block, cone: int, places: Ints) 
 
 
 class LogDet:
-    """−w log det M(x)."""
+    """Represents −w log det M(x)."""
 
     def __init__(self, weight: float, entries: Affine, order: int) -> None:
         self.name, self.used = f"a log-determinant of order {order}", entries.used
@@ -99,7 +99,7 @@ class LogDet:
         value, gradient = 2 * w * float(np.log(R.diagonal()).sum()), M.gradient(-w * (R.T @ R))
 
         def hessian(columns: Ints) -> Floats:
-            """w tr(M⁻¹ Mᵢ M⁻¹ Mⱼ)."""
+            """Returns w tr(M⁻¹ Mᵢ M⁻¹ Mⱼ)."""
             if self._vectors is None:
                 W = (R @ M.parts[M.places(columns)] @ R.T).reshape(-1, R.size)
                 return M.spread(w * (W @ W.T), columns)
@@ -107,7 +107,7 @@ class LogDet:
             return M.spread(w * (W @ W.T) ** 2, columns)
 
         def tilted(step: Floats) -> Plane:
-            """−log det M ≥ log det Z + order − ⟨Z, M⟩ for any Z ≻ 0; here Z = Rᵀ (I − E) R."""
+            """Uses −log det M ≥ log det Z + order − ⟨Z, M⟩ for Z ≻ 0, at Z = Rᵀ (I − E) R."""
             E = R @ M.change(step) @ R.T
             rest = np.eye(len(E)) - E
             L, failed = dpotrf(rest, lower=1)
@@ -120,7 +120,7 @@ class LogDet:
 
 
 def _rank_one(parts: Floats) -> Floats | None:
-    """The vectors v with Mⱼ = vⱼ vⱼᵀ, as in the design of experiments."""
+    """Returns the vectors v with Mⱼ = vⱼ vⱼᵀ, as in the design of experiments."""
     each, diagonals = np.arange(len(parts)), np.einsum("kii->ki", parts)
     if not ((largest := diagonals.max(axis=1)) > 0).all():
         return None

@@ -20,7 +20,7 @@ _LEAST_PIVOT = 1e-11  # of its diagonal entry; a smaller one may be the rounding
 
 
 def semidefinite_cones(peeling: Peeling) -> Iterator[tuple[Block, int, Ints]]:
-    """Each that is left, with the square array of its entries' places in the block."""
+    """Yields each PSD cone left, with the square array of its entries' places in the block."""
     block = peeling.model.block_of(Semidefinite)
     if block is None or not isinstance(family := block.family, Semidefinite):
         return
@@ -30,14 +30,14 @@ def semidefinite_cones(peeling: Peeling) -> Iterator[tuple[Block, int, Ints]]:
 
 
 def peel_implied(peeling: Peeling) -> None:
-    """M ⪰ 0, where a loss already keeps M definite."""
+    """Drops M ⪰ 0 where a loss already keeps M definite."""
     for block, cone, places in semidefinite_cones(peeling) if peeling.definite else ():
         if any(map(normalised(Affine.of(block, places.ravel()))[0].equals, peeling.definite)):
             peeling.cones[block][cone] = False
 
 
 def normalised(entries: Affine) -> tuple[Affine, Floats]:
-    """D M D, which is the same whatever units a cone has given to M, and the diagonal of D."""
+    """Returns D M D, which is the same however a cone has scaled M, and the diagonal of D."""
     order = math.isqrt(len(entries.h))
     unit = (abs(entries.G).sum(axis=1) + np.abs(entries.h))[:: order + 1] ** -0.5
     return entries.scaled(np.outer(unit, unit).ravel()), unit
@@ -48,7 +48,7 @@ def is_small(entries: Affine) -> bool:
 
 
 def inverse_factor(M: Floats) -> Floats | None:
-    """L⁻¹ for M = L Lᵀ, or None unless M is clearly definite."""
+    """Returns L⁻¹ for M = L Lᵀ, or None unless M is clearly definite."""
     L, failed = dpotrf(M, lower=1)
     if failed or not (L.diagonal() ** 2 > _LEAST_PIVOT * M.diagonal()).all():
         return None
@@ -56,7 +56,7 @@ def inverse_factor(M: Floats) -> Floats | None:
 
 
 class AffineMatrix:
-    """Σ xⱼ Mⱼ + M₀, from its entries row by row. It holds Mⱼ for the `used` columns only."""
+    """Represents Σ xⱼ Mⱼ + M₀, from its entries row by row. It holds Mⱼ only for `used` columns."""
 
     def __init__(self, entries: Affine, rows: int, used: Bools) -> None:
         self.used, self._columns, self._place = used, np.flatnonzero(used), np.cumsum(used) - 1
@@ -71,17 +71,17 @@ class AffineMatrix:
         return (step[self._columns] @ self._flat).reshape(self._constant.shape)
 
     def gradient(self, Z: Floats) -> Floats:
-        """Of ⟨Z, M(x)⟩."""
+        """Returns the gradient of ⟨Z, M(x)⟩."""
         gradient = np.zeros(len(self.used))
         gradient[self._columns] = self._flat @ Z.ravel()
         return gradient
 
     def places(self, columns: Ints) -> Ints:
-        """In `parts`, of those of the columns that are used."""
+        """Returns the places in `parts` of those of the columns that are used."""
         return self._place[columns[self.used[columns]]]
 
     def spread(self, block: Floats, columns: Ints) -> Floats:
-        """A Hessian over `places(columns)`, with zeros for the other columns."""
+        """Pads a Hessian over `places(columns)` with zeros for the other columns."""
         if len(block) == len(columns):
             return block
         H, inside = np.zeros((len(columns), len(columns))), self.used[columns].nonzero()[0]

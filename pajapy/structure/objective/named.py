@@ -40,7 +40,7 @@ class Reduction:
 
 
 def _pivots(peeling: Peeling) -> Ints:
-    """Stored entries of A: in each equation the least used of the variables in no other row."""
+    """Picks stored entries of A: in each equation, the least used variable in no other row."""
     model, A = peeling.model, peeling.model.A
     row, size = row_numbers(A), np.abs(A.data)
     uses = peeling.in_terms - np.bincount(peeling.all_squares().G.indices, minlength=model.n)

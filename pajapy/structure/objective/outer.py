@@ -14,7 +14,7 @@ from pajapy.structure.objective.separable import Terms
 
 @dataclass(frozen=True)
 class Steep(Link):
-    """offset + weight · uᵖ, or · eᵘ without a p. u is the composite's objective, or its `root`."""
+    """Maps u, the composite's objective or its `root`, to offset + weight · uᵖ, or · eᵘ if no p."""
 
     p: float | None
     root: Link | None = None
@@ -31,20 +31,20 @@ class Steep(Link):
         return u if self.root is None else self.root.inner(u)
 
     def slope(self, low: float, high: float) -> float:
-        """A convex function rises at least along its tangent."""
+        """Returns the slope at `low`, as a convex function rises at least along its tangent."""
         u, rate = low, self.weight
         if self.root is not None:
             u, rate = self.root.outer(low), rate * self.root.slope(low, high)
         return rate * float(np.exp(u) if self.p is None else self.p * max(u, 0) ** (self.p - 1))
 
     def suits(self, peeling: Peeling) -> bool:
-        """|u|ᵖ rises with u only if u is never negative, as in a sum of squares or its root."""
+        """Returns whether the link rises: |u|ᵖ needs u ≥ 0, as in a sum of squares or its root."""
         least = peeling.offset if self.root is None else self.root.offset
         return self.p is None or not (peeling.losses or peeling.c.any() or least < 0)
 
 
 def peel_outer(peeling: Peeling) -> Steep | None:
-    """If one such term is the whole objective so far, its argument takes its place."""
+    """Replaces such a term by its argument, if it is the whole objective so far."""
     if len(peeling.losses) != 1 or peeling.squares or peeling.c.any():
         return None
     (term,) = peeling.losses
