@@ -22,10 +22,10 @@ _ZERO = 1e-8
 @dataclass(frozen=True, eq=False)
 class Duals:
     y: Floats
-    bound: float  # what they show; infinite for a certificate of infeasibility
+    bound: float  # what they show; infinite for a Farkas proof
 
     def fit(self, state: State) -> bool:
-        """Whether they belong to the answer, which the search may have found without them."""
+        """Returns whether the duals fit the answer, which a search may have found without them."""
         close = math.isclose(
             self.bound, state.value, rel_tol=1e-4, abs_tol=100 * state.gap_tolerance()
         )
@@ -33,7 +33,7 @@ class Duals:
 
 
 def solve_directly(state: State, standard: StandardForm, engines: Engines) -> Duals | None:
-    """If the engines fall short, the gap stays open for presolve and the search to close."""
+    """Solves with the engines. If they fall short, presolve and the search must close the gap."""
     model, P = standard.model, standard.quadratic()
     form = ConicForm(model)
     largest = max(np.abs(model.c).max(initial=0.0), np.abs(P.data).max(initial=0.0)) or 1.0

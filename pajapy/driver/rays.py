@@ -1,4 +1,4 @@
-"""Earns the status `unbounded`: a feasible point, and a ray that is whole on the integers."""
+"""Earns the status `unbounded`: a solution, and a ray that is integral on the integers."""
 
 from __future__ import annotations
 
@@ -16,12 +16,12 @@ from pajapy.problem import Cone, ConeKind, Floats, Problem
 from pajapy.result import Result, Status
 from pajapy.run.state import State
 
-_RAY_NODES = 2000  # a whole ray is seldom hard to find, if there is one
+_RAY_NODES = 2000  # an integral ray is seldom hard to find, if there is one
 _LEAST_SLOPE = 1e-6  # of the objective along the ray, relative to its terms
 
 
 def settle_unbounded(state: State, solve: Callable[[Problem, Options], Result]) -> None:
-    """For a relaxation without a bound. With an improving ray, the search is then over."""
+    """Settles a relaxation without a bound. With an improving ray, the search is then over."""
     clock, problem = state.clock, state.check.problem
     quiet = replace(state.options, verbose=False, threads=1, iteration_limit=None)
 
@@ -65,7 +65,7 @@ def _feasibility_problem(problem: Problem) -> Problem:
 
 
 def _ray_problem(problem: Problem) -> Problem:
-    """The directions d of recession with P d = 0 along which the objective improves by a unit."""
+    """Returns the problem of a recession direction d with P d = 0 that improves the cost by 1."""
     improvement = (1 if problem.maximize else -1) * problem.c / np.abs(problem.c).max()
     rows = [problem.A, sp.csr_array(improvement[None])]
     cones = [*problem.cones, Cone(ConeKind.NONNEGATIVE, 1)]
@@ -86,7 +86,7 @@ def _ray_problem(problem: Problem) -> Problem:
 
 
 def _has_ray(standard: StandardForm, find: Callable[[Problem], Floats | None]) -> bool:
-    """`find` gives a feasible point of a problem, or None."""
+    """Returns whether an improving ray exists. `find` gives a problem's solution, or None."""
     problem, model = standard.problem, standard.model
     if not problem.c.any() or standard.drops_inequalities:
         return False
@@ -94,9 +94,10 @@ def _has_ray(standard: StandardForm, find: Callable[[Problem], Floats | None]) -
     if d is None:
         return False
     slope = abs(problem.c @ d) / (np.abs(problem.c) @ np.abs(d))
-    if model.n > len(d):  # chained power cones: the gate's own check has to do
+    if model.n > len(d):  # chained power cones: the solution check has to do
         return bool(slope > 1e3 * _LEAST_SLOPE)
-    # A near-ray passes the gate if it is long enough, so its error is weighed against its slope.
+    # A near-ray passes the solution check if it is long enough, so its error is weighed against its
+    # slope.
     recession = replace(
         model,
         lower=np.full(model.n, -np.inf),

@@ -1,1 +1,1 @@
-"""The working form of a problem, its units, bound propagation and the check of a point."""
+"""The working form of a problem, its scaling, bound propagation and the solution check."""

@@ -22,7 +22,7 @@ _ROUNDS = 3
 
 
 def find_centre(model: Model, P: sp.csr_array | None) -> Floats:
-    """Mostly zeros. P is that of the minimised objective."""
+    """Returns the centre, which is mostly zeros. P is that of the minimised objective."""
     rows = _CentredRows(model)
     centre, known = np.zeros(model.n), rows.binary.copy()
     if P is not None:
@@ -43,7 +43,7 @@ def find_centre(model: Model, P: sp.csr_array | None) -> Floats:
 
 
 def centred(model: Model, P: sp.csr_array | None, centre: Floats) -> Model:
-    """In the variables x − centre."""
+    """Returns the model in the variables x − centre."""
     each = np.arange(model.n)
     new = model.substituted(single_entries(each, 1.0, model.n), centre, each >= 0)
     slope = np.zeros(model.n) if P is None else P @ centre
@@ -52,7 +52,7 @@ def centred(model: Model, P: sp.csr_array | None, centre: Floats) -> Model:
 
 
 class _CentredRows:
-    """low ≤ M x ≤ high: the rows, the bounds, and each cone entry as if it were near its least."""
+    """Holds low ≤ M x ≤ high: the rows, the bounds, and each cone entry as if near its least."""
 
     def __init__(self, model: Model) -> None:
         self._integer, box = model.integer, simple_bounds(model)
@@ -68,7 +68,7 @@ class _CentredRows:
         self._row, self._column = row_numbers(self._M), self._M.indices
 
     def pins(self, centre: Floats, known: Bools) -> Floats:
-        """Where the short rows put each variable, if they agree; otherwise NaN.
+        """Returns where the short rows put each variable if they agree, and otherwise NaN.
 
         It takes a row with no other unknown that keeps it from zero, or rows from both sides.
         """
@@ -87,13 +87,13 @@ class _CentredRows:
         return np.where(np.isnan(one_sided) & agreed, low, one_sided)
 
     def _terms(self, centre: Floats) -> tuple[Floats, Floats]:
-        """Each row's largest term at the centre, and its distance from the nearer side."""
+        """Returns each row's largest term at the centre, and its distance from the nearer side."""
         value = self._M @ centre
         distance = np.fmin(np.abs(value - self._low), np.abs(value - self._high))
         return row_maxima(self._M, np.abs(self._M.data * centre[self._column])), distance
 
     def is_far(self, centre: Floats) -> Bools:
-        """Whether the variable is an integer, or shares a row with a number, far below its size."""
+        """Marks the variables far larger than an integer's step or a number in their rows."""
         M, row, column = self._M, self._row, self._column
         largest, distance = self._terms(centre)
         small = np.maximum(distance, row_maxima(M, np.abs(M.data) * self.binary[column]))
@@ -104,7 +104,7 @@ class _CentredRows:
         return far | (sums(column, linked[row], len(centre)) > 0)
 
     def spoiled_by(self, centre: Floats) -> Bools:
-        """The variables of rows that the centre misses by far, at some value of the binaries."""
+        """Marks the variables of rows that the centre misses by far, at some binary values."""
         indicators = with_data(self._M, self._M.data * self.binary[self._column])
         least, most = activity_range(indicators, np.zeros(len(centre)), np.ones(len(centre)))
         value, largest = self._M @ centre, self._terms(centre)[0]

@@ -22,11 +22,11 @@ from pajapy.model.tolerances import FEASIBILITY, NEGLIGIBLE
 from pajapy.problem import Bools, Floats, Problem, ProblemError
 from pajapy.result import Violations
 
-_LEAST_SIZE = 1e-5  # of a unit; a tolerance of less is beyond any engine
+_LEAST_SIZE = 1e-5  # in the scaled model; a tolerance of less is beyond any engine
 
 
 def violations(problem: Problem, x: ArrayLike) -> Violations:
-    """The largest violations at x, each relative to its constraint's size, in any units."""
+    """Returns the largest violations at x, each relative to its constraint's size, in any units."""
     point = np.asarray(x, dtype=float)
     if point.shape != problem.c.shape:
         raise ProblemError(f"x has shape {point.shape}, but there are {len(problem.c)} variables")
@@ -39,13 +39,13 @@ def acceptable(found: Violations) -> bool:
 
 
 def cone_violation(model: Model, x: Floats, least: Sequence[Floats] | None = None) -> float:
-    """`least` has the least size of each block's entries; by default, one unit."""
+    """Returns the largest cone violation. `least` has each block's least entry sizes, or is 1."""
     sizes: Sequence[Floats | None] = least or [None] * len(model.blocks)
     return _worst(*(cone_violations(model, b, b.at(x), s) for b, s in zip(model.blocks, sizes)))
 
 
 def cone_violations(model: Model, block: Block, v: Floats, least: Floats | None = None) -> Floats:
-    """A zero that integers alone make is exact, and closes its cone: 10⁷ · 0 ≥ x² leaves x = 0."""
+    """Returns the violations. A zero of integers alone is exact: 10⁷ · 0 ≥ x² leaves x = 0."""
     family, G = block.family, block.G
     amounts, closing = family.violation(v, least), (v == 0) & (family.monotone() > 0)
     if closing.any() and not isinstance(family, Semidefinite):
@@ -58,13 +58,13 @@ def cone_violations(model: Model, block: Block, v: Floats, least: Floats | None 
 
 
 def _terms(model: Model, x: Floats) -> Floats:
-    """An integer's term is exact, and counts so little that a big-M cannot excuse anything."""
+    """Returns the terms' sizes. An integer's is exact and barely counts: no big-M is an excuse."""
     A = model.A
     return np.abs(A.data * x[A.indices]) * np.where(model.integer[A.indices], 1e-6, 1.0)
 
 
 def _least_sizes(model: Model) -> Floats:
-    """One unit, or the row's constant if that is less: a budget of 3 is not missed by 2."""
+    """Returns 1, or the row's constant if that is less: a budget of 3 is not missed by 2."""
     side = np.abs(np.maximum(model.row_lower, -model.row_upper))
     return np.where(side > NEGLIGIBLE, np.clip(side, _LEAST_SIZE, 1.0), 1.0)
 
@@ -72,7 +72,7 @@ def _least_sizes(model: Model) -> Floats:
 def linear_violation(
     model: Model, x: Floats, rows: Floats | float = 1.0, columns: Floats | float = 1.0
 ) -> float:
-    """`rows` and `columns` limit the sizes that stand in for terms that vanish."""
+    """Returns the worst violation. `rows` and `columns` cap the sizes used where terms vanish."""
     size = np.maximum(row_maxima(model.A, _terms(model, x)), np.minimum(_least_sizes(model), rows))
     value = model.A @ x
     beyond_rows = np.maximum(model.row_lower - value, value - model.row_upper) / size
@@ -86,14 +86,14 @@ def _worst(*amounts: Floats) -> float:
 
 
 def _size_at(A: sp.csr_array, sizes: Floats, integer: Bools) -> Floats:
-    """Each row's largest continuous term at these sizes, or else its largest; 1 if it is empty."""
+    """Returns each row's largest continuous term at these sizes, else its largest, else 1."""
     terms = np.abs(A.data) * sizes[A.indices]
     largest, continuous = row_maxima(A, terms), row_maxima(A, terms * ~integer[A.indices])
     return np.where(continuous > 0, continuous, np.where(largest > 0, largest, 1.0))
 
 
 class Checker:
-    """Reads the user's rows and cones in the model's own units; presolve has no part in it."""
+    """Checks the user's rows and cones in the model's own scaling; presolve has no part in it."""
 
     def __init__(self, form: StandardForm) -> None:
         self._form, self._model, n = form, form.balanced.model, len(form.problem.c)
@@ -114,7 +114,7 @@ class Checker:
         ]
 
     def snapped(self, x: Floats) -> Floats:
-        """Exactly within the simple bounds: the root or entropy of −1e-12 is no number."""
+        """Clips x to the simple bounds: the root or entropy of −1e-12 is no number."""
         return np.clip(x, *self._box) + 0.0
 
     def violations(self, x: Floats) -> Violations:
@@ -129,7 +129,7 @@ class Checker:
         return Violations(fraction, linear, cone_violation(model, point, least))
 
     def magnitude(self, x: Floats) -> float:
-        """The largest number that the data force at x's integers, in the user's units, or 1.
+        """Returns the largest number the data force at x's integers, in the user's units, or 1.
 
         No variable is taken to be larger, whatever the scaling says. A capacity or a big-M forces
         nothing, and a variable's own value could be anything that its slack rows allow.
@@ -145,7 +145,7 @@ class Checker:
         return float(np.concatenate(shown).max(initial=1.0))
 
     def row_tolerances(self, x: Floats) -> Floats:
-        """How far each linear row of the user's may be missed at x, with a share for each term."""
+        """Returns how far each user's linear row may be missed at x, with a share for each term."""
         model, form = self._model, self._form
         size = sums(row_numbers(model.A), _terms(model, self._in_units(x)), model.A.shape[0])
         size += np.minimum(_least_sizes(model), self.magnitude(x) * self._row_ones)

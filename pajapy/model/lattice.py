@@ -1,4 +1,4 @@
-"""A sum of integers whose coefficients have a common divisor moves in whole steps."""
+"""A sum of integers whose coefficients have a common divisor moves in integral steps."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _LARGEST_INTEGER = 1e7  # times `_EXACT` and `_MOST_STEPS`, far below the slack
 
 @dataclass(frozen=True)
 class ObjectiveLattice:
-    """The objective's values are `offset` plus whole multiples of `step`."""
+    """Says that the objective's values are `offset` plus integral multiples of `step`."""
 
     step: float
     offset: float
@@ -36,7 +36,7 @@ class ObjectiveLattice:
         return None if steps is None else ObjectiveLattice(float(steps[0]), model.offset)
 
     def _slack(self, value: float) -> float:
-        """In steps."""
+        """Returns the error to allow a bound of this value, in steps."""
         return _SLACK + _RELATIVE_SLACK * (abs(value) + abs(self.offset)) / self.step
 
     def round_up(self, bound: float) -> float:
@@ -46,7 +46,7 @@ class ObjectiveLattice:
         return max(bound, self.offset + self.step * steps)
 
     def least_to_reach(self, cutoff: float) -> float:
-        """A bound from here on is rounded up to `cutoff` at least."""
+        """Returns a value from which on a bound is rounded up to `cutoff` at least."""
         if not (slack := 2 * self._slack(cutoff)) < 0.5:
             return cutoff
         steps = math.ceil((cutoff - self.offset) / self.step)
@@ -54,7 +54,7 @@ class ObjectiveLattice:
 
 
 def common_steps(S: sp.csr_array) -> Floats | None:
-    """The greatest common divisor of each row's coefficients."""
+    """Returns the greatest common divisor of each row's coefficients."""
     size, rows = np.abs(S.data), row_numbers(S)
     largest, steps = row_maxima(S, size), np.zeros(S.shape[0])
     for count in range(1, _MOST_STEPS + 1):

@@ -11,7 +11,7 @@ from pajapy.problem import Cone, ConeKind, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Means:
-    """New variables at `places`, each at most a weighted geometric mean of a pair of entries."""
+    """Holds new variables at `places`, each at most a weighted geometric mean of two entries."""
 
     places: range
     pairs: Ints
@@ -88,7 +88,7 @@ class Layout:
                 self._add_norm(self._add_means(np.array([pair]), np.array([alpha]))[0], rest)
 
     def _last_pair(self, bases: range, weights: tuple[float, ...]) -> tuple[list[int], float]:
-        """A geometric mean is a balanced tree of means of two. Adds all but the root."""
+        """Adds a geometric mean as a balanced tree of means of two, but for the returned root."""
         if len(bases) == 2:
             return list(bases), weights[0]
         places, shares = np.array(bases), np.array(weights)

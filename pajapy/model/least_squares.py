@@ -18,7 +18,7 @@ _CONVERGED = 1e-4  # the fall in the sum of squares that is still to be had, rou
 
 
 class LeastSquares:
-    """Equation k is Σⱼ values[k, j] x[places[k, j]] ≈ b[k]."""
+    """Fits the equations Σⱼ values[k, j] x[places[k, j]] ≈ b[k]."""
 
     def __init__(self, places: Ints, values: Floats, size: int) -> None:
         self._places, self._values, self.size = places, values, size
@@ -28,7 +28,7 @@ class LeastSquares:
         return self._matrix @ x
 
     def solve(self, b: Floats, weights: Floats, target: Floats, pull: Floats) -> Floats:
-        """With Σ pull (x − target)² added to the weighted squares; `pull` is positive."""
+        """Minimises the weighted squares plus Σ pull (x − target)², where `pull` is positive."""
         if self.size > _DENSE_UP_TO:
             return self._by_gradients(b, weights, target, pull)
         places, size, weighted = self._places, self.size, self._values * weights[:, None]
@@ -40,12 +40,12 @@ class LeastSquares:
 
     @cached_property
     def _sparse(self) -> tuple[sp.csr_array, sp.csr_array]:
-        """The matrix without its zeros, and its transpose."""
+        """Returns the matrix without its zeros, and its transpose."""
         M = kept_entries(self._matrix, self._matrix.data != 0)
         return M, M.T.tocsr()
 
     def _by_gradients(self, b: Floats, weights: Floats, target: Floats, pull: Floats) -> Floats:
-        """Conjugate gradients from the last solution: a large model's factor could be dense."""
+        """Runs conjugate gradients from the last solution: a large model's factor may be dense."""
         M, transposed = self._sparse
         weighted = with_data(transposed, transposed.data * weights[transposed.indices])
         H, right = weighted @ M, weighted @ b + pull * target

@@ -41,7 +41,7 @@ class Block:
 
 
 def merged(blocks: Iterable[Block]) -> tuple[Block, ...]:
-    """One block a family, none empty, in the order that the conic engines want."""
+    """Returns one block a family, none empty, in the order that the conic engines want."""
     kinds: dict[type[Family], list[Block]] = {}
     for block in blocks:
         if block.family.count:
@@ -74,7 +74,7 @@ class Model:
     sizes: Floats  # of each column's values: 1, but for an integer that runs into the hundreds
     objective_unit: float = 1.0  # the size of the objective's terms
     origins: int = 0  # how many are taken, by the user's columns and by presolve's own integers
-    enumerated: bool = False  # whether every integer point must be kept, and not only an optimum
+    enumerated: bool = False  # whether every integer solution must be kept, and not only an optimum
 
     @property
     def n(self) -> int:
@@ -94,16 +94,16 @@ class Model:
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
-        """The bounds of the integers."""
+        """Returns the bounds of the integers."""
         return self.lower[self.integers], self.upper[self.integers]
 
     @cached_property
     def is_tiny(self) -> bool:
-        """Whether a tree reaches a leaf as soon as a heuristic would find a point."""
+        """Returns whether a tree reaches a leaf as soon as a heuristic would find a solution."""
         return bool(np.log2(self.box[1] - self.box[0] + 1).sum() <= _FEW_CHOICES)
 
     def within(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        """The bounds of all columns, with these for the integers."""
+        """Returns the bounds of all columns, with these for the integers."""
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[self.integers], upper[self.integers] = low, high
         return lower, upper
@@ -128,7 +128,7 @@ class Model:
         return replace(self, A=A, row_lower=self.row_lower[keep], row_upper=self.row_upper[keep])
 
     def with_columns(self, count: int, lower: float = -np.inf, cost: float = 0.0) -> Model:
-        """With `count` continuous variables after the others."""
+        """Returns the model with `count` continuous variables after the others."""
         width = self.n + count
         return replace(
             self,
@@ -143,7 +143,7 @@ class Model:
         )
 
     def substituted(self, T: sp.csr_array, t: Floats, keep: Bools) -> Model:
-        """In the variables y = x[keep], where x = T y + t."""
+        """Returns the model in the variables y = x[keep], where x = T y + t."""
         cost, terms = self.c @ T, np.abs(self.c) @ abs(T)
         return Model(
             np.where(np.abs(cost) < 1e-14 * terms, 0.0, cost),
@@ -171,7 +171,7 @@ class Model:
 
 
 def once_a_model(find: Callable[[Model], T]) -> Callable[[Model], T]:
-    """The result is shared by all who ask, and lasts as long as the model."""
+    """Caches the result, which is shared by all who ask and lasts as long as the model."""
     known: WeakKeyDictionary[Model, T] = WeakKeyDictionary()
 
     @wraps(find)

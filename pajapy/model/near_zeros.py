@@ -1,6 +1,6 @@
 """Near-zeros that tighten a constraint are taken out, so that they decide nothing.
 
-Exact arithmetic would let x ≥ 1e-9 and x ≤ z switch z on. Each change here is a relaxation, so the
+Exact arithmetic would let x ≥ 1e-9 and x ≤ z force z on. Each change here is a relaxation, so the
 bound stays valid whatever the scaling took for small, and the solution check has the last word.
 """
 
@@ -21,7 +21,7 @@ from pajapy.problem import Bools, Floats
 
 
 def relax_near_zeros(model: Model) -> tuple[Model, int]:
-    """The relaxed model, and the count of numbers that changed."""
+    """Returns the relaxed model, and the count of numbers that changed."""
     constants = [model.lower, model.upper, model.row_lower, model.row_upper]
     constants += [block.h for block in model.blocks]
     matrices = [model.A, *(block.G for block in model.blocks)]
@@ -62,7 +62,7 @@ def _is_slight(numbers: Floats) -> Bools:
 
 
 def _holds_squares(block: Block) -> Bools:
-    """On the diagonal of v vᵀ, a slight coefficient is the square of one that is not."""
+    """Marks diagonal entries of v vᵀ, where a slight coefficient squares one that is not slight."""
     G, rows = block.G, row_numbers(block.G)
     if not isinstance(family := block.family, Semidefinite):
         return np.zeros(len(block.h), dtype=bool)
@@ -71,7 +71,7 @@ def _holds_squares(block: Block) -> Bools:
 
 
 def _shared_by_many(model: Model) -> Bools:
-    """The variables whose guards add up in some row: a solution is put back within its bounds."""
+    """Marks variables whose guards add up in some row: a solution is put back within its bounds."""
     A = stacked([model.A, *(block.G for block in model.blocks)])
     lower, upper = simple_bounds(model)
     guard = np.maximum(np.maximum(lower, -upper), 0)
@@ -88,7 +88,7 @@ def _relaxed(
     sizes: Floats,
     shared: Bools,
 ) -> tuple[sp.csr_array, Floats]:
-    """Of sign (M x + constant) ≥ 0. A slight term gives way to its greatest value, or to zero."""
+    """Relaxes sign (M x + constant) ≥ 0. A slight term gives way to its greatest value, or zero."""
     rows, columns = row_numbers(M), M.indices
     a = M.data * sign[rows]
     most = np.maximum(np.maximum(a * box[0][columns], a * box[1][columns]), 0)

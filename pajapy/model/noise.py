@@ -16,12 +16,12 @@ from pajapy.problem import Bools, Floats
 NOISE = 1e-14  # of the numbers whose rounding error it would be
 _LARGEST_SOURCE = 1e7  # noise from larger numbers could be a coefficient that the user meant
 _NEGLIGIBLE = 1e-9  # of a row's largest term
-_LARGE_BOUND = 1e5  # says that the variable's units may be small instead
+_LARGE_BOUND = 1e5  # says that the variable's scale may be small instead
 NEAR_ZERO = 1e-7  # in the user's units, a number below this may be a guard, a slack or dust
 
 
 def integer_rows(model: Model, columns: Floats) -> Bools:
-    """The rows on integers alone, but for near-zeros at the `columns`' sizes and at the user's.
+    """Marks rows on integers alone, but for near-zeros at the `columns`' sizes and the user's.
 
     Beside a single binary a near-zero may be the inverse of a big-M, as in x / M ≤ z.
     """
@@ -36,7 +36,7 @@ def integer_rows(model: Model, columns: Floats) -> Bools:
 
 
 def noise_rows(model: Model) -> Bools:
-    """The rows in which every number is noise: beside 1, and beside the rest of its column.
+    """Marks the rows in which every number is noise, beside 1 and beside the rest of its column.
 
     An equation may also be the difference of two entries of a PSD cone that are equal but for
     rounding, so there the cone's own coefficients are the measure. The constants are a column too.
@@ -63,9 +63,10 @@ def noise_rows(model: Model) -> Bools:
 
 
 def suspects(model: Model) -> Bools:
-    """For the stored entries of A and then of the blocks: noise beside 1, its row and its column.
+    """Marks the stored entries of A, then the blocks, that are noise beside 1, row and column.
 
-    It may also be the coefficient of a huge variable, which only the model's units can tell.
+    Such an entry may also be the coefficient of a huge variable, which only the model's scaling can
+    tell.
     """
     M = stacked([model.A, *(block.G for block in model.blocks)])
     size = np.abs(M.data)
@@ -80,7 +81,7 @@ def suspects(model: Model) -> Bools:
 
 
 def without_noise(model: Model, columns: Floats) -> Model:
-    """Without the numbers that are noise in the user's units, and also at the `columns`' sizes."""
+    """Drops the numbers that are noise in the user's units, and also at the `columns`' sizes."""
     matrices = [model.A, *(block.G for block in model.blocks)]
     if (noise := suspects(model)).any():
         M = stacked(matrices)

@@ -18,13 +18,13 @@ class Infeasible(Exception):
 
 
 def activity_range(A: sp.csr_array, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """The least and greatest value of A x over the box."""
+    """Returns the least and greatest value of A x over the box."""
     rows, a, b = row_numbers(A), A.data * lower[A.indices], A.data * upper[A.indices]
     return sums(rows, np.fmin(a, b), A.shape[0]), sums(rows, np.fmax(a, b), A.shape[0])
 
 
 def exceeds(a: Floats, b: Floats) -> Bools:
-    """Whether a > b beyond doubt."""
+    """Returns whether a > b beyond doubt."""
     return a - b > CONFLICT * np.maximum(1, np.minimum(np.abs(a), np.abs(b)))
 
 
@@ -41,7 +41,7 @@ def rounded_inward(lower: Floats, upper: Floats, integer: Bools) -> tuple[Floats
 
 
 class Sides:
-    """The finite sides of ranged rows, each as Σ aⱼ xⱼ ≤ limit, in coordinate form."""
+    """Holds the finite sides of ranged rows, each as Σ aⱼ xⱼ ≤ limit, in coordinate form."""
 
     def __init__(self, A: sp.csr_array, row_lower: Floats, row_upper: Floats) -> None:
         rows = row_numbers(A)
@@ -61,7 +61,7 @@ class Sides:
         self._felt = self._size > CONFLICT * np.minimum(self.total(self._size), 1)[self.row]
 
     def matrix(self, values: Floats | None = None) -> sp.csr_array:
-        """Of the coefficients, or of other `values` in their places."""
+        """Returns the matrix of the coefficients, or of other `values` in their places."""
         places, shape = (self.row, self.column), (len(self.limit), self._width)
         return sp.csr_array((self.a if values is None else values, places), shape=shape)
 
@@ -69,7 +69,7 @@ class Sides:
         return sums(self.row, values, len(self.limit))
 
     def tighten(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        """One round: each term is at most the limit less the least of the other terms."""
+        """Runs one round: each term is at most the limit less the least of the other terms."""
         box = np.concatenate([-lower, upper])
         terms = self._size * box[self._reads]
         infinite = np.isinf(terms)
@@ -88,19 +88,19 @@ class Sides:
 
 @once_a_model
 def row_sides(model: Model) -> Sides:
-    """For the parts of a search, which all hold those of one model."""
+    """Returns the sides of the model's rows, which all the parts of a search share."""
     return Sides(model.A, model.row_lower, model.row_upper)
 
 
 def moved(old: tuple[Floats, Floats], new: tuple[Floats, Floats]) -> bool:
-    """Whether some range became finite or shrank by a twentieth."""
+    """Returns whether some range became finite or shrank by a twentieth."""
     before, after = old[1] - old[0], new[1] - new[0]
     opened = np.isinf(old[0]) & ~np.isinf(new[0]) | np.isinf(old[1]) & ~np.isinf(new[1])
     return bool(((after < 0.95 * before) & (before > 1e-9) | opened).any())
 
 
 def simple_bounds(model: Model) -> tuple[Floats, Floats]:
-    """The bounds, with those of rows and of nonnegative cone entries that hold one variable."""
+    """Returns the bounds, with those from rows and nonnegative cone entries of one variable."""
     lower, upper = model.lower.copy(), model.upper.copy()
     ranges = [(model.A, model.row_lower, model.row_upper)]
     for block in model.blocks:
@@ -116,7 +116,7 @@ def simple_bounds(model: Model) -> tuple[Floats, Floats]:
 
 
 def implied_bounds(model: Model, rounds: int = 8) -> tuple[Floats, Floats]:
-    """Bounds that every feasible point keeps. Raises `Infeasible`."""
+    """Returns bounds that every solution keeps. Raises `Infeasible`."""
     box = model.lower, model.upper
     A = stacked([model.A, *(block.G for block in model.blocks)])
     for _ in range(rounds):

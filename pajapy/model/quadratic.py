@@ -16,7 +16,7 @@ _DENSE_UP_TO = 200
 
 
 def factor(P: sp.csr_array, maximize: bool) -> sp.csr_array:
-    """F for P, or for −P when maximising. Raises `ProblemError` if there is none."""
+    """Returns F for P, or for −P when maximising. Raises `ProblemError` if there is none."""
     P, n = -P if maximize else P, P.shape[0]
     diagonal, used = P.diagonal(), lengths(P) > 0
     wrong = np.flatnonzero(used & (diagonal <= 0))
@@ -56,7 +56,7 @@ def _dense_factor(P: Floats) -> sp.csr_array | None:
 
 
 def _sparse_factor(P: sp.csr_array) -> sp.csr_array | None:
-    """LDLᵀ by LU without pivoting; the shift, at rounding level, admits a singular P."""
+    """Finds LDLᵀ by LU without pivoting; the shift, at rounding level, admits a singular P."""
     for shift in (1e-13, _NEGATIVE):
         shifted = sp.csc_array(P + shift * sp.eye_array(P.shape[0]))
         try:

@@ -1,4 +1,4 @@
-"""A model in other units. The factors are powers of two wherever a cone allows that."""
+"""A rescaled model. The factors are powers of two wherever a cone allows that."""
 
 from __future__ import annotations
 
@@ -20,13 +20,13 @@ from pajapy.model.sparse import (
 )
 from pajapy.problem import Floats
 
-_LARGEST_KEPT = 4096.0  # a row keeps its own units while its largest term is from 1 to this
+_LARGEST_KEPT = 4096.0  # a row keeps its own scale while its largest term is from 1 to this
 _MOST_LIFT = 2.0**22  # beyond this, the lesser term is more likely negligible than the other loose
 
 
 @dataclass(frozen=True, eq=False)
 class Rescaled:
-    """The old x is `columns` times the new, and the new rows are `rows` times the old."""
+    """Holds a model whose rows are `rows` times the old. The old x is `columns` times its own."""
 
     model: Model
     columns: Floats
@@ -35,18 +35,18 @@ class Rescaled:
 
     @property
     def count(self) -> int:
-        """Of the columns, rows and cone entries that changed."""
+        """Counts the columns, rows and cone entries that changed."""
         changes = self.columns - 1, self.rows - 1, *self.units.entries
         return int(sum(map(np.count_nonzero, changes)))
 
     def maps(self) -> list[sp.csr_array]:
-        """From the old rows to the new, and likewise for each block."""
+        """Returns the maps from the old rows to the new, and likewise for each block."""
         cones = (b.family.rescaling(e) for b, e in zip(self.model.blocks, self.units.entries))
         return [sp.diags_array(self.rows, format="csr"), *cones]
 
 
 def rescaled(model: Model, units: Scaling) -> Rescaled:
-    """An integer keeps its unit, and its size goes into `Model.sizes`."""
+    """Rescales the model. An integer is not scaled, and its size goes into `Model.sizes`."""
     sizes = np.exp2(units.columns)
     d = np.where(model.integer, 1.0, sizes)
     A, rows = model.A, _row_factors(model, sizes)
@@ -75,7 +75,7 @@ def _rescaled_block(block: Block, d: Floats, sizes: Floats) -> Block:
 
 
 def _row_factors(model: Model, sizes: Floats) -> Floats:
-    """Each row's largest term becomes 1, a big-M aside. A row of integers is exact as it stands."""
+    """Returns factors that make each row's largest term 1, big-Ms aside. Integer rows are exact."""
     A, rows = model.A, row_numbers(model.A)
     mixed = ~integer_rows(model, sizes)
     size = np.where(mixed[rows], sizes[A.indices], 1.0)
@@ -89,9 +89,9 @@ def _row_factors(model: Model, sizes: Floats) -> Floats:
 
 
 def _telling_terms(model: Model, terms: Floats, big_m: Floats) -> Floats:
-    """Each row's largest term, or in x ≤ u with u far the larger, that of x: u is a big-M.
+    """Returns each row's largest term, or in x ≤ u with u far larger and so a big-M, that of x.
 
-    Beside an integer's `big_m`, the larger term is the switched one, and the lesser is dust.
+    Beside an integer's `big_m`, the larger term is the semicontinuous one, and the lesser is dust.
     """
     A, rows, size = model.A, row_numbers(model.A), np.abs(terms)
     largest, side = row_maxima(A, size), np.abs(np.maximum(model.row_lower, -model.row_upper))

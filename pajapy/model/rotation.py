@@ -19,12 +19,12 @@ def rotated_block(model: Model) -> tuple[Block, Rotated] | None:
 
 
 def _fingerprints(block: Block, values: Floats) -> Floats:
-    """Rows with equal fingerprints are very probably equal; callers confirm where it matters."""
+    """Hashes the rows. Equal hashes very probably mean equal rows; callers confirm if need be."""
     return sums(row_numbers(block.G), values * np.sin(block.G.indices + 1.0), len(block.h))
 
 
 def norms(block: Block) -> Bools:
-    """The cones whose p and q are the same."""
+    """Marks the cones whose p and q are the same."""
     p, prints = block.family.starts, _fingerprints(block, block.G.data)
     same = np.isclose(prints[p], prints[p + 1], rtol=1e-9, atol=0) & (block.h[p] == block.h[p + 1])
     if (same & ~(block.constant[p] & block.constant[p + 1])).any():
@@ -38,7 +38,7 @@ def _mapped(block: Block, M: sp.csr_array, sizes: Ints) -> Block:
 
 
 def rotated_form(model: Model) -> tuple[Model, sp.csr_array] | None:
-    """t ≥ ‖(w, x)‖ is (t + w)(t − w) ≥ ‖x‖², which is plainer if t and w differ only in signs.
+    """Writes t ≥ ‖(w, x)‖ as the plainer (t + w)(t − w) ≥ ‖x‖² if t and w differ only in signs.
 
     Gives the new model, and the map from the old rotated entries to the new.
     """

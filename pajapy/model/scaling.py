@@ -1,11 +1,11 @@
-"""The units in which a model's numbers are near 1, so that tolerances mean the same in any others.
+"""The scaling that puts a model's numbers near 1, so tolerances mean the same in any units.
 
 The terms of a row, of a cone entry and of the objective should each be about as large as their sum.
 In logarithms that is a least-squares problem (Curtis and Reid, 1972), whose unknowns are the sizes
 of the columns, the rows and the objective, and the scalings that leave each cone a cone. Binaries
-and constants anchor it. Its residuals are the same in all units, and so are the weights that they
-give to the next fit, in which a term far below its sum counts for little. A near-zero counts for
-nearly nothing until the other numbers bear it out.
+and constants anchor it. Its residuals are the same in every scaling, and so are the weights that
+they give to the next fit, in which a term far below its sum counts for little. A near-zero counts
+for nearly nothing until the other numbers bear it out.
 """
 
 from __future__ import annotations
@@ -33,23 +33,23 @@ from pajapy.model.sparse import (
 )
 from pajapy.problem import Bools, Floats, Ints
 
-_WIDEST = 2.0**24  # times a MILP engine's tolerance, this is more than a unit
+_WIDEST = 2.0**24  # times a MILP engine's tolerance, this is more than 1
 _MINOR = 2.0**7  # a cost may be this far below the others, and count no less
-_HUGE_TERM = 2.0**13  # of the objective, in its unit
+_HUGE_TERM = 2.0**13  # of the objective, once scaled
 # The fit's sizes are in log₂.
 _NEAR = 5.0  # a size within this of 1 is taken for 1
 _FITS, _FITS_WITH_OUTLIERS, _REACH_ROUNDS = 4, 8, 2
 _APART = 12.0  # a term this far below its sum is an outlier
 _SAMPLED = 12  # terms that stand for a long row or column
 _WIDTH = 4.0  # a term this far below its sum has half the weight
-_SURELY_NONZERO = 1e-3  # of a unit, or of the objective: no engine's error is as large
+_SURELY_NONZERO = 1e-3  # of a column's size, or of the objective: no engine's error is as large
 # The weights, beside 1 for an ordinary term.
 _KNOWN = 1e3  # a constant entry of a cone, a binding limit on a size, or a point's value
 _LOOSE = 0.03  # a capacity, which may be far from binding
 _BIG_M = 0.003  # or a bound; these come in numbers, and are meant to be loose
 _GUESS = 1e-3  # what a size would be if nothing else told
 _DOUBTFUL = 1e-4  # a near-zero
-_DEFAULT = 1e-6  # the units that the model came in
+_DEFAULT = 1e-6  # the scaling that the model came in
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +60,12 @@ class Scaling:
 
     @classmethod
     def of(cls, model: Model) -> Scaling:
-        """Those that the model is in."""
+        """Returns the scaling that the model is in."""
         entries = tuple(np.zeros(block.family.size) for block in model.blocks)
         return cls(np.log2(model.sizes), entries, np.log2(model.objective_unit))
 
     def where_far(self, model: Model) -> Scaling:
-        """With the model's own units left wherever they are near enough for an engine."""
+        """Returns this scaling, but the model's own wherever that is near enough for an engine."""
         moved, entries = np.abs(self.columns) > _NEAR, []
         for block, sizes in zip(model.blocks, self.entries):
             cones = block.family.total(np.abs(sizes) > _NEAR) > 0
@@ -78,7 +78,7 @@ class Scaling:
 def fitted_scaling(
     model: Model, curvature: Floats | None = None, point: Floats | None = None
 ) -> Scaling:
-    """`curvature` is the diagonal of a quadratic objective. A `point` overrules the data."""
+    """Fits a scaling. `curvature` is the diagonal of P, and a `point` overrules the data."""
     fit = _Fit(model)
     fit.add_constraints()
     fit.add_objective(curvature)
@@ -88,19 +88,19 @@ def fitted_scaling(
 
 
 def is_huge(model: Model, x: Floats) -> bool:
-    """Whether the point shows the model's units to be far too small."""
+    """Returns whether the point shows the model's scaling to assume far too small values."""
     felt = np.abs(model.c * x).max(initial=0.0) / model.objective_unit
     return bool(max(felt / _HUGE_TERM, np.abs(x / model.sizes).max(initial=0.0) / _WIDEST) > 1)
 
 
 def resolution(model: Model) -> float:
-    """The objective's unit, or less if a cost is far below it: a penalty must not hide that one."""
+    """Returns the objective's scale, or less if a cost is far below: a penalty must not hide it."""
     least = np.abs(model.c * model.sizes)[model.c != 0].min(initial=np.inf)
     return float(model.objective_unit * np.clip(_MINOR * least / model.objective_unit, 1e-12, 1))
 
 
 def is_positive(model: Model) -> bool:
-    """Whether the objective has a term e^r. However small, that is no rounding error of a zero."""
+    """Returns whether the objective has a term e^r, which however small is no rounded zero."""
     if (block := model.block_of(Exponential)) is None:
         return False
     G = take_rows(block.G, np.arange(2, block.family.size, 3))
@@ -108,7 +108,7 @@ def is_positive(model: Model) -> bool:
 
 
 def is_wide(model: Model) -> bool:
-    """Whether the numbers, though scaled, are too far apart for a MILP engine to be believed."""
+    """Returns whether the scaled numbers are too far apart for a MILP engine to be believed."""
     matrices = (model.A, *(block.G for block in model.blocks))
     numbers = [M.data * model.sizes[M.indices] for M in matrices]
     costs = np.abs(model.c[model.integer])
@@ -118,13 +118,13 @@ def is_wide(model: Model) -> bool:
 
 
 def hides_costs(model: Model) -> bool:
-    """Whether a cost that is no near-zero is too far below the objective's unit for an engine."""
+    """Returns whether a cost that is no near-zero is too small, once scaled, for an engine."""
     costs = np.abs(model.c * model.sizes)
     return bool(((costs >= NEAR_ZERO) & (costs * _MINOR * _WIDEST < model.objective_unit)).any())
 
 
 def is_loose(model: Model) -> Bools:
-    """For each stored entry of A, whether it may be a big-M: an integer's, in a row with room."""
+    """Marks the stored entries of A that may be a big-M: an integer's, in a row with room."""
     A, rows = model.A, row_numbers(model.A)
     # Continuous variables are finer than integers, and those than binaries.
     fineness = np.where(model.integer, model.upper - model.lower > 1, 2)[A.indices]
@@ -135,7 +135,7 @@ def is_loose(model: Model) -> Bools:
 
 
 def _sums(model: Model) -> tuple[Ints, Floats]:
-    """The size of each sum, as two weights on unknowns that are numbered after the columns."""
+    """Returns each sum's size, as two weights on unknowns that are numbered after the columns."""
     count, m = model.n + 1 + model.A.shape[0], model.A.shape[0]
     parts = [(np.repeat(np.arange(count - m, count), 2).reshape(m, 2), np.tile([1.0, 0], (m, 1)))]
     for block in model.blocks:
@@ -150,7 +150,7 @@ def _sums(model: Model) -> tuple[Ints, Floats]:
 
 
 class _Fit:
-    """Each observation is log + degree · (a column's size) ≈ the size of a sum.
+    """Fits the observations log + degree · (a column's size) ≈ the size of a sum.
 
     The sums are the rows, the cone entries, the objective, and last a sum whose size is 0.
     """
@@ -233,7 +233,7 @@ class _Fit:
             self._observe(self._objective, np.arange(len(logs)), logs, 1.0, False, doubtful, 2.0)
 
     def add_point(self, x: Floats) -> None:
-        """A small value may be an engine's zero: it tells only if the objective feels it."""
+        """Observes a point. A small value may be an engine's zero, so needs a share of the cost."""
         model, size = self._model, np.abs(x)
         terms = np.abs(model.c) * size
         felt = terms > _SURELY_NONZERO * terms.sum()
@@ -280,14 +280,14 @@ class _Fit:
 
 
 def _reweighted(base: Floats, loose: Bools, excess: Floats) -> Floats:
-    """A term may be far below its sum, and a capacity far above; the tightest capacity wins."""
+    """Reweights: a term may be far below its sum, and a capacity far above; the tightest wins."""
     spread = 1 + (excess / _WIDTH) ** 2
     excused = np.where(loose, excess > 0, (excess < 0) & (base < _KNOWN))
     return np.where(excused, base / spread, np.where(loose, base * np.minimum(spread, 10), base))
 
 
 def _reach(model: Model, lower: Floats, upper: Floats) -> Floats:
-    """The largest |x| that the capacities allow. Nothing cancels here, so no result is noise."""
+    """Returns the largest |x| that the capacities allow. Nothing cancels, so no result is noise."""
     box = np.minimum(lower, 0), np.maximum(upper, 0)
     left = np.where(model.row_lower <= 0, model.row_lower, -np.inf)
     sides = Sides(model.A, left, np.where(model.row_upper >= 0, model.row_upper, np.inf))
@@ -297,6 +297,6 @@ def _reach(model: Model, lower: Floats, upper: Floats) -> Floats:
 
 
 def _sample(M: sp.csr_array) -> Bools:
-    """A few entries of each row and of each column, spread evenly."""
+    """Marks a few entries of each row and of each column, spread evenly."""
     shorter = np.minimum(lengths(M)[row_numbers(M)], np.bincount(M.indices)[M.indices])
     return np.random.default_rng(0).random(M.nnz) * shorter < _SAMPLED

@@ -1,6 +1,6 @@
-"""A model's units, kept for later data of the same pattern and about the same sizes.
+"""A model's scaling, kept for later data of the same pattern and about the same sizes.
 
-No claim rests on units, and a point that belies them brings new ones.
+No claim rests on the scaling, and a solution that is badly scaled in it brings a new one.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ class ScalingCache:
 
 
 def _near(new: Floats, old: Floats) -> bool:
-    """Whether the numbers that have changed are, together, about as large as they were."""
+    """Returns whether the numbers that changed are, together, about as large as they were."""
     if len(new) != len(old):
         return False
     now, then = (np.abs(numbers[new != old]).sum() for numbers in (new, old))

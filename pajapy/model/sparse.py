@@ -16,28 +16,28 @@ def lengths(A: sp.csr_array) -> Ints:
 
 
 def row_numbers(A: sp.csr_array) -> Ints:
-    """The row of each stored entry."""
+    """Returns the row of each stored entry."""
     return np.repeat(np.arange(A.shape[0]), lengths(A))
 
 
 def spans(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
-    """The places of these spans end to end, and the span of each."""
+    """Returns the places of these spans end to end, and the span of each."""
     owner = np.repeat(np.arange(len(counts)), counts)
     return (starts - np.cumsum(counts) + counts)[owner] + np.arange(len(owner)), owner
 
 
 def sums(places: Ints, values: Floats | Bools, count: int) -> Floats:
-    """The sum of the values at each place. NumPy's own gives integers when there are none."""
+    """Sums the values at each place, as floats: NumPy's own gives integers when there are none."""
     return np.bincount(places, values, count).astype(float, copy=False)
 
 
 def row_maxima(A: sp.csr_array, values: Floats) -> Floats:
-    """The largest of the nonnegative `values`, one a stored entry, in each row."""
+    """Returns the largest of the nonnegative `values`, one a stored entry, in each row."""
     return np.maximum(_by_rows(np.maximum, A, values), 0.0)
 
 
 def row_counts(A: sp.csr_array, marked: Bools) -> Floats:
-    """How many of each row's stored entries are marked."""
+    """Counts the marked stored entries in each row."""
     return _by_rows(np.add, A, marked)
 
 
@@ -48,7 +48,7 @@ def _by_rows(operation: np.ufunc, A: sp.csr_array, values: Floats | Bools) -> Fl
 
 
 def first_entries(A: sp.csr_array) -> tuple[Ints, Floats]:
-    """The column and value of each row's first entry; zeros for an empty row."""
+    """Returns the column and value of each row's first entry, or zeros for an empty row."""
     first = np.where(lengths(A) > 0, A.indptr[:-1], A.nnz)
     return np.append(A.indices, 0)[first], np.append(A.data, 0.0)[first]
 
@@ -79,7 +79,7 @@ def widened(A: sp.csr_array, width: int) -> sp.csr_array:
 
 
 def stacked(parts: Sequence[sp.csr_array]) -> sp.csr_array:
-    """One below the other, as wide as the widest."""
+    """Stacks the parts one below the other, as wide as the widest."""
     if len(parts) == 1:
         return parts[0]
     indptr = np.cumsum(np.concatenate([[0], *map(lengths, parts)]))
@@ -99,14 +99,14 @@ def block_diagonal(parts: Sequence[sp.csr_array]) -> sp.csr_array:
 
 
 def single_entries(columns: Ints, values: Floats | float, width: int) -> sp.csr_array:
-    """One row for each of `columns`; a zero value leaves its row empty."""
+    """Returns one row for each of `columns`; a zero value leaves its row empty."""
     data = np.broadcast_to(values, columns.shape).astype(float)
     indptr = np.concatenate([[0], np.cumsum(data != 0)])
     return csr(data[data != 0], columns[data != 0], indptr, (len(columns), width))
 
 
 def product(A: sp.csr_array, B: sp.csr_array) -> sp.csr_array:
-    """A @ B, without the entries that are only the rounding error of a cancellation."""
+    """Returns A @ B, without the entries that are only the rounding error of a cancellation."""
     C = A @ B
     if C.nnz and np.abs(C.data).min() < 1e-12 * np.abs(A.data).max() * np.abs(B.data).max():
         terms = with_data(A, np.abs(A.data)) @ with_data(B, np.abs(B.data))
@@ -115,7 +115,7 @@ def product(A: sp.csr_array, B: sp.csr_array) -> sp.csr_array:
 
 
 def added(A: sp.csr_array, B: sp.csr_array) -> sp.csr_array:
-    """A + B, without the entries that are only the rounding error of a cancellation."""
+    """Returns A + B, without the entries that are only the rounding error of a cancellation."""
     C = A + B
     if C.nnz and np.abs(C.data).min() < 1e-12 * np.abs(A.data).max(initial=0.0):
         return kept_entries(C, np.abs(C.data) > 1e-12 * np.abs(A[row_numbers(C), C.indices]))
@@ -123,13 +123,13 @@ def added(A: sp.csr_array, B: sp.csr_array) -> sp.csr_array:
 
 
 def shifted(b: Floats, A: sp.csr_array, x: Floats) -> Floats:
-    """b + A x, exactly zero where only rounding error is left."""
+    """Returns b + A x, exactly zero where only rounding error is left."""
     rows, terms = row_numbers(A), A.data * x[A.indices]
     total = b + sums(rows, terms, len(b))
     return np.where(np.abs(total) < 1e-14 * sums(rows, np.abs(terms), len(b)), 0.0, total)
 
 
 def cancelled(a: Floats, b: Floats) -> Floats:
-    """a + b, exactly zero where only rounding error is left."""
+    """Returns a + b, exactly zero where only rounding error is left."""
     total = a + b
     return np.where(np.abs(total) < 1e-14 * np.abs(a), 0.0, total)

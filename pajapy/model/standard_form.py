@@ -1,4 +1,4 @@
-"""From the user's `Problem` to a `Model` with the same first columns, in units near 1."""
+"""From the user's `Problem` to a `Model` with the same first columns, scaled to sizes near 1."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ _EXACT = 1e-5  # how much less an exact term's rounding is than an engine's erro
 
 @dataclass(frozen=True, eq=False)
 class StandardForm:
-    """`model` has the constraints and the linear part of the objective, in units near 1."""
+    """Holds in `model` the constraints and the objective's linear part, scaled to sizes near 1."""
 
     problem: Problem
     unscaled: Model
@@ -64,7 +64,7 @@ class StandardForm:
 
     @cached_property
     def largest_cost(self) -> float:
-        """Or curvature, in the user's units; 1 if there is none."""
+        """Returns the largest cost or curvature, in the user's units, or 1 if there is none."""
         curvature = [] if self.problem.P is None else self.problem.P.data
         return float(np.abs(np.append(self.problem.c, curvature)).max(initial=0.0)) or 1.0
 
@@ -73,7 +73,7 @@ class StandardForm:
         return self.centre[:n] + x[:n] * self.columns[:n]
 
     def from_centre(self, x: Floats) -> Floats:
-        """With the variables that chain a large power cone, at their largest values."""
+        """Returns x − centre, with the variables that chain a large power cone at their largest."""
         if self.means:
             v = np.append(self.problem.A @ x + self.problem.b, np.empty(self.model.n - len(x)))
             for means in self.means:
@@ -82,7 +82,7 @@ class StandardForm:
         return x - self.centre
 
     def objective_terms(self, x: Floats) -> tuple[float, float]:
-        """The sum of the terms' sizes, and of their shares that an engine's error can reach."""
+        """Returns the sum of the terms' sizes, and of the shares an engine's error can reach."""
         model, y, P = self.model, self.from_centre(x), self.problem.P
         terms, step = np.abs(model.c * y / self.columns), y[: len(x)]
         curved = 0.0 if P is None else abs(step @ (P @ step)) / 2
@@ -90,12 +90,12 @@ class StandardForm:
         return float(terms.sum() + curved), float(terms @ ~model.integer + curved + _EXACT * raw)
 
     def user_duals(self, duals: Sequence[Floats]) -> Floats:
-        """From the multipliers of the rows and of each block."""
+        """Returns the user's duals, from the multipliers of the rows and of each block."""
         parts = [y @ T @ M for y, T, M in zip(duals, self.scaled.maps(), self.maps)]
         return np.sum(parts, axis=0)[: len(self.problem.b)]
 
     def quadratic(self) -> sp.csr_array:
-        """P of the minimised objective, in the model's columns."""
+        """Returns P of the minimised objective, in the model's columns."""
         P, d = _minimised(self.problem, self.model.n), self.columns
         if P is None:
             return sp.csr_array((self.model.n, self.model.n))
@@ -186,7 +186,7 @@ def _laid_out(problem: Problem, layout: Layout) -> tuple[Model, list[sp.csr_arra
 
 
 def with_quadratic(standard: StandardForm) -> Model:
-    """The model with the objective's ½ xᵀPx = ½ ‖F x‖² as a cost on t ≥ ‖F x / unit‖²."""
+    """Returns the model with the objective's ½ xᵀPx = ½ ‖F x‖² as a cost on t ≥ ‖F x / unit‖²."""
     model, problem = standard.model, standard.problem
     if problem.P is None:
         return model
@@ -202,6 +202,6 @@ def with_quadratic(standard: StandardForm) -> Model:
 
 
 def with_epigraph(standard: StandardForm, model: Model, x: Floats) -> Floats:
-    """The user's x in the columns of `model`, which `with_quadratic` made."""
+    """Returns the user's x in the columns of `model`, which `with_quadratic` made."""
     point, P = standard.from_centre(x) / standard.columns, standard.quadratic()
     return np.append(point, abs(point @ (P @ point)) / 2 / model.c[-1]) if P.nnz else point

@@ -33,7 +33,7 @@ class Approximation:
             self._kept = [outer.first_cuts() if options.initial_cuts else outer.sign_cuts()]
 
     def keep(self, cuts: Cuts) -> None:
-        """For every later MILP."""
+        """Keeps the cuts for every later MILP."""
         self._kept.append(cuts)
 
     def cuts_from(self, solution: ConicSolution | None, mirror: bool = False) -> Cuts:
@@ -45,7 +45,7 @@ class Approximation:
             return self.outer.dual_cuts(solution.duals(), gap, mirror)
 
     def starting_cuts(self, mirror: bool = False) -> Cuts:
-        """All that is known so far."""
+        """Returns all the cuts that are known so far."""
         if self._root is not None:
             self.keep(self.cuts_from(self._root(), mirror))
             self._root = None
@@ -59,7 +59,7 @@ class Approximation:
         return joined(self._kept, self.outer.width)
 
     def objective_scale(self) -> float:
-        """A power of two."""
+        """Returns the power of two by which the MILP's objective is scaled."""
         c, value, bound = self._state.model.c, self._state.value, self._state.bound
         if not len(costs := np.abs(c[c != 0])):
             return 1.0
@@ -74,6 +74,6 @@ class Approximation:
         return MipSettings(options.seed, cautious, getattr(options, f"{engine}_options"))
 
     def start(self) -> Floats | None:
-        """The incumbent in the MILP's columns."""
+        """Returns the incumbent in the MILP's columns."""
         best = self._state.best
         return None if best is None or best.x is None else self.outer.lifted(best.x)

@@ -47,7 +47,7 @@ class Leave(Exception):
 
 
 class ConstraintHandler:
-    """SCIP's objective is `scale` times the model's."""
+    """Enforces the cones in SCIP's tree, whose objective is `scale` times the model's."""
 
     def __init__(self, parts: Parts, scale: float, style: Style) -> None:
         state, known = parts.state, parts.known
@@ -66,7 +66,7 @@ class ConstraintHandler:
         return min(self._scips_bound / self.scale, self._least_pruned)
 
     def count(self, nodes: int, bound: float) -> None:
-        """SCIP's own figures."""
+        """Records SCIP's own node count and dual bound."""
         self._state.stats.nodes += nodes - self.nodes
         self.nodes, self._scips_bound = nodes, bound
 
@@ -93,7 +93,7 @@ class ConstraintHandler:
         return node.bound / self.scale
 
     def _effort(self, tree: ScipTree) -> float:
-        """A deterministic estimate of the seconds spent in this tree."""
+        """Returns a deterministic estimate of the seconds spent in this tree."""
         model = self._state.model
         node = 1e-4 + 2.5e-4 * len(model.blocks)
         iteration = 2e-5 + 1e-8 * (model.A.shape[0] + self._outer.width)
@@ -148,7 +148,7 @@ class ConstraintHandler:
         return cuts.only(depth >= _SHALLOW * depth.max())
 
     def _look_for_points(self, tree: ScipTree, bound: float, x: Floats) -> None:
-        """The cuts of a new incumbent go to the pool."""
+        """Runs the heuristics. The cuts of a new incumbent go to the pool."""
         state, model, before = self._state, self._state.model, self._state.value
         solved = len(self._subproblems)
         self._heuristics.at_node(NodeResult(bound, model.box, x[model.integers]))
@@ -163,7 +163,7 @@ class ConstraintHandler:
     def _solve_subproblem(
         self, tree: ScipTree, integers: Floats, x: Floats | None
     ) -> tuple[float, int]:
-        """Its bound, and how many of its cuts went into the LP because x violates them."""
+        """Returns the subproblem's dual bound, and how many cuts violated by x entered the LP."""
         state, before = self._state, self._state.value
         outcome = self._subproblems.solve(integers, None if x is None else x[: state.model.n])
         if outcome.solution is None:

@@ -20,7 +20,7 @@ _CANCELLED = 1e-12  # of its terms: a sum that is only their rounding error, as 
 
 @dataclass(frozen=True, eq=False)
 class Cuts:
-    """A x ≥ lower."""
+    """Holds the cuts A x ≥ lower."""
 
     rows: Rows
     lower: Floats
@@ -32,12 +32,12 @@ class Cuts:
 
     @staticmethod
     def mapped(W: Rows, V: sp.csr_array, v0: Floats) -> Cuts:
-        """W (V x + v0) ≥ 0."""
+        """Returns the cuts W (V x + v0) ≥ 0."""
         return Cuts.composed(W, V, -(W @ v0))
 
     @staticmethod
     def composed(W: Rows, V: sp.csr_array, lower: Floats) -> Cuts:
-        """W V x ≥ lower."""
+        """Returns the cuts W V x ≥ lower."""
         return Cuts(_product(W, V), lower, V.shape[1])
 
     @property
@@ -48,7 +48,7 @@ class Cuts:
         return len(self.lower)
 
     def listed(self) -> list[tuple[list[int], list[float], float]]:
-        """Each cut's columns, coefficients and side."""
+        """Returns each cut's columns, coefficients and side."""
         ends = self.rows.ends().tolist()
         columns, values = self.rows.column.tolist(), self.rows.value.tolist()
         spans = zip(ends, ends[1:], self.lower.tolist())
@@ -61,11 +61,11 @@ class Cuts:
         return self.lower - self.rows @ x
 
     def violations(self, x: Floats) -> Floats:
-        """As SCIP measures them: relative to the side, where that exceeds 1."""
+        """Returns the violations as SCIP measures them: relative to a side that exceeds 1."""
         return self.shortfalls(x) / np.maximum(1.0, np.abs(self.lower))
 
     def normalised(self, size: float, lower: Floats, upper: Floats) -> Cuts:
-        """With `size` as each cut's largest coefficient.
+        """Returns the cuts with `size` as each cut's largest coefficient.
 
         A coefficient too small for an LP solver is paid for from its variable's bound. If there is
         none, the cut is dropped.

@@ -67,7 +67,7 @@ class Outer:
         return Milp(scale * model.c, scale * model.offset, *box, model.integer, *rows, reach)
 
     def _reach(self, scale: float, value: float) -> tuple[Floats, Floats]:
-        """A box around the points whose objective, times `scale`, is at most `value`."""
+        """Returns a box around the solutions whose objective, times `scale`, is at most `value`."""
         if value == math.inf:
             return self._box
         blocks = tuple(Block(part.family, part.V, part.v0) for part in self._parts)
@@ -91,7 +91,7 @@ class Outer:
         return self._finished(cuts)
 
     def sign_cuts(self) -> Cuts:
-        """The entries that are nonnegative in their cone, which bounds alone may not show."""
+        """Returns cuts for the entries that are nonnegative in their cone, unless bounds say so."""
         batches = []
         for part in self._parts:
             rows = part.family.nonnegative()
@@ -101,7 +101,7 @@ class Outer:
         return cuts.only(least < cuts.lower)
 
     def dual_cuts(self, duals: Sequence[Floats], gap: float | None, mirror: bool = False) -> Cuts:
-        """Together the cuts prove the duals' bound, less the MILP's tolerance times their weights.
+        """Returns cuts proving the duals' bound, less the MILP's tolerance times their weights.
 
         `emphasis` grows until that loss is a tenth of `gap` (Coey, Lubin and Vielma, 2020).
         """
@@ -119,7 +119,7 @@ class Outer:
         return self._finished([cuts.only(weights > 1e-7 * weights.max(initial=0.0))])
 
     def separate(self, x: Floats, depth: float = 0.0) -> Cuts:
-        """Cuts that x violates visibly, from cones that it is more than `depth` outside of."""
+        """Returns cuts that x violates visibly, from cones that it is more than `depth` outside."""
         depth = max(depth, FEASIBILITY / _MOST_EMPHASIS)
         cuts = self._finished(list(self._separate(x, depth)))
         return cuts.only(cuts.violations(x) > 2 * FEASIBILITY) if len(cuts) else cuts

@@ -34,7 +34,7 @@ _CLEAN = 1e-9  # a vertex that misses its rows by more has a big-M that leaks
 
 
 class MilpLoop:
-    """It cannot pause. `floor` is a bound on the objective, which the MILP gets as a row."""
+    """Solves MILPs in a loop that cannot pause. `floor` bounds the objective, as a MILP row."""
 
     bound = -math.inf
 
@@ -44,7 +44,8 @@ class MilpLoop:
         self._method, self._floor, self._root = method, floor, root
         self._state, self._known, self._subproblems = parts.state, parts.known, parts.subproblems
         self._heuristics, self._linear = parts.heuristics, not parts.state.model.blocks
-        # Of the current MILP: the nodes and work charged, its best value, its last points' outcomes
+        # Of the current MILP: the nodes and work charged, its best value, its last solutions'
+        # outcomes
         self._charged, self._value = (0, 0.0), math.inf
         self._outcomes: deque[tuple[Floats, SubproblemResult]] = deque(maxlen=_MOST_POINTS)
 
@@ -60,7 +61,7 @@ class MilpLoop:
             return self._iterate()
 
     def close(self) -> None:
-        """Its engine lasts only while it runs."""
+        """Does nothing, as the engine lasts only while the loop runs."""
 
     def _iterate(self) -> Ending:
         state, repeats = self._state, 0
@@ -82,7 +83,7 @@ class MilpLoop:
         return Ending.STALLED
 
     def _solve_milp(self, exact: bool) -> MipAnswer:
-        """Early MILPs only have to find points, so they may stop at a part of the open gap."""
+        """Solves a MILP. Early ones need only find solutions, so stop at part of the open gap."""
         state, options = self._state, self._state.options
         share = _LINEAR_GAP_SHARE if self._linear else _GAP_SHARE
         gap = share * options.rel_gap / (1 + options.rel_gap)
@@ -110,9 +111,9 @@ class MilpLoop:
         state.clock.work += total - work
 
     def _watch(self, loose: float, so_far: MipAnswer) -> bool:
-        """One MILP may outlast the time limit, so its points are taken as they come.
+        """Takes a MILP's solutions as they come, as one MILP may outlast the time limit.
 
-        It stops early only for a point that needs cuts: the next would repeat its search.
+        It stops early only for a solution that needs cuts: the next would repeat its search.
         """
         state, bound = self._state, so_far.bound / self._scale
         self._charge(so_far)
@@ -129,7 +130,7 @@ class MilpLoop:
         return state.is_over() or (needs_cuts and self._value - bound < loose * abs(self._value))
 
     def _outcome_at(self, x: Floats) -> SubproblemResult:
-        """`Subproblems` gives its duals only once, so those of a watched point have waited."""
+        """Returns the subproblem's result, kept if watched: `Subproblems` gives duals only once."""
         model = self._state.model
         for k, (watched, outcome) in enumerate(self._outcomes):
             if np.array_equal(np.round(watched[model.integers]), np.round(x[model.integers])):
@@ -138,7 +139,7 @@ class MilpLoop:
         return self._subproblems.solve(x[model.integers], x[: model.n])
 
     def _conclude(self, answer: MipAnswer, exhausted: bool) -> Ending | None:
-        """Takes the MILP's bound. None if another round can help."""
+        """Takes the MILP's dual bound. Returns None if another round can help."""
         state, bound = self._state, answer.bound / self._scale
         if not take_milp_bound(state, bound, answer.nodes):
             return Ending.UNCONFIRMED
@@ -150,7 +151,7 @@ class MilpLoop:
         return Ending.STALLED if done else None
 
     def _examine(self, points: list[Floats]) -> Cuts:
-        """The cuts that the MILP's points, the best first, give rise to."""
+        """Returns the cuts that the MILP's solutions, the best first, give rise to."""
         batches = []
         if self._linear and points and not self._take_vertex(points[0]):
             self._outcome_at(points[0])
@@ -160,7 +161,7 @@ class MilpLoop:
         return joined(batches, self._known.outer.width)
 
     def _take_vertex(self, x: Floats) -> bool:
-        """It is cleaner than an interior-point solution. False if one should be sought instead."""
+        """Takes x, cleaner than an interior-point solution, or returns False to have one sought."""
         state = self._state
         point, hurried = state.check.admit(x), state.clock.must_stop()
         if point and (

@@ -1,4 +1,4 @@
-"""When a MILP engine's word counts. It comes with no certificate that could be checked."""
+"""When a MILP engine's dual bound counts. It comes with no certificate that could be checked."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from pajapy.run.state import State
 
 
 def take_milp_bound(state: State, bound: float, nodes: int) -> bool:
-    """False if the other engine must confirm it. Raises `EngineFailure` if it is wrong."""
+    """Takes the bound. Returns False if it needs confirming; raises `EngineFailure` if wrong."""
     if state.refutes(bound):
         state.distrust_milp()
         raise EngineFailure("the MILP's bound cuts off the incumbent")

@@ -20,7 +20,7 @@ class RootCuts:
         self._bounds.append(bound)
 
     def are_tailing_off(self) -> bool:
-        """A rise that only regains the bound known before does not count."""
+        """Returns whether the cuts tail off. Regaining the bound known before does not count."""
         if len(self._bounds) <= _WINDOW:
             return False
         earlier, now = (max(self._bounds[k], self._before) for k in (-1 - _WINDOW, -1))
@@ -28,5 +28,5 @@ class RootCuts:
         return now - earlier <= _WORTH_MORE * min(max(gained, _LEAST_GAIN * gap), gap)
 
     def _gap(self, bound: float) -> float:
-        """A poor incumbent, or none, says nothing of how far the optimum is."""
+        """Returns the gap, at most |bound|: a poor incumbent, or none, says nothing of it."""
         return min(self._state.value - bound, abs(bound) or math.inf)

@@ -18,7 +18,7 @@ _FEW_ROWS = 2
 
 
 class SingleTree:
-    """`floor` is a bound on the objective, which the MILP gets as a row."""
+    """Searches one SCIP tree. `floor` is a bound on the objective, which the MILP gets as a row."""
 
     def __init__(self, method: Method, floor: float, parts: Parts) -> None:
         self._method, self._floor, self._parts = method, floor, parts
@@ -68,7 +68,7 @@ class SingleTree:
 
 
 def _style(model: Model) -> Style:
-    """SCIP's own cuts need rows that couple the integers, or the cuts of a norm of binaries."""
+    """Turns on SCIP's own cuts for rows that couple the integers, or for a norm of binaries."""
     A = model.A
     integers = row_counts(A, model.integer[A.indices])
     defining = (model.row_lower == model.row_upper) & (integers < lengths(A))

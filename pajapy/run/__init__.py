@@ -1,1 +1,1 @@
-"""The state of one solve: its clock, log, incumbent and bound, and the gate that points pass."""
+"""The state of one solve: its clock, log, incumbent and dual bound, and the solution check."""

@@ -6,13 +6,13 @@ _LONGEST_REST = 31  # solves
 
 
 class Backoff:
-    """Each failure in a row doubles the rest before the next try: none, one, three, seven."""
+    """Doubles the wait before the next try at each failure in a row: none, one, three, seven."""
 
     def __init__(self) -> None:
         self._length = self._left = 0
 
     def is_due(self) -> bool:
-        """To be asked once a solve."""
+        """Returns whether to try in this solve. It must be asked once a solve."""
         due, self._left = not self._left, max(self._left - 1, 0)
         return due
 

@@ -1,6 +1,7 @@
-"""The state of a search for several points that differ in some of their integers.
+"""The state of a search for several solutions that differ in some of their integers.
 
-The value to beat is that of the last point wanted, and the bound is on the points not yet found.
+The value to beat is that of the last solution wanted, and the bound is on the solutions not yet
+found.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ from pajapy.run.state import State
 class Wanted:
     count: float
     within: float | None  # relative to the best
-    over: Ints  # the user's columns in which the points must differ
+    over: Ints  # the user's columns in which the solutions must differ
 
 
 class PoolState(State):
@@ -52,13 +53,13 @@ class PoolState(State):
             self.forget_bound()
         self._points[key] = point
         ranked, wanted = self._ranked(), self._wanted
-        # Without its x, the best point is not handed to a MILP engine, which would prune by it.
+        # Without its x, the best solution is not handed to a MILP engine, which would prune by it.
         self.best = replace(ranked[0], x=None)
         self.value = (
             ranked[int(wanted.count) - 1].value if len(ranked) >= wanted.count else math.inf
         )
         if wanted.within is not None:
-            # With `within` above 1, a better point below zero would raise the limit.
+            # With `within` above 1, a better solution below zero would raise the limit.
             lowest = min(self.bound, self.best.value) if wanted.within > 1 else self.best.value
             limit = max(
                 self._limit(), np.nan_to_num(lowest + wanted.within * abs(lowest), nan=np.inf)
@@ -71,7 +72,7 @@ class PoolState(State):
         return False
 
     def has_no_news(self, box: tuple[Floats, Floats], bound: float) -> bool:
-        """Whether the box holds only one choice of those integers, whose best point is known."""
+        """Returns whether the box has one choice of those integers, with a known best solution."""
         distinct = self.distinct
         if self.best is None or distinct is None or (box[0] < box[1])[distinct].any():
             return False
@@ -82,7 +83,7 @@ class PoolState(State):
         return known is not None and known.value - bound <= self.gap.at(known.value, known)
 
     def proved(self) -> list[CheckedSolution]:
-        """Best first, each within the gap of the best that is left."""
+        """Returns the solutions, best first, each within the gap of the best that is left."""
         ranked = self._ranked()[: int(min(self._wanted.count, len(self._points)))]
         return [
             point

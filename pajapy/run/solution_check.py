@@ -1,4 +1,4 @@
-"""The one check that every point passes before it counts."""
+"""The one check that every solution passes before it counts."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ Judge = Callable[[Floats, Floats], float]
 
 @dataclass(frozen=True, eq=False)
 class CheckedSolution:
-    """A point that stands. `value` is the user's objective, negated if that is maximised."""
+    """Holds an accepted solution. `value` is the user's objective, negated if maximised."""
 
     x: Floats | None  # in the presolved model; None if it has no image of that value there
     original: Floats
@@ -30,7 +30,7 @@ class CheckedSolution:
     terms: float  # the sum of the objective's terms, which may cancel
     inexact: float  # the share of that which errors are proportional to
     violations: Violations
-    largest_unit: float = math.inf  # The objective's unit is taken to be at most this.
+    largest_unit: float = math.inf  # The objective's scale is taken to be at most this.
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class SolutionCheck:
         return -1.0 if self.problem.maximize else 1.0
 
     def admit(self, x: Floats) -> CheckedSolution | None:
-        """From the presolved model, whose units may be the stricter test."""
+        """Checks a point of the presolved model, whose scaling may be the stricter test."""
         model = self.presolved.model
         x = np.clip(x, model.lower, model.upper)
         x[model.integers] = np.round(x[model.integers])
@@ -78,7 +78,7 @@ class SolutionCheck:
         return CheckedSolution(x, original, value, terms + missing, inexact + missing, found, unit)
 
     def integers_of(self, original: Floats) -> Floats:
-        """The presolved model's integers at a point of the user's."""
+        """Returns the presolved model's integers at a point of the user's."""
         return self.presolved.integers_of(self.by_origin(original))
 
     def by_origin(self, original: Floats) -> Floats:

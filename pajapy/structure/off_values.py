@@ -1,8 +1,8 @@
-"""The values at which a function's auxiliary variables may rest while its argument is switched off.
+"""The off values of a function's auxiliary variables, for when its argument's indicator is off.
 
 CVXPY lowers f(x) to rows and cones over variables of its own. With x off, these can all be moved to
 one fixed point, if that point meets their own constraints and every other constraint and the
-objective gain by the move. So an optimum exists in which they are switched too.
+objective gain by the move. So an optimum exists in which they are semicontinuous too.
 """
 
 from __future__ import annotations
@@ -26,14 +26,14 @@ _FEW_OWN = 3  # variables that one of a function's constraints brings in
 
 @dataclass(frozen=True, eq=False)
 class OffValues:
-    """Some optimum has each variable at its `value` wherever its `literal` is off."""
+    """Says that some optimum has each variable at its `value` wherever its `literal` is off."""
 
     literal: Ints
     value: Floats
 
 
 def constraint_indicators(constraints: Constraints, literal: Ints) -> Ints:
-    """Gives the literal that switches off every variable of a constraint, or a negative number."""
+    """Gives the indicator of all the variables of a constraint, or a negative number."""
     M, first = constraints.M, np.searchsorted(constraints.owner, np.arange(constraints.count + 1))
     parts = M.data, M.indices, M.indptr[first]
     return row_indicators(sp.csr_array(parts, shape=(constraints.count, M.shape[1])), literal)
@@ -41,7 +41,7 @@ def constraint_indicators(constraints: Constraints, literal: Ints) -> Ints:
 
 def off_values(model: Model, constraints: Constraints) -> OffValues:
     forced = indicators(model)
-    # Each binary is taken in the state that switches more.
+    # Each binary is taken in the state that is the indicator of more variables.
     votes = np.bincount(forced[(forced >= 0) & ~model.binary], minlength=2 * model.n)
     negated = model.binary & (votes[1::2] > votes[::2])
     forced, off = forced + negated, negated.astype(float)
@@ -69,7 +69,7 @@ def off_values(model: Model, constraints: Constraints) -> OffValues:
 
 
 def _spread(model: Model, constraints: Constraints, forced: Ints) -> Ints:
-    """A guess: a constraint or square with one literal passes it to its few other variables."""
+    """Guesses that a constraint or square with one literal passes it to its few other variables."""
     literal, column, row = forced.copy(), constraints.M.indices, constraints.row
     squared = constraints.squared[row]
     group = np.append(constraints.owner[row], constraints.count + row[squared])
@@ -89,7 +89,7 @@ def _spread(model: Model, constraints: Constraints, forced: Ints) -> Ints:
 def _range_when_off(
     model: Model, constraints: Constraints, literal: Ints, own: Bools, off: Floats
 ) -> tuple[Floats, Floats] | None:
-    """No constraint that is kept joins two literals, so all can be off at once."""
+    """Returns the bounds with all literals off at once, as no kept constraint joins two."""
     part = constraints.only(constraint_indicators(constraints, literal) >= 0)
     fixed = (literal >= 0) & ~own
     part = replace(

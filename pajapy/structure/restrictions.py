@@ -28,7 +28,7 @@ def may_have_restrictions(model: Model) -> bool:
 
 
 class Restrictions:
-    """Sets of groups are masks. `optional` marks the groups that only restrict."""
+    """Groups constraints. Sets of groups are masks; `optional` marks those that only restrict."""
 
     def __init__(self, model: Model) -> None:
         self._model, self._constraints = model, (constraints := Constraints(model))

@@ -1,7 +1,7 @@
 """A second opinion on one integer point: its continuous problem, in the user's own form.
 
-A reformulation that serves the search can cost a subproblem its accuracy, and so can units that
-suit other points. With the integers fixed first, presolve also finds what they close exactly.
+A reformulation that serves the search can cost a subproblem its accuracy, and so can a scaling that
+suits other solutions. With the integers fixed first, presolve also finds what they close exactly.
 """
 
 from __future__ import annotations
@@ -18,14 +18,14 @@ from pajapy.problem import Floats
 from pajapy.relaxations.conic.solver import ALL_ATTEMPTS, ConicSolution, ConicSolver
 from pajapy.run.solution_check import CheckedSolution, SolutionCheck
 
-_ATTEMPTS = (3, 3, 3, ALL_ATTEMPTS)  # of the engines, in each of the units that are tried
+_ATTEMPTS = (3, 3, 3, ALL_ATTEMPTS)  # of the engines, in each of the scalings that are tried
 _ACCURATE = 1e-7  # relative to the value
 
 
 def solve_afresh(
     check: SolutionCheck, like: ConicSolver, start: Floats, must_stop: Callable[[], bool]
 ) -> Iterator[tuple[ConicSolution, CheckedSolution | None]]:
-    """Solutions at the integers of the presolved point `start`, each in the units of the last."""
+    """Yields solutions at the integers of the presolved point `start`, each scaled to the last."""
     model, values = check.presolved.first, check.presolved.postsolve(start).round()
     lower, upper = model.within(values[model.integers], values[model.integers])
     fixed = Presolved.of(replace(model, lower=lower, upper=upper))

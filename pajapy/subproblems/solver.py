@@ -25,12 +25,12 @@ _FREE_MISSES = 6  # second opinions that may fail, beyond those that helped
 
 @dataclass(frozen=True, slots=True)
 class SubproblemResult:
-    bound: float  # holds for every point with these integer values
+    bound: float  # holds for every solution with these integer values
     solution: ConicSolution | None = None  # only when it has just been solved
 
 
 class _BestSolution:
-    """The best point that the solves of one subproblem have given."""
+    """Keeps the best solution that the solves of one subproblem have given."""
 
     def __init__(self, state: State) -> None:
         self._state = state
@@ -40,7 +40,7 @@ class _BestSolution:
         self._excused: CheckedSolution | None = None
 
     def note(self, point: CheckedSolution | None, solution: ConicSolution) -> None:
-        """A faint point waits until its value is confirmed: an error could be all of it."""
+        """Takes a solution. A badly scaled one waits for confirmation: its value may be error."""
         state = self._state
         if point is None:
             return
@@ -87,7 +87,7 @@ class _BestSolution:
         return -math.inf if self._refutes(bound) else min(bound, best.value)
 
     def _refutes(self, bound: float) -> bool:
-        """A checked point has the last word over a certificate."""
+        """Returns whether a checked solution refutes the bound, which it always overrules."""
         best = self.best
         return best is not None and bound - best.value > self._state.margin(best.value)
 
@@ -102,7 +102,7 @@ class Subproblems:
         self._lowest: list[tuple[float, int, ConicSolution]] = []  # a heap, with the worst on top
 
     def take_lowest(self) -> list[ConicSolution]:
-        """The lowest subproblems since the last call, whose cuts a new MILP should start with."""
+        """Returns the lowest subproblems since the last call, whose cuts start a new MILP."""
         taken, self._lowest = self._lowest, []
         return [solution for *_, solution in sorted(taken, reverse=True)]
 
@@ -110,7 +110,7 @@ class Subproblems:
         return len(self._bounds)
 
     def solve(self, integers: Floats, hint: Floats | None = None) -> SubproblemResult:
-        """Any point found is offered as an incumbent."""
+        """Solves the subproblem, and offers any solution found as an incumbent."""
         values = np.clip(np.round(integers), *self._state.model.box)
         outcome = self._outcome(values, hint)
         done = self._state.has_no_news((values, values), outcome.bound)
@@ -152,7 +152,7 @@ class Subproblems:
         return SubproblemResult(bound, replace(solution, bound=bound))
 
     def _shortcut(self, values: Floats) -> float | None:
-        """The bound, if a special relaxation settles the subproblem without the conic solver."""
+        """Returns the dual bound, if a special relaxation alone settles the subproblem."""
         state = self._state
         if self._special is None:
             return None
@@ -165,7 +165,7 @@ class Subproblems:
         return bound if bound >= state.cutoff else None
 
     def _second_opinion(self, x: Floats, trial: _BestSolution, bound: float) -> float:
-        """The subproblem's bound, solved afresh. A faint value that no units resolve is zero."""
+        """Solves afresh for a dual bound. A tiny value that no scaling resolves is zero."""
         state = self._state
         try:
             for solution, point in solve_afresh(

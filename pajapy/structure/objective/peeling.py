@@ -25,7 +25,7 @@ Reduce = Callable[[Affine], Affine]  # to the columns that remain in the end
 
 @dataclass(frozen=True, eq=False)
 class Epigraphs:
-    """For some entries of a block: whether a variable of its own can make each tight, and which."""
+    """Says for some of a block's entries which variable of its own, if any, can make each tight."""
 
     entries: Ints
     found: Bools
@@ -51,7 +51,7 @@ class Peeling:
         self.in_terms = np.zeros(model.n)  # the uses of each column in what was taken out
 
     def uses(self) -> Floats:
-        """How many rows, cone entries and terms hold each column."""
+        """Counts the rows, cone entries and terms that hold each column."""
         A, n = self.model.A, self.model.n
         count = self.in_terms + sums(A.indices, self.rows[row_numbers(A)], n)
         for block, alive in self.cones.items():
@@ -59,7 +59,7 @@ class Peeling:
         return count
 
     def auxiliary(self, uses: int | Floats) -> Bools:
-        """The continuous variables without a cost that have so many uses."""
+        """Marks the continuous variables without a cost that have so many uses."""
         return (self.uses() == uses) & ~self.model.integer & (self.c == 0)
 
     def charge(self, weights: Floats, terms: Affine) -> None:
@@ -83,7 +83,7 @@ class Peeling:
         self.in_terms += np.bincount(G.indices, minlength=self.model.n)
 
     def epigraphs(self, block: Block, entries: Ints, uses: int = 1) -> Epigraphs:
-        """The entries must be monotone. A variable with so many `uses` is the cone's own."""
+        """Finds for each monotone entry a variable of the cone's own: one with so many `uses`."""
         model, G, h = self.model, take_rows(block.G, entries), block.h[entries]
         row, column = row_numbers(G), G.indices
         falls = G.data * block.family.monotone()[entries][row] > 0

@@ -32,7 +32,7 @@ _CLEAR = 1e-9  # the least multiplier, and the least distance of an exponent fro
 
 @dataclass(frozen=True, eq=False)
 class _MeanTerms:
-    """The three-dimensional cones, each as Σ weight · log |entry| ≥ 0."""
+    """Holds the three-dimensional cones, each as Σ weight · log |entry| ≥ 0."""
 
     blocks: list[Block]
     block_of: Ints
@@ -48,7 +48,7 @@ class _MeanTerms:
 
 @dataclass(frozen=True, eq=False)
 class _Towers:
-    """Variable j of `columns` is factors[j] |u|^exponents[j], for the u of tower owner[j]."""
+    """Says that variable j of `columns` is factors[j] |u|^exponents[j], for tower owner[j]'s u."""
 
     u: Affine
     signed: Bools  # whether the cones keep u from being negative
@@ -101,7 +101,7 @@ def _means(peeling: Peeling) -> _MeanTerms | None:
 def _components(
     peeling: Peeling, means: _MeanTerms, inner: Bools, column: Ints
 ) -> tuple[Ints, Bools]:
-    """Each cone's tower, and whether that has the right counts. A plain square is left alone."""
+    """Returns each cone's tower, and whether that has the right counts and is no plain square."""
     count, cone = len(means.cones), np.arange(len(inner)) // 3
     columns, place = np.unique(column[inner], return_inverse=True)
     size = count + len(columns)
@@ -117,7 +117,7 @@ def _components(
 
 
 def _solved(c: Floats, means: _MeanTerms, inner: Bools, tower: Ints) -> _Towers | None:
-    """None unless every tower is a power: a model is of no use with any cone left."""
+    """Returns the towers, or None unless all are powers: any cone left makes them useless."""
     entries, weights, count = means.entries, means.weights, len(tower)
     cone, (_, column, a) = np.arange(3 * count) // 3, entries.lone()
     constant = lengths(entries.G) == 0
@@ -170,7 +170,7 @@ def _take(peeling: Peeling, means: _MeanTerms, towers: _Towers) -> None:
 
 
 def _take_high(peeling: Peeling, p: Floats, weights: Floats, u: Affine, signed: Bools) -> None:
-    """|u|ᵖ, where u may stand for an absolute value, and otherwise may have to keep its sign."""
+    """Adds |u|ᵖ, where u may stand for an absolute value, or else may have to keep its sign."""
     model, (lone, t, a) = peeling.model, u.lone()
     lone &= a > 0
     once = np.bincount(u.G.indices, minlength=model.n) == 1

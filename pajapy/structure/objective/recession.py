@@ -42,7 +42,7 @@ def may_fall_for_ever(problem: Composite) -> bool:
 
 
 def _has_unsure_slopes(problem: Composite, columns: Ints) -> bool:
-    """A cost can cancel a term that grows only linearly, and leave a logarithm to fall."""
+    """Returns whether a cost could cancel a linearly growing term and let a logarithm fall."""
     squares = problem.G[:, columns]
     columns = np.delete(columns, squares[lengths(squares) == 1].indices)  # these cannot move
     curves = [f.curve for f in problem.losses if isinstance(f, Separable) and f.used[columns].any()]
@@ -52,7 +52,7 @@ def _has_unsure_slopes(problem: Composite, columns: Ints) -> bool:
 
 
 def _terms(problem: Composite) -> Iterator[tuple[sp.csr_array, int, Bools | bool]]:
-    """Arguments, the way that each may go along a ray, and whether the term then falls for ever."""
+    """Yields arguments, the way each may go along a ray, and whether the term falls for ever."""
     yield sp.csr_array(problem.c[None]), -1, False
     yield problem.G, 0, False
     for loss in problem.losses:
@@ -73,7 +73,7 @@ def _open_sides(problem: Composite) -> tuple[Bools, Bools]:
 
 
 def _has_ray(pull: Floats, rows: Floats, falls: Bools, rises: Bools) -> bool:
-    """Whether the pull has a projection onto the rays; `falls` and `rises` are of (x, rows x)."""
+    """Returns whether the pull projects onto the rays. `falls` and `rises` are of (x, rows x)."""
     rows = rows / np.abs(rows).max(axis=1, keepdims=True, initial=1e-300)
     n, level = len(pull), ~(falls | rises)[len(pull) :]
     # The solver wants independent equations.

@@ -40,7 +40,7 @@ _MOST_LAYERS = 6
 
 
 def recover(model: Model) -> Composite | None:
-    """None unless every cone is a term of the objective."""
+    """Returns the composite, or None unless every cone is a term of the objective."""
     if not model.blocks:
         return None
     peeling = Peeling(model)

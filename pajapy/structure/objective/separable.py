@@ -22,7 +22,7 @@ _SMALL = 50_000  # entries, up to which SciPy's overhead outweighs any sparsity
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """In the model's columns."""
+    """Holds a separable loss in the model's columns."""
 
     curve: Curve
     weights: Floats
@@ -72,7 +72,7 @@ class Separable:
         return Tiltable(value, self._gradient(w * slopes), hessian, tilted)
 
     def slope_terms(self, x: Floats) -> Floats:
-        """The summed sizes of the gradient's terms, at a point of the domain."""
+        """Returns the summed sizes of the gradient's terms, at a point of the domain."""
         expansion, terms = self.curve.at(self._image(x) + self.b), np.zeros(len(self.used))
         assert expansion is not None
         terms[self._columns] = abs(self._by_column) @ np.abs(self._weights * expansion[1])

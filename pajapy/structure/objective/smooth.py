@@ -16,12 +16,12 @@ SQUARED_TERMS = 1e-3
 
 
 def slope_terms(sizes: Floats, h: Floats, x: Floats) -> Floats:
-    """The summed sizes of the terms in the gradient of ‖G x + h‖², where `sizes` is |G|."""
+    """Returns the summed sizes of the terms in the gradient of ‖G x + h‖². `sizes` is |G|."""
     return 2 * SQUARED_TERMS * (sizes @ np.abs(x) + np.abs(h)) @ sizes
 
 
 def loss_slope_terms(losses: Sequence[Loss], parts: list[Local], x: Floats) -> Floats:
-    """The same for the losses, whose expansions at x are the `parts`."""
+    """Returns `slope_terms` for the losses, whose expansions at x are the `parts`."""
     terms = np.zeros(len(x))
     for loss, part in zip(losses, parts):
         terms += loss.slope_terms(x) if isinstance(loss, Separable) else np.abs(part.gradient)
@@ -35,17 +35,17 @@ class Smooth:
         self.work = sum(loss.work for loss in problem.losses)
 
     def is_nowhere(self, box: Floats) -> bool:
-        """Whether the box is sure to miss the domain."""
+        """Returns whether the box is sure to miss the domain."""
         return any(isinstance(f, Separable) and f.is_nowhere(box) for f in self._problem.losses)
 
     def slope_terms(self, at: Expansion) -> Floats:
-        """The summed sizes of the gradient's terms."""
+        """Returns the summed sizes of the gradient's terms."""
         problem = self._problem
         terms = np.abs(problem.c) + slope_terms(np.abs(self._G), problem.h, at.x)
         return terms + loss_slope_terms(problem.losses, at.parts, at.x)
 
     def at(self, x: Floats) -> Expansion | None:
-        """None outside the domain."""
+        """Returns the expansion at x, or None outside the domain."""
         problem, parts = self._problem, []
         for loss in problem.losses:
             if (part := loss.at(x)) is None:
@@ -60,7 +60,7 @@ class Smooth:
 
 class Expansion:
     def __init__(self, x: Floats, parts: list[Local], tangent: Plane, H: Floats) -> None:
-        """`tangent` and H are those of the quadratic part."""
+        """Adds the `parts` to the quadratic part, which has this `tangent` and H."""
         self.x, self.parts, self._tangent, self._H = x, parts, tangent, H
         self.value, self.gradient = tangent
         self._block: tuple[Ints, Floats] = np.empty(0, np.int64), H
@@ -70,7 +70,7 @@ class Expansion:
             self.size += abs(part.value)
 
     def hessian(self, columns: Ints) -> Floats:
-        """The block of these sorted columns. The last one is kept, for a node's other child."""
+        """Returns the block of these sorted columns, and keeps it for a node's other child."""
         known, H = self._block
         places = known.searchsorted(columns)
         if places[-1] < len(known) and (known[places] == columns).all():
@@ -82,7 +82,7 @@ class Expansion:
         return H.copy()
 
     def tilted(self, step: Floats) -> Plane:
-        """A plane below the objective, with about the slope that it has at x + step."""
+        """Returns a plane below the objective, with about the slope that it has at x + step."""
         turn = self._H @ step
         value, gradient = self._tangent[0] - float(step @ turn) / 2, self._tangent[1] + turn
         for part in self.parts:

@@ -13,7 +13,7 @@ from pajapy.structure.objective.peeling import Peeling
 
 
 def peel_squares(peeling: Peeling) -> None:
-    """p ≥ ‖x‖² / q with a constant q."""
+    """Takes out p ≥ ‖x‖² / q with a constant q."""
     if (found := rotated_block(peeling.model)) is None:
         return
     block, family = found
@@ -28,7 +28,7 @@ def peel_squares(peeling: Peeling) -> None:
 
 
 def peel_norm(peeling: Peeling) -> Link | None:
-    """The last cone, if nothing else is left of the objective: then its square is minimised."""
+    """Takes out a last cone that is the whole objective, so that its square is minimised."""
     found = rotated_block(peeling.model)
     if found is None or peeling.cones_left != 1 or peeling.squares or peeling.losses:
         return None
