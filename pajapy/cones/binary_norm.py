@@ -18,7 +18,7 @@ from pajapy.problem import Bools, Floats, Ints
 
 
 class BinaryNorm(Rotated):
-    """The entries are (t, t, σ, x); `peaks` holds σ and a in their places."""
+    """Holds cones with the entries (t, t, σ, x). `peaks` has σ and a in their places."""
 
     name = "norm-of-binaries"
     sparse_cuts = False
@@ -50,7 +50,7 @@ class BinaryNorm(Rotated):
         return self._cuts(self.total(ray * v) < -tolerance, ray)
 
     def _greedy(self, v: Floats) -> Floats:
-        """The deepest cut takes the terms in falling order of xᵢ / aᵢ; large ones break ties."""
+        """Returns the deepest cut: its terms fall in xᵢ / aᵢ, and large ones break ties."""
         peaks = np.where(self._real, self.peaks[self._places], 0)
         share = np.where(self._real, v[self._places] / peaks, -np.inf)
         order = np.lexsort((-peaks, -np.round(share, 9)), axis=1)

@@ -40,13 +40,13 @@ class Exponential(Family):
         return np.tile([-1.0, 0.0, 1.0], self.count)
 
     def scalings(self) -> tuple[Ints, Floats]:
-        """All entries together, and t alone, which shifts r."""
+        """Scales all entries together, and t alone, which shifts r."""
         return 2 * self.owner[:, None] + np.arange(2), np.tile(
             [[1.0, 0], [1, 0], [1, 1]], (self.count, 1)
         )
 
     def rescaling(self, sizes: Floats) -> sp.csr_array:
-        """(r, s, t) ↦ (r − ρ s, s, t e^−ρ) / σ."""
+        """Returns the map (r, s, t) ↦ (r − ρ s, s, t e^−ρ) / σ."""
         first, (_, s, t) = self.starts, sizes.reshape(-1, 3).T
         rows = np.concatenate([first, first, first + 1, first + 2])
         columns = np.concatenate([first, first + 1, first + 1, first + 2])
@@ -56,7 +56,7 @@ class Exponential(Family):
         return T
 
     def told_sizes(self, constant: Bools, h: Floats) -> tuple[Floats, Floats]:
-        """A constant in r is no size of r, as `rescaling` moves it into t."""
+        """Takes no size of r from a constant in r, as `rescaling` moves that into t."""
         told, guessed = super().told_sizes(constant, h)
         told[0::3] = -np.inf
         r, s, _ = h.reshape(-1, 3).T
@@ -72,7 +72,7 @@ class Exponential(Family):
         return np.fmin(to_face, np.where(s > 0, np.fmin(raise_t, lower_r), np.inf))
 
     def extreme(self, entry: int, v: Floats) -> Floats:
-        """The limit of a monotone entry given the other two; NaN where there is no point."""
+        """Returns the limit of a monotone entry given the other two, or NaN if there is none."""
         r, s, t = v.reshape(-1, 3).T
         if entry == 2:
             return np.where(s > 0, s * np.exp(r / s), np.where((s == 0) & (r <= 0), 0, np.nan))

@@ -24,7 +24,7 @@ _TRIPLE, _ONES = np.arange(3), np.ones(3)
 
 @dataclass(frozen=True)
 class LinearForm:
-    """Each cone marked in `cones` is the same as lower ≤ v ≤ upper on its entries."""
+    """Says that each cone marked in `cones` is the same as lower ≤ v ≤ upper on its entries."""
 
     cones: Bools
     lower: Floats
@@ -33,7 +33,7 @@ class LinearForm:
 
 @dataclass(frozen=True)
 class Split:
-    """An extended formulation over (v, φ), where φ are new nonnegative variables."""
+    """Holds an extended formulation over (v, φ), where φ are new nonnegative variables."""
 
     atoms: Family
     entries: Ints  # the atoms' entries, as places in (v, φ)
@@ -56,11 +56,11 @@ class Family(ABC):
         self.size = len(self.owner)
 
     def identity(self) -> tuple[object, ...]:
-        """Equal for two families of the same cones."""
+        """Returns a key that is equal for two families of the same cones."""
         return type(self), self.sizes.tobytes()
 
     def total(self, values: Floats | Bools) -> Floats:
-        """The sum over each cone's entries."""
+        """Returns the sum over each cone's entries."""
         return np.bincount(self.owner, values, self.count).astype(float, copy=False)
 
     def subset(self, keep: Bools | Ints) -> Self:
@@ -71,14 +71,14 @@ class Family(ABC):
         return cls(np.concatenate([family.sizes for family in families]))
 
     def engine_shapes(self) -> Floats | Ints:
-        """The number that tells an engine each cone: its size, order or exponent."""
+        """Returns the number that tells an engine each cone: its size, order or exponent."""
         return self.sizes
 
     def split(self) -> Split | None:
         return None
 
     def nonnegative(self) -> Bools:
-        """The entries that the cone keeps from being negative."""
+        """Marks the entries that the cone keeps from being negative."""
         return self._nonnegative.copy()
 
     @cached_property
@@ -87,67 +87,67 @@ class Family(ABC):
         return self.implied_bounds(-unbounded, unbounded)[0] == 0
 
     def rescaling(self, sizes: Floats) -> sp.csr_array:
-        """A map of the cones onto themselves that takes entries of size 2^sizes to 1.
+        """Returns a map of the cones onto themselves that takes entries of size 2^sizes to 1.
 
         The sizes must be of the form that `scalings` allows.
         """
         return rows_of(np.arange(self.size)[:, None], np.exp2(-sizes)[:, None], self.size)
 
     def told_sizes(self, constant: Bools, h: Floats) -> tuple[Floats, Floats]:
-        """log₂ of the sizes that the entries' constants h show, and of guesses; −∞ for none."""
+        """Returns log₂ of the sizes that the constants h show, and of guesses; −∞ for none."""
         return np.log2(np.abs(h)), np.full(self.size, -np.inf)
 
     @abstractmethod
     def scalings(self) -> tuple[Ints, Floats]:
-        """Two indices i and two weights w for each entry: factors 2^(w · θ[i]) keep the cones."""
+        """Returns two indices i and weights w an entry: factors 2^(w · θ[i]) keep the cones."""
 
     @abstractmethod
     def monotone(self) -> Floats:
-        """+1 for an entry that can always rise within its cone, −1 if it can fall, else 0."""
+        """Returns +1 for an entry that can always rise in its cone, −1 if it can fall, else 0."""
 
     @abstractmethod
     def violation(self, v: Floats, least: Floats | None = None) -> Floats:
-        """For each cone, how far an entry must move, relative to its size or its `least`, or 1."""
+        """Returns how far an entry of each cone must move, relative to its size, `least` or 1."""
 
     @abstractmethod
     def into_dual_cone(self, y: Floats, constant: Bools) -> Floats:
-        """A vector of the dual cone near y. Where that will do, only `constant` entries move."""
+        """Returns a dual cone vector near y, moving only `constant` entries where that will do."""
 
     @abstractmethod
     def dual_as_primal(self, y: Floats) -> Floats:
-        """A linear map of the dual cone onto the cone."""
+        """Applies a linear map of the dual cone onto the cone."""
 
     @abstractmethod
     def to_engine(self, hint: Floats | None) -> sp.csr_array:
-        """A square map onto the engine's cones, under which a point like `hint` is balanced."""
+        """Returns a square map onto the engine's cones that balances a point like `hint`."""
 
     @abstractmethod
     def linear_form(self, constant: Bools, v: Floats) -> LinearForm:
-        """The cones that are boxes once the `constant` entries have their values in v."""
+        """Finds the cones that are boxes once the `constant` entries have their values in v."""
 
     @abstractmethod
     def normal(self, v: Floats) -> Floats:
-        """A dual vector orthogonal to the boundary point v; not finite where there is none."""
+        """Returns a dual vector orthogonal to the boundary point v, not finite if there is none."""
 
     @abstractmethod
     def implied_bounds(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        """Bounds on the entries that follow from the given ones."""
+        """Returns bounds on the entries that follow from the given ones."""
 
     @abstractmethod
     def first_cuts(self, lower: Floats, upper: Floats) -> sp.csr_array:
-        """Cuts to start from, given bounds on the entries."""
+        """Returns cuts to start from, given bounds on the entries."""
 
     @abstractmethod
     def dual_cuts(self, y: Floats) -> sp.csr_array:
-        """Extreme rays of the dual cone that imply yᵀv ≥ 0, at the scale of y."""
+        """Returns extreme rays of the dual cone that imply yᵀv ≥ 0, at the scale of y."""
 
     @abstractmethod
     def separate(self, v: Floats, tolerance: float) -> Rows:
-        """Cuts for the cones that v is outside of by more than about `tolerance`."""
+        """Returns cuts for the cones that v is outside of by more than about `tolerance`."""
 
 
 def rows_of(columns: Ints, values: Floats, width: int) -> sp.csr_array:
-    """The matrix with one row for each row of the two equally shaped arrays."""
+    """Returns the matrix with one row for each row of the two equally shaped arrays."""
     count, length = values.shape
     indptr = np.arange(count + 1) * length
     return csr(values.ravel(), columns.ravel(), indptr, (count, width))
@@ -158,14 +158,14 @@ def unit_rows(columns: Ints, width: int) -> sp.csr_array:
 
 
 def triple_cuts(cones: Ints, rays: Floats) -> Rows:
-    """One cut for each listed cone of a three-dimensional family, where its ray is finite."""
+    """Returns a cut for each listed cone of a three-dimensional family, where its ray is finite."""
     if not (finite := np.isfinite(rays)).all():
         cones, rays = cones[finite.all(axis=1)], rays[finite.all(axis=1)]
     return Rows.even(3 * cones[:, None] + _TRIPLE, rays)
 
 
 def deepest_cuts(cones: Ints, rays: Floats, points: Floats, tolerance: float) -> Rows:
-    """Of the candidates rays[k, i] for the i-th listed cone, the one farthest from its point."""
+    """Picks of the candidates rays[k, i] for the i-th listed cone the farthest from its point."""
     height = (rays * points) @ _ONES / np.sqrt((rays * rays) @ _ONES)
     height[~np.isfinite(height)] = np.inf
     deep = (height.min(axis=0) < -tolerance).nonzero()[0]
@@ -177,7 +177,7 @@ def relative(shortfall: Floats, entry: Floats, least: Floats | float = 1.0) -> F
 
 
 def triple_sizes(least: Floats | None) -> Floats:
-    """The least size of each of a three-dimensional cone's entries, one entry a row."""
+    """Returns the least size of each of a three-dimensional cone's entries, one entry a row."""
     return _ONES if least is None else least.reshape(-1, 3).T
 
 

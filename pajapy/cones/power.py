@@ -66,7 +66,7 @@ class Power(Family):
         return np.where((x <= 0) | (y <= 0), 0, x**self.alpha * y ** (1 - self.alpha))
 
     def extreme(self, entry: int, v: Floats) -> Floats:
-        """The limit of a monotone entry given the other two; NaN where there is no point."""
+        """Returns the limit of a monotone entry given the other two, or NaN if there is none."""
         other, z = v[1 - entry :: 3], np.abs(v[2::3])
         weight = 1 - self.alpha if entry else self.alpha
         least = other * (z / other) ** (1 / weight)

@@ -56,12 +56,12 @@ class Semidefinite(Family):
         return self.diagonal * 1.0
 
     def scalings(self) -> tuple[Ints, Floats]:
-        """X ↦ D X D with a diagonal D."""
+        """Scales by X ↦ D X D with a diagonal D."""
         first = (np.cumsum(self.orders) - self.orders)[self.owner, None]
         return first + np.column_stack([self.row, self.column]), np.ones((self.size, 2))
 
     def violation(self, v: Floats, least: Floats | None = None) -> Floats:
-        """The least eigenvalue, once each diagonal entry, or its least size, is scaled to 1."""
+        """Returns minus the least eigenvalue, with each diagonal entry, or its `least`, at 1."""
         worst = np.full(self.count, np.inf)
         if np.isfinite(v).all():
             for cones, places in self._groups:
@@ -76,18 +76,18 @@ class Semidefinite(Family):
         return y / self._weight
 
     def _diagonals(self, v: Floats) -> tuple[Floats, Floats]:
-        """For each entry, the diagonal entries of its row and of its column."""
+        """Returns for each entry the diagonal entries of its row and of its column."""
         first, i, j = self.starts[self.owner], self.row, self.column
         return v[first + triangle_index(i, i)], v[first + triangle_index(j, j)]
 
     def in_nonzero_rows(self, nonzero: Bools) -> Bools:
-        """The entries of the principal submatrices that leave out the rows of zeros."""
+        """Marks the entries of the principal submatrices that leave out the rows of zeros."""
         places = self.scalings()[0]
         used = np.bincount(places[nonzero].ravel(), minlength=self.orders.sum()) > 0
         return np.asarray(used[places].all(axis=1))
 
     def into_dual_cone(self, y: Floats, constant: Bools) -> Floats:
-        """The entries off the diagonal shrink by what the matrix lacks at a unit diagonal."""
+        """Shrinks the entries off the diagonal by what the matrix lacks at a unit diagonal."""
         y = np.where(self.diagonal, np.maximum(y, 0), y)
         y *= np.minimum(*self._diagonals(y)) > 0
         lack = np.maximum(self.violation(self.dual_as_primal(y), np.full(self.size, 1e-150)), 0)
@@ -100,7 +100,7 @@ class Semidefinite(Family):
         return sp.diags_array(scale, format="csr")
 
     def linear_form(self, constant: Bools, v: Floats) -> LinearForm:
-        """A diagonal matrix, or a constant one. An empty box marks a constant outside the cone."""
+        """Finds diagonal and constant matrices. An empty box marks a constant outside the cone."""
         lower, upper = np.zeros(self.size), np.where(self.diagonal, np.inf, 0)
         cones = self.total(~self.diagonal & ~(constant & (v == 0))) == 0
         known = ~cones & (self.total(~constant) == 0)
@@ -146,7 +146,7 @@ class Semidefinite(Family):
         return Rows.stacked(batches)
 
     def separate_sparsely(self, v: Floats, tolerance: float, pattern: Bools) -> Rows:
-        """Cuts from principal submatrices of order 3, all of whose entries are in `pattern`."""
+        """Returns cuts from principal submatrices of order 3 that lie wholly in `pattern`."""
         batches = []
         for _, stack in self._groups:
             for places in stack:

@@ -32,7 +32,7 @@ class Rotated(Family):
         self._terms = np.ones(self.count) if terms is None else terms
 
     def x_total(self, values: Floats | Bools) -> Floats:
-        """The sum over each cone, of values given for the x entries."""
+        """Sums over each cone the values given for the x entries."""
         return np.bincount(self.x_owner, values, self.count).astype(float, copy=False)
 
     def _squares(self, v: Floats) -> Floats:
@@ -42,7 +42,7 @@ class Rotated(Family):
         return 1.0 - self.is_x
 
     def scalings(self) -> tuple[Ints, Floats]:
-        """All entries together, and p against q."""
+        """Scales all entries together, and p against q."""
         weights = np.column_stack([np.ones(self.size), np.zeros(self.size)])
         weights[self.p, 1], weights[self.q, 1] = 1.0, -1.0
         return 2 * self.owner[:, None] + np.arange(2), weights
@@ -77,7 +77,7 @@ class Rotated(Family):
         return np.where(self.is_x, y, 2 * y)
 
     def to_engine(self, hint: Floats | None) -> sp.csr_array:
-        """(p, q, x) ↦ (a p + b q, a p − b q, 2 √(ab) x)."""
+        """Returns the map (p, q, x) ↦ (a p + b q, a p − b q, 2 √(ab) x)."""
         a = b = np.full(self.count, 0.5)
         if hint is not None:
             q = np.maximum(hint[self.q], 1e-3)
@@ -126,7 +126,7 @@ class Rotated(Family):
         return low, high
 
     def split(self) -> Split | None:
-        """Σ φᵢ ≤ p with φᵢ q ≥ xᵢ² (Vielma, Dunning, Huchette and Lubin, 2017)."""
+        """Splits into Σ φᵢ ≤ p with φᵢ q ≥ xᵢ² (Vielma, Dunning, Huchette and Lubin, 2017)."""
         if self._triples:
             return None
         shared = (self.sizes > 3)[self.x_owner]
@@ -183,7 +183,7 @@ class Rotated(Family):
         return self._cuts((alpha > 0) & (squares > 0) & np.isfinite(alpha), ray).matrix(self.size)
 
     def mirrored(self, y: Floats, lower: Floats, upper: Floats) -> Floats:
-        """The dual with γ negated, in the cones whose x can take either sign."""
+        """Returns the dual with γ negated, in the cones whose x can take either sign."""
         two_sided = self.x_total((lower[self.x] < 0) & (upper[self.x] > 0)) > 0
         return np.where(self.is_x, -y, y) * two_sided[self.owner]
 
@@ -210,6 +210,6 @@ class Rotated(Family):
         return Rows(self.owner, np.arange(self.size), ray, self.count).only(chosen)
 
     def extreme(self, entry: int, v: Floats) -> Floats:
-        """For three-dimensional cones, the limit of a monotone entry given the other two."""
+        """Returns a monotone entry's limit given the other two, in three-dimensional cones."""
         other, x = v[1 - entry :: 3], v[2::3]
         return np.where(other > 0, x**2 / other, np.where((other == 0) & (x == 0), 0, np.nan))

@@ -13,7 +13,7 @@ from pajapy.problem import Bools, Floats, Ints
 
 @dataclass(slots=True, eq=False)
 class Rows:
-    """Entry k is `value[k]` at (`row[k]`, `column[k]`). The rows are in ascending order."""
+    """Holds entry k as `value[k]` at (`row[k]`, `column[k]`), with the rows in ascending order."""
 
     row: Ints
     column: Ints
@@ -27,7 +27,7 @@ class Rows:
 
     @staticmethod
     def even(columns: Ints, values: Floats) -> Rows:
-        """One for each row of the two equally shaped arrays."""
+        """Makes one row for each row of the two equally shaped arrays."""
         count, length = values.shape
         return Rows(np.arange(count).repeat(length), columns.ravel(), values.ravel(), count)
 
@@ -44,7 +44,7 @@ class Rows:
         return Rows(np.concatenate(rows), columns, values, count)
 
     def ends(self) -> Ints:
-        """Row i has the entries from ends[i] up to ends[i + 1]."""
+        """Returns the offsets: row i has the entries from ends[i] up to ends[i + 1]."""
         return self.row.searchsorted(np.arange(self.count + 1))
 
     def matrix(self, width: int) -> sp.csr_array:
@@ -55,7 +55,7 @@ class Rows:
         return np.bincount(self.row, terms, self.count).astype(float, copy=False)
 
     def largest(self) -> Floats:
-        """Each row's largest magnitude."""
+        """Returns each row's largest magnitude."""
         largest = np.zeros(self.count)
         np.maximum.at(largest, self.row, np.abs(self.value))
         return largest

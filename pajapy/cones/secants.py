@@ -17,7 +17,7 @@ from pajapy.problem import Bools, Floats
 
 
 class Secants:
-    """For the cones V x + v0 whose entries other than `entry` depend on one integer alone."""
+    """Cuts the cones V x + v0 whose entries other than `entry` depend on one integer alone."""
 
     def __init__(
         self,
@@ -50,7 +50,7 @@ class Secants:
         return self._sign * (self._family.extreme(self._entry, v) - self._v0[self._entry :: 3])
 
     def separate(self, x: Floats, tolerance: float) -> tuple[Rows, Floats]:
-        """The violated cuts W (`terms` x) ≥ b."""
+        """Returns the violated cuts W (`terms` x) ≥ b."""
         k = x[self._integers]
         m = np.floor(k + 1e-9)
         above = self._height(m + 1)

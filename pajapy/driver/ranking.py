@@ -1,4 +1,4 @@
-"""The best few points that differ in their integers, from one search."""
+"""The best few solutions that differ in their integers, from one search."""
 
 from __future__ import annotations
 
@@ -18,8 +18,8 @@ from pajapy.run.solution_check import CheckedSolution, Judge
 def best_points(
     problem: Problem, options: Options, clock: Clock, judge: Judge | None, wanted: Wanted
 ) -> tuple[list[CheckedSolution], Result]:
-    """Those that are proved, and how the search ended. Nothing may hide a point that is no better
-    than another: not symmetry, a restart, or SCIP's reasoning on costs."""
+    """Returns the proved solutions, and how the search ended. Nothing may hide a solution that is
+    no better than another: not symmetry, a restart, or SCIP's reasoning on costs."""
     scip = {**options.scip_options, "misc/allowweakdualreds": False}
     options = replace(
         options, presolve_symmetry=False, presolve_restart=False, threads=1, scip_options=scip

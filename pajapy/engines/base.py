@@ -28,7 +28,7 @@ class Limit(Protocol):
 
 
 class Deadline:
-    """A limit outside a search: a moment on the clock of `time.monotonic`."""
+    """Sets a limit outside a search: a moment on the clock of `time.monotonic`."""
 
     def __init__(self, moment: float) -> None:
         self._moment = moment
@@ -52,7 +52,7 @@ def bad_value(group: str, name: str, value: object) -> OptionError:
 
 
 class Relay:
-    """Calls that an engine's thread hands to the one that supervises it, which is the user's."""
+    """Passes calls from an engine's thread to the one that supervises it, which is the user's."""
 
     def __init__(self) -> None:
         # A SimpleQueue's timed wait never ends if a signal's handler runs past its deadline.
@@ -89,7 +89,7 @@ class Relay:
 def supervised(
     work: Callable[[], T], halt: Callable[[], None], limit: Limit, relay: Relay | None = None
 ) -> T:
-    """Run `work`, which releases the GIL, in a thread, so that this one still sees Ctrl-C."""
+    """Runs `work`, which releases the GIL, in a thread, so that this one still sees Ctrl-C."""
     future: Future[T] = Future()
     calls = relay or Relay()
 

@@ -12,7 +12,7 @@ Quadratic = dict[tuple[int, int], float]  # Σ qᵢⱼ xᵢ xⱼ over i ≤ j
 
 @dataclass(frozen=True, slots=True)
 class Row:
-    """lower ≤ linear + quadratic ≤ upper; with a `switch` (j, value), only where xⱼ = value."""
+    """Holds lower ≤ linear + quadratic ≤ upper; with `switch` (j, value), only where xⱼ = value."""
 
     name: str
     linear: Linear
@@ -24,7 +24,7 @@ class Row:
 
 @dataclass(frozen=True, slots=True)
 class OrderedSet:
-    """At most `width` of the columns are nonzero, and those are neighbours in the list."""
+    """Says that at most `width` of the columns are nonzero, and are neighbours in the list."""
 
     name: str
     width: int

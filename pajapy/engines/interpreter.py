@@ -11,7 +11,7 @@ ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "
 
 
 def start_python(code: str) -> subprocess.Popen[bytes] | None:
-    """Runs `code` with pipes for its input and output. None if that cannot be done."""
+    """Runs `code` with pipes for its input and output. Returns None if it cannot."""
     if getattr(sys, "frozen", False) or not sys.executable:  # there is no Python to start
         return None
     home = str(Path(__file__).resolve().parents[2])

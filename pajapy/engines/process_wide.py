@@ -21,7 +21,7 @@ Setting = Callable[[], AbstractContextManager[Any]]
 
 
 def shared(setting: Setting) -> Setting:
-    """The first of any overlapping users enters `setting`, and the last leaves it."""
+    """Shares `setting`: the first of any overlapping users enters it, and the last leaves it."""
     lock, stack, users = threading.Lock(), contextlib.ExitStack(), 0
 
     @contextlib.contextmanager
@@ -47,7 +47,7 @@ _controller = functools.cache(ThreadpoolController)
 
 @shared
 def one_blas_thread() -> AbstractContextManager[Any]:
-    """A solve's dense matrices are small, and `threads` counts cores."""
+    """Limits BLAS to one thread: a solve's dense matrices are small, and `threads` counts cores."""
     return _controller().limit(limits=1, user_api="blas")
 
 
@@ -60,9 +60,10 @@ _set_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
 @shared
 @contextlib.contextmanager
 def lending_ctrl_c() -> Iterator[None]:
-    """ECOS and SCS take the signal and put back the handler they found, which may be the other's.
+    """Restores the handler of Ctrl-C, as ECOS and SCS may each put back the other's.
 
-    The `signal` module neither sees that, nor works outside the main thread.
+    They take the signal and put back the handler they found. The `signal` module neither sees that,
+    nor works outside the main thread.
     """
     handler = _get_handler(signal.SIGINT)
     try:
@@ -73,13 +74,13 @@ def lending_ctrl_c() -> Iterator[None]:
 
 
 def pass_on_ctrl_c(limit: Limit) -> None:
-    """An engine took the signal, which was meant for the whole program."""
+    """Passes on a signal that an engine took, which was meant for the whole program."""
     limit.interrupt()
     _thread.interrupt_main()
 
 
 class _Filter:
-    """Standard output, less what the muted threads write."""
+    """Wraps standard output, less what the muted threads write."""
 
     def __init__(self, stream: Any) -> None:
         self._stream = stream

@@ -35,7 +35,7 @@ class Unreadable(Exception):
 
 
 def read_text(text: str, extension: str) -> FileModel:
-    """`extension` is "lp" or "mps"."""
+    """Reads a model from text, where `extension` is "lp" or "mps"."""
     model = scip.Model()
     # The readers drop coefficients below epsilon. Only rows of the file itself become dynamic.
     model.setParams({"numerics/epsilon": 1e-20, "reading/dynamicconss": True})
@@ -117,7 +117,7 @@ class _Rows:
         return [self._column[v.getIndex()] for v in self._model.getConsVars(constraint)]
 
     def rows(self, indicators: list[Any]) -> list[Row]:
-        """In file order. User cuts, which SCIP does not check, are left out."""
+        """Returns the rows in file order, without the user cuts, which SCIP does not check."""
         model = self._model
         rows = {
             row.ptr(): self.row(row)

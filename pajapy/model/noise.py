@@ -65,7 +65,7 @@ def noise_rows(model: Model) -> Bools:
 def suspects(model: Model) -> Bools:
     """Marks the stored entries of A, then the blocks, that are noise beside 1, row and column.
 
-    Such an entry may also be the coefficient of a huge variable, which only the model's scaling can
+    One may also be the coefficient of a huge variable, which only the model's scaling can
     tell.
     """
     M = stacked([model.A, *(block.G for block in model.blocks)])

@@ -17,7 +17,7 @@ class SearchHistory:
         self._duals: list[tuple[Floats, ...]] = []
 
     def pseudocosts(self, model: Model) -> Floats:
-        """In the form of `Pseudocosts.sums`."""
+        """Returns the pseudocosts in the form of `Tree.pseudocosts`."""
         origins = self._make_room(model)
         return self._pseudocosts[:, :, origins]
 
@@ -26,14 +26,14 @@ class SearchHistory:
         self._pseudocosts[:, :, origins] = _faded(sums)
 
     def _make_room(self, model: Model) -> Ints:
-        """The origins of the model's integers, each of which then has a place."""
+        """Returns the origins of the model's integers, each of which then has a place."""
         origins = model.origin[model.integers]
         missing = max(origins.max(initial=0) + 1 - self._pseudocosts.shape[2], 0)
         self._pseudocosts = np.concatenate([self._pseudocosts, np.zeros((2, 2, missing))], axis=2)
         return origins
 
     def duals(self, model: Model) -> list[tuple[Floats, ...]]:
-        """A vector of the dual cone gives a valid cut whatever the entries of the cone are."""
+        """Returns the kept duals if the cones match: they give valid cuts whatever the entries."""
         return self._duals if self._cones == _cones_of(model) else []
 
     def keep_duals(self, model: Model, duals: list[tuple[Floats, ...]]) -> None:

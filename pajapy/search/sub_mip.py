@@ -27,7 +27,7 @@ _PRESOLVE_WORK = 8e-3, 2e-6  # fixed, and for each nonzero
 
 
 def solve_sub_mip(space: Workspace, neighbourhood: Box, work: float) -> bool:
-    """Whether the neighbourhood was exhausted. Its best point gets a subproblem in `space`."""
+    """Returns whether the search was exhaustive. Its best solution gets a subproblem in `space`."""
     state = space.state
     in_place = not space.has_plain_nodes
     try:
@@ -60,7 +60,7 @@ def _restricted(state: State, neighbourhood: Box, simplify: bool) -> Presolved:
 
 
 def _inner_state(state: State, presolved: Presolved, work: float) -> State:
-    """It has the incumbent's value to beat, but not its point, which may lie outside."""
+    """Returns a state with the incumbent's value to beat, but not its x, which may lie outside."""
     options, gap = state.options, state.open_gap
     rough = max(options.rel_gap, float(np.fmin(_ROUGH_GAP[0] * gap, _ROUGH_GAP[1])))
     options = replace(options, rel_gap=rough, node_limit=None, iteration_limit=None)

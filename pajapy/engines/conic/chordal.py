@@ -14,7 +14,7 @@ _HOPELESS_CLIQUE = 300  # it takes over 100 GB, so the rest need not be counted 
 
 
 def decomposed_orders(problem: ConicProblem) -> list[float]:
-    """The orders of the PSD cones once each sparse one is split into overlapping cliques."""
+    """Returns the PSD cones' orders once each sparse one is split into overlapping cliques."""
     shape, used = problem.shape, problem.b != 0
     used[problem.A.indices] = True
     first = shape.zero + shape.nonnegative + sum(shape.second_order)
@@ -31,7 +31,7 @@ def decomposed_orders(problem: ConicProblem) -> list[float]:
 
 
 def _cliques(graph: Bools) -> list[int]:
-    """The cliques' sizes. As in Clarabel, two merge if that lowers the sum of the cubes."""
+    """Returns the cliques' sizes. As in Clarabel, two merge if that lowers the sum of the cubes."""
     eliminated = list(_least_degree_first(graph))
     sizes, clique_of = [len(graph) - len(eliminated)], np.zeros(len(graph), int)
     for vertex, neighbours in reversed(eliminated):

@@ -48,7 +48,7 @@ _CLAIMS = {
 }
 _SUPERNODAL_FROM = 60_000  # nonzeros
 _WATCHED_FROM = 2000  # nonzeros, from which a solve may be long enough to need stopping
-_USEFUL_STEPS = 10  # fewer give neither a point nor a bound
+_USEFUL_STEPS = 10  # fewer give neither a solution nor a bound
 _NEGLIGIBLE_SECONDS = 0.2
 _FRACTIONS = ("max_step_fraction", "linesearch_backtrack_step")
 
@@ -71,7 +71,7 @@ class Engine:
         return self._settings[effort]
 
     def solve(self, problem: ConicProblem, effort: Effort, limit: Limit) -> ConicAnswer:
-        """SCS stands in where the PSD cones do not fit the memory or the time left."""
+        """Solves, with SCS standing in where the PSD cones do not fit the memory or time left."""
         blocks = None
         if problem.shape.psd:
             blocks = costs.dense_blocks(problem.shape.psd)
@@ -104,7 +104,7 @@ class Engine:
         return ConicAnswer(claim, np.array(solution.x), np.array(solution.z), solution.iterations)
 
     def _solver(self, problem: ConicProblem, effort: Effort) -> Any:
-        """With the last problem's matrix, its ordering and symbolic factorisation are kept."""
+        """Returns a solver. The last one's ordering and symbolic factors serve the same matrix."""
         if self._last is not None:
             last, last_effort, solver = self._last
             same = last.A is problem.A and last.P is problem.P and last_effort is effort
@@ -129,7 +129,7 @@ def _no_curvature(n: int) -> sp.csc_array:
 
 
 def _is_plain(problem: ConicProblem) -> bool:
-    """Clarabel turns to its supernodal solver early; below this size it is twice as slow."""
+    """Returns whether to avoid the supernodal solver: Clarabel picks it early, at half speed."""
     return not problem.shape.psd and problem.A.nnz < _SUPERNODAL_FROM
 
 
@@ -139,12 +139,12 @@ def _fits(cost: costs.EngineCost, limit: Limit) -> bool:
 
 
 def _is_failure(error: BaseException) -> bool:
-    """A Rust panic is no Exception, and its class cannot be imported."""
+    """Recognises failures, even a Rust panic, which is no Exception and cannot be imported."""
     return isinstance(error, Exception) or type(error).__name__ == "PanicException"
 
 
 def _check_option(name: str, value: Any) -> None:
-    """Clarabel checks a word only when it makes a solver, and a number never."""
+    """Checks an option: Clarabel checks a word only when it makes a solver, and a number never."""
     settings = clarabel.DefaultSettings()
     known = [n for n in dir(settings) if n[0] != "_" and not callable(getattr(settings, n))]
     if name not in known:
@@ -163,7 +163,7 @@ def _check_option(name: str, value: Any) -> None:
 
 
 def _sequence(values: np.ndarray) -> memoryview:
-    """Clarabel reads entry by entry, which is slow from an array; a list is four times the size.
+    """Returns a view, as Clarabel reads an array slowly and a list is four times the size.
 
     The copy has the machine's own format, the only one that a memoryview can iterate over.
     """
@@ -171,7 +171,7 @@ def _sequence(values: np.ndarray) -> memoryview:
 
 
 class _Columns:
-    """A CSC matrix as Clarabel reads it."""
+    """Holds a CSC matrix as Clarabel reads it."""
 
     has_canonical_format = True
 

@@ -30,7 +30,7 @@ class EngineCost:
 
 
 def factorisations(problem: ConicProblem, flops: float) -> Iterator[EngineCost]:
-    """Upper estimates for factorising the problem's linear system, the quickest to find first."""
+    """Yields upper estimates for factorising the linear system, the quickest to find first."""
     length = problem.nonzeros + len(problem.b) + len(problem.c)
     for fill_in in (fill.from_sizes, fill.from_envelope):
         entries, operations = fill_in(problem)
@@ -39,12 +39,12 @@ def factorisations(problem: ConicProblem, flops: float) -> Iterator[EngineCost]:
 
 
 def dense_blocks(orders: Sequence[float]) -> EngineCost:
-    """An interior-point step factorises a dense matrix with a row for each entry of a PSD cone."""
+    """Returns the cost of steps that factorise a dense matrix, a row for each PSD cone entry."""
     sides = [k * (k + 1) / 2 for k in orders]
     entries, cubes = sum(side**2 for side in sides), sum(side**3 for side in sides)
     return EngineCost(60 * entries, 1e-7 * entries, 5e-8 * entries + 8e-12 * cubes)
 
 
 def projections(orders: Sequence[int], count: int) -> EngineCost:
-    """A step made of `count` projections, each of which takes every PSD cone's eigenvalues."""
+    """Returns the cost of a step of `count` projections, each taking all PSD cones' eigenvalues."""
     return EngineCost(step=count * sum(1e-7 * k**2 + 2e-10 * k**3 for k in orders))

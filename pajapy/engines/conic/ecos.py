@@ -66,7 +66,7 @@ class Engine:
 
 
 def _check_option(name: str, value: Any) -> None:
-    """ECOS checks its options only in a solve, so it is given a tiny one."""
+    """Checks an option by a tiny solve, as ECOS checks its options only in one."""
     if name not in _OPTIONS:
         raise unknown_option("ecos_options", name, _OPTIONS)
     if name == "verbose" and value is True:

@@ -12,7 +12,7 @@ _HUB_FROM = 4  # times the mean degree
 
 
 def from_sizes(problem: ConicProblem) -> tuple[float, float]:
-    """Eliminating the rows leaves the columns and the equations, and the other way round.
+    """Bounds the fill: eliminating the rows leaves the columns and equations, and vice versa.
 
     Even a random graph leaves a dense core of only a fraction of its edges.
     """
@@ -23,7 +23,7 @@ def from_sizes(problem: ConicProblem) -> tuple[float, float]:
 
 
 def from_envelope(problem: ConicProblem) -> tuple[float, float]:
-    """For a banded order with the hubs last. An engine's own order is seldom worse."""
+    """Bounds the fill by a banded order with the hubs last. An engine's own is seldom worse."""
     graph = _graph(problem)
     degrees = np.diff(graph.indptr)
     hub = degrees > _HUB_FROM * degrees.mean()
@@ -40,7 +40,7 @@ def from_envelope(problem: ConicProblem) -> tuple[float, float]:
 
 
 def _graph(problem: ConicProblem) -> sp.csr_array:
-    """Symmetric, with loops. The vertices are the columns, the rows, and one for each cone."""
+    """Returns a symmetric graph with loops, with a vertex for each column, row and cone."""
     shape, n, m = problem.shape, len(problem.c), len(problem.b)
     sizes = [*shape.second_order, *(k * (k + 1) // 2 for k in shape.psd)]
     sizes += [3] * (shape.exponential + len(shape.power))

@@ -37,7 +37,7 @@ class Engine(Protocol):
 
 
 class Guard:
-    """For an engine made from `raw`, which cannot be stopped during set-up and `steps` steps.
+    """Guards an engine made from `raw`, which cannot be stopped during set-up and `steps` steps.
 
     An `optional` engine leaves to the next one what there is no time to start a process for.
     """
@@ -56,7 +56,7 @@ class Guard:
         flops: float = costs.PLAIN_FLOPS,
         cones: costs.EngineCost | None = None,
     ) -> ConicAnswer:
-        """`flops` is the speed of the engine's factorisation, and `cones` what comes on top."""
+        """Solves here if safe. `flops` is the factorisation's speed, and `cones` a cost on top."""
         if self._is_safe(problem, limit, flops, cones or costs.EngineCost()):
             return engine.solve_here(problem, effort, limit)
         if limit.must_stop() or (self._optional and limit.seconds_left() < _START_SECONDS):
@@ -97,7 +97,7 @@ def _size(problem: ConicProblem) -> int:
 
 
 def serve() -> None:
-    """The child's side: one task from standard input, and its answer to standard output."""
+    """Serves one task in the child, from standard input to standard output."""
     with os.fdopen(os.dup(1), "wb") as channel:
         os.dup2(2, 1)  # what an engine prints must not get into the answer
         engine, raw, problem, effort, seconds = pickle.load(sys.stdin.buffer)

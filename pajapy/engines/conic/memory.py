@@ -15,12 +15,12 @@ _PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 
 
 def free_bytes() -> float:
-    """The least that the machine, the container and the process's own limits leave."""
+    """Returns the least that the machine, the container and the process's own limits leave."""
     return min([_in_machine(), *_in_cgroups(), *_under_rlimits()])
 
 
 def _number(path: Path, label: str = "") -> int | None:
-    """The number after `label` at the start of a line, in bytes."""
+    """Returns the number after `label` at the start of a line, in bytes."""
     try:
         found = re.search(rf"^{label}\s*(\d+)( kB)?$", path.read_text(errors="replace"), re.M)
     except OSError:

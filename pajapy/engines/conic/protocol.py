@@ -17,7 +17,7 @@ from pajapy.problem import Floats
 
 @dataclass(frozen=True)
 class Shape:
-    """The cones in the order of their rows. PSD rows are lower triangles, scaled by √2."""
+    """Lists the cones in the order of their rows. PSD rows are lower triangles, scaled by √2."""
 
     zero: int
     nonnegative: int
@@ -29,7 +29,7 @@ class Shape:
 
 @dataclass(frozen=True, eq=False)
 class ConicProblem:
-    """Minimise ½ xᵀPx + cᵀx over b − A x ∈ K; P is its upper triangle."""
+    """States the problem min ½ xᵀPx + cᵀx over b − A x ∈ K; P is its upper triangle."""
 
     c: Floats
     A: sp.csc_array
@@ -43,7 +43,7 @@ class ConicProblem:
 
 
 class Claim(Enum):
-    """What an engine believes. The caller checks the vectors, not the claim."""
+    """Says what an engine believes. The caller checks the vectors, not the claim."""
 
     POINT = auto()
     INFEASIBLE = auto()

@@ -68,7 +68,7 @@ class Engine:
 
 
 def _row_order(shape: Shape, rows: int) -> Ints:
-    """SCS reads a lower triangle column by column."""
+    """Returns the order of the rows for SCS, which reads a lower triangle column by column."""
     order, first = np.arange(rows), shape.zero + shape.nonnegative + sum(shape.second_order)
     for k in shape.psd:
         j, i = np.triu_indices(k)

@@ -32,7 +32,7 @@ _ENDINGS = {
 }
 _NO_NODE_LIMIT = 2**31 - 1
 _LOOK_NODES = 100  # between reports that have no other news
-# Beyond this, rounding exceeds the row tolerance, and HiGHS closes nodes whose point it rejects.
+# Beyond this, rounding exceeds the row tolerance, and HiGHS closes nodes whose solution it rejects.
 _LARGEST = 1e10
 _MODERATE = 1e9  # of a value: times the largest coefficient, it is still finite to HiGHS
 _BRIEF = 2e7  # rows times nonzeros, up to which an LP takes about a second at worst
@@ -72,7 +72,7 @@ def _setting(options: dict[str, Any]) -> list[Call]:
 
 
 class Highs:
-    """A MILP is solved in a child process unless it is known to be both brief and harmless here.
+    """Solves a MILP in a child process, unless it is known to be both brief and harmless here.
 
     HiGHS makes no callback from a MILP's LPs, so only the end of its process stops a long one.
     It also hands its LP solver the bounds that it has derived and the rows that it has rescaled,
@@ -153,7 +153,7 @@ class Highs:
         return supervised(self._has_moderate_point, lambda: None, self._limit)
 
     def _has_moderate_point(self) -> bool:
-        """No bound that follows from the rows can lie beyond a point of the LP relaxation."""
+        """Returns whether the LP has a moderate solution, which no derived bound can lie beyond."""
         relaxation, n = configured(MipSettings(cautious=True)), len(self._milp.c)
         lp = self._highs.getLp()
         lp.integrality_, lp.col_cost_ = [], np.zeros(n)
@@ -184,7 +184,7 @@ class Highs:
         return end
 
     def _is_complete(self, start: Floats | None) -> bool:
-        """If not, HiGHS first completes it by a smaller MILP, whose bounds it also reports."""
+        """Returns whether the start is complete. If not, HiGHS also reports a sub-MIP's bounds."""
         if start is None:
             return True
         allowed = np.clip(np.round(start), self._milp.lower, self._milp.upper)
@@ -213,7 +213,7 @@ def _finite_bound(bound: float) -> float:
 
 
 class _Reporter:
-    """Tells `watch` of new points and of progress, in the thread that asked for the solve."""
+    """Tells `watch` of new solutions and of progress, in the thread that asked for the solve."""
 
     def __init__(
         self, watch: Callable[[MipAnswer], bool] | None, limit: Limit, near_zeros: NearZeros
@@ -230,7 +230,7 @@ class _Reporter:
         self._best = [x]
 
     def look(self, nodes: int, bound: float) -> bool:
-        """Whether to stop."""
+        """Reports any news, and returns whether to stop."""
         nodes, bound, told = max(nodes, 0), _finite_bound(bound), self._told
         news = self._points or bound != told.bound or nodes >= told.nodes + _LOOK_NODES
         if news and not self._stopped:
@@ -239,7 +239,7 @@ class _Reporter:
         return self._stopped or self._limit.must_stop()
 
     def so_far(self, with_bound: bool) -> MipAnswer:
-        """What is left of a run whose process was ended."""
+        """Returns what is left of a run whose process was ended."""
         bound = self._told.bound if with_bound else -math.inf
         return MipAnswer(MipEnding.LIMIT, bound, self._told.nodes, self._best)
 

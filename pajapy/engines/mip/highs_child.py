@@ -28,7 +28,7 @@ class Child:
 
     @staticmethod
     def take() -> Child | None:
-        """None if no process can be started."""
+        """Returns an idle or a new child, or None if no process can be started."""
         with contextlib.suppress(IndexError):
             while not (child := _spare.pop())._will_stay():
                 child.close()
@@ -46,7 +46,7 @@ class Child:
         note_point: Callable[[Floats], None],
         look: Callable[[int, float], bool],
     ) -> dict[str, Any] | None:
-        """As `highs_run.run`, on the model that the calls build. None if the process ended."""
+        """Does `highs_run.run` on the model the calls build. Returns None if the process ended."""
         to_child, from_child = self._process.stdin, self._process.stdout
         assert to_child is not None and from_child is not None
         with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
@@ -62,13 +62,13 @@ class Child:
         return None
 
     def halt(self) -> None:
-        """To be called again and again until `run` returns."""
+        """Kills the process after a grace period. It must be called until `run` returns."""
         self._end_at = min(self._end_at, time.monotonic() + _GRACE_SECONDS)
         if time.monotonic() >= self._end_at:
             self._process.kill()
 
     def release(self) -> None:
-        """After a run that reached its end."""
+        """Keeps the child as a spare after a run that reached its end, unless it was halted."""
         if self._end_at < math.inf:
             return self.close()
         self._idle_since = time.monotonic()
@@ -90,7 +90,7 @@ def _end_spares() -> None:
 
 
 def _forget_spares() -> None:
-    """A forked process must neither talk to them nor hold their pipes open."""
+    """Drops the spares: a forked process must neither talk to them nor hold their pipes open."""
     while _spare:
         _spare.pop().forget()
 

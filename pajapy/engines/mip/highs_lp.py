@@ -24,7 +24,7 @@ class LpAnswer:
 
 
 class WarmLp:
-    """Minimise costᵀz over rows z ≥ sides and 0 ≤ z ≤ 1.
+    """Minimises costᵀz over rows z ≥ sides and 0 ≤ z ≤ 1.
 
     The rows are also kept here as given, since HiGHS drops their tiny coefficients.
     """
@@ -57,13 +57,13 @@ class WarmLp:
         self.sides = np.concatenate([self.sides, sides])
 
     def drop_rows(self, dropped: Bools) -> None:
-        """The basis survives if all these rows are slack."""
+        """Drops these rows. The basis survives if they are all slack."""
         if dropped.any():
             self._highs.deleteRows(dropped.sum(), np.flatnonzero(dropped).astype(np.int32))
             self.rows, self.sides = self.rows[~dropped], self.sides[~dropped]
 
     def solve(self, deadline: float = math.inf) -> LpAnswer:
-        """Stop at `deadline` on the clock of `time.monotonic`, with the bound reached by then."""
+        """Solves until `deadline` on `time.monotonic`, and returns the bound reached by then."""
         # HiGHS fixes its thread count for good in the thread that runs it, so it gets its own.
         limit = Deadline(deadline)
         return supervised(lambda: self._solve(limit), lambda: None, limit)
@@ -84,7 +84,7 @@ class WarmLp:
         return LpAnswer(bound, np.clip(solution.col_value, 0, 1) if optimal else None)
 
     def _run(self, limit: Deadline) -> highspy.HighsModelStatus:
-        """Pivot in growing slices, since Ctrl-C acts only between calls of HiGHS.
+        """Pivots in growing slices, since Ctrl-C acts only between calls of HiGHS.
 
         An exception inside a callback crashes HiGHS, and slices of time would not repeat.
         """
@@ -103,7 +103,7 @@ class WarmLp:
 
 
 def dual_bound(cost: Floats, rows: sp.csr_array, sides: Floats, duals: Floats) -> float:
-    """A lower bound on costᵀz over rows z ≥ sides and 0 ≤ z ≤ 1, valid for any `duals` at all.
+    """Returns a dual bound on costᵀz over rows z ≥ sides and 0 ≤ z ≤ 1, valid for any `duals`.
 
     For y ≥ 0, costᵀz ≥ sidesᵀy + (cost − rowsᵀy)ᵀz, and the box bounds the last term. The
     rounding of these sums, and a few roundings in each coefficient, are paid for.

@@ -31,7 +31,7 @@ def run(
     look: Callable[[int, float], bool],
     must_stop: Callable[[], bool],
 ) -> dict[str, Any]:
-    """`look` is told the nodes and the bound, and says whether to stop."""
+    """Runs HiGHS. `look` is told the nodes and the dual bound, and says whether to stop."""
 
     def at_look(call: Any) -> None:
         call.interrupt(look(call.data_out.mip_node_count, call.data_out.mip_dual_bound))
@@ -72,7 +72,7 @@ def send(channel: IO[bytes], message: Any) -> None:
 
 
 class _Parent:
-    """The child's end of the pipes. The child ends with them, even in the midst of an LP."""
+    """Holds the child's end of the pipes. The child ends with them, even in the midst of an LP."""
 
     def __init__(self) -> None:
         self._channel = os.fdopen(os.dup(1), "wb")

@@ -19,7 +19,7 @@ _UNSEEN = FEASIBILITY / 10  # of a row: a change that an engine's own tolerance 
 
 @dataclass(frozen=True, eq=False)
 class _Debt:
-    """Terms left out of some rows. Their sum must stay between `least` and `most`."""
+    """Holds terms left out of some rows. Their sum must stay between `least` and `most`."""
 
     terms: sp.csr_array
     least: Floats
@@ -31,10 +31,10 @@ class _Debt:
 
 
 class NearZeros:
-    """A row is widened by as much as its near-zero terms can come to.
+    """Widens a row by as much as its near-zero terms can come to.
 
     A term whose variable has no bound is owed instead. A bound on the objective then stands only
-    if the terms are too small to matter at every point below it, which `confirm` checks.
+    if the terms are too small to matter at every solution below it, which `confirm` checks.
     """
 
     def __init__(self, milp: Milp) -> None:
@@ -53,7 +53,7 @@ class NearZeros:
         return lower, upper
 
     def objective(self) -> Milp:
-        """The MILP, with near-zero costs at their least in its offset where they have one."""
+        """Returns the MILP, with near-zero costs at their least, if finite, in its offset."""
         milp = self._milp
         if not (tiny := np.flatnonzero(_is_tiny(milp.c))).size:
             return milp
@@ -106,6 +106,6 @@ def _only(A: sp.csr_array, entries: Bools) -> sp.csr_array:
 
 
 def _range(A: sp.csr_array, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """The least and greatest value of A x over the box."""
+    """Returns the least and greatest value of A x over the box."""
     above, below = _only(A, A.data > 0), _only(A, A.data < 0)
     return above @ lower + below @ upper, above @ upper + below @ lower

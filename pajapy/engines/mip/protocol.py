@@ -18,7 +18,7 @@ FEASIBILITY = 1e-6  # both engines' tolerance on a row
 
 @dataclass(frozen=True, eq=False)
 class Milp:
-    """Minimise cᵀx + offset over row_lower ≤ A x ≤ row_upper and the bounds.
+    """States the problem min cᵀx + offset over row_lower ≤ A x ≤ row_upper and the bounds.
 
     `reach` gives a box that holds every point of interest whose objective is at most its argument.
     """
@@ -48,9 +48,9 @@ class MipSettings:
 
 @dataclass(frozen=True, eq=False)
 class MipRun:
-    """The terms of one solve.
+    """Holds the terms of one solve.
 
-    An engine may tell `watch` how it stands, with the points that are new. True stops it.
+    An engine may tell `watch` how it stands, with the solutions that are new. True stops it.
     One that does not stops at the `loose_gap`.
     """
 

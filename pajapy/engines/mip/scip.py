@@ -53,7 +53,7 @@ def sparse_rows(A: sp.csr_array) -> Iterator[tuple[list[int], list[float]]]:
 
 
 def _has_fractional_equation(milp: Milp) -> bool:
-    """Whether an equation has two integer columns, one without a short decimal coefficient."""
+    """Returns whether an equation has two integers, one without a short decimal coefficient."""
     A = milp.A[milp.row_lower == milp.row_upper][:, milp.integer].tocoo()
     odd = np.abs(1000 * A.data - np.round(1000 * A.data)) > 1e-9
     return bool((np.bincount(A.row)[A.row[odd]] >= 2).any()) if odd.any() else False

@@ -16,7 +16,7 @@ from pajapy.engines.process_wide import shared
 
 
 def _libraries() -> list[str]:
-    """Windows finds a symbol only in the file that defines it, not through one that links it.
+    """Lists the files to search: Windows finds a symbol only in the file that defines it.
 
     There a wheel keeps SCIP, under a hashed name, beside the package; conda has it on the path.
     """
@@ -34,7 +34,7 @@ def _function(name: str) -> Any:
 
 
 def interrupt_lp(model: Any) -> None:
-    """`interruptSolve` alone waits for the running LP, which can take minutes."""
+    """Interrupts the running LP, for which `interruptSolve` alone may wait for minutes."""
     signature = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     address = signature(("PyCapsule_GetPointer", ctypes.pythonapi))(model.to_ptr(False), b"scip")
     _function("SCIPinterruptLP")(ctypes.c_void_p(address), 1)
@@ -43,7 +43,7 @@ def interrupt_lp(model: Any) -> None:
 @shared
 @contextlib.contextmanager
 def quiet_errors() -> Iterator[None]:
-    """SCIP prints its errors whatever the verbosity, through one printer for the process."""
+    """Mutes SCIP's errors, which it prints at any verbosity, through one printer a process."""
     _function("SCIPmessageSetErrorPrinting")(None, None)
     try:
         yield

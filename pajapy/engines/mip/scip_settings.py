@@ -39,12 +39,12 @@ _TUNED = {
     "branching/relpscost/sbiterquot": 0.1,
     "branching/relpscost/maxlookahead": 4,
 }
-# Their points ignore the cones, but each suggests integer values for a subproblem.
+# Their solutions ignore the cones, but each suggests integer values for a subproblem.
 _HEURISTICS = ("rens", "rins", "rounding", "shifting", "coefdiving", "pscostdiving", "feaspump")
 
 
 def stop_own_cuts(model: Any) -> None:
-    """Those that cost most: mixed-integer rounding and flow covers, on aggregated rows."""
+    """Stops the most expensive cuts: mixed-integer rounding and flow covers on aggregated rows."""
     model.setParam("separating/aggregation/freq", -1)
 
 

@@ -1,6 +1,7 @@
 """One SCIP tree, steered by `TreeCallbacks` through a constraint handler.
 
-SCIP accepts no point by itself: a callback sees each integer point, and hands back the solutions.
+SCIP accepts no solution by itself: a callback sees each integer point, and hands back the
+solutions.
 """
 
 from __future__ import annotations
@@ -38,7 +39,6 @@ class ScipNode:
     bound: float
 
 
-# Each says which integer, 1 for its upper bound or 0, and the new bound.
 class TreeCallbacks(Protocol):
     def at_fractional(self, tree: ScipTree, node: ScipNode) -> Enforcement: ...
 
@@ -72,7 +72,7 @@ class ScipTree(Scip):
         self._error: BaseException | None = None
 
     def search(self, callbacks: TreeCallbacks, run: MipRun) -> MipAnswer:
-        """An exception in a callback stops SCIP and is raised here. No bound is read after it."""
+        """Searches. A callback's exception stops SCIP and is raised here, with no bound read."""
         self._near_zeros.confirm(math.inf)  # a callback acts on each node's bound at once
         if not self._begun:
             self._begin(callbacks)
@@ -99,12 +99,12 @@ class ScipTree(Scip):
             chckpriority=-4_000_000,
             sepafreq=1,
         )
-        # With no constraint left after presolve, SCIP would end without showing us its point.
+        # With no constraint left after presolve, SCIP would end without showing us its solution.
         self.model.addPyCons(self.model.createCons(handler, "cones", propagate=False))
         apply_style(self.model, self._style, self.settings.cautious)
 
     def pause(self) -> None:
-        """After this node. Another `search` goes on from there."""
+        """Pauses after this node. Another `search` goes on from there."""
         self.model.setParam("limits/totalnodes", self.nodes())
 
     def nodes(self) -> int:
@@ -121,14 +121,14 @@ class ScipTree(Scip):
         return np.fromiter(values, float, len(self.variables))
 
     def integer_bounds(self) -> tuple[Floats, Floats]:
-        """At the current node."""
+        """Returns the integers' bounds at the current node."""
         transformed = [self.model.getTransformedVar(x) for x in self._integers]
         bounds = np.array([(x.getLbLocal(), x.getUbLocal()) for x in transformed]).reshape(-1, 2)
         lower, upper = np.where(np.abs(bounds) < 1e20, bounds, np.copysign(np.inf, bounds)).T
         return np.round(lower), np.round(upper)
 
     def add_cuts(self, cuts: Iterable[Cut], to_lp: bool, to_pool: bool) -> None:
-        """Rows that age out of the LP, and out of the pool, while they are slack."""
+        """Adds rows that age out of the LP, and out of the pool, while they are slack."""
         model, variables = self.model, self.variables
         for columns, values, side in cuts:
             row = model.createEmptyRowUnspec("cut", side, None, False, False, True)
@@ -143,7 +143,7 @@ class ScipTree(Scip):
             model.releaseRow(row)
 
     def branch(self) -> bool:
-        """On the least integral of the unfixed integers, though all pass for integral."""
+        """Branches on the least integral of the unfixed integers, though all pass for integral."""
         candidates = self.model.getPseudoBranchCands()[0]
         if not candidates:
             return False
@@ -194,7 +194,7 @@ class _Handler(scip.Conshdlr):
     def consenfops(
         self, constraints: Any, nuseful: int, solinfeasible: bool, objinfeasible: bool
     ) -> dict[str, Any]:
-        """Without an LP solution: SCIP could not solve the node's LP."""
+        """Enforces the cones without an LP solution, where SCIP could not solve the node's LP."""
 
         def enforce() -> Any:
             x = np.array([self.model.getSolVal(None, x) for x in self.tree.variables])

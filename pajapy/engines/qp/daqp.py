@@ -1,7 +1,7 @@
 """DAQP, a dense dual active-set solver (Arnström, Bemporad and Axehill, 2022).
 
-Both forms minimise ½ xᵀHx + fᵀx over lower ≤ (x, A x) ≤ upper. They return x and the multipliers λ,
-positive at an upper side, or None. Nothing that they return is checked here.
+It minimises ½ xᵀHx + fᵀx over lower ≤ (x, A x) ≤ upper. It returns x and the multipliers λ,
+positive at an upper side, or None. Nothing that it returns is checked here.
 """
 
 from __future__ import annotations

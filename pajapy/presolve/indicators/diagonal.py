@@ -146,8 +146,7 @@ def _split(
 ) -> tuple[Floats, Floats] | None:
     """Returns N and g with ‖M y‖² = ‖N y‖² + gᵀy, N having a diagonal on semicontinuous columns.
 
-    The columns of M, like the entries of y, are the `free` ones, the semicontinuous ones, and the
-    1.
+    M's columns, like y's entries, are the `free` ones, the semicontinuous ones, and the 1.
     """
     R = np.asarray(np.linalg.qr(M, mode="r"))
     R = np.vstack([R, np.zeros((M.shape[1] - len(R), M.shape[1]))])

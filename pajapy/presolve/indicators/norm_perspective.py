@@ -1,4 +1,4 @@
-"""Perspectives inside a norm t ≥ ‖x‖, where at most K of the semicontinuous entries can be nonzero.
+"""Perspectives inside a norm t ≥ ‖x‖, where at most K semicontinuous entries can be nonzero.
 
 With wᵢ standing for t zᵢ, the terms become φᵢ wᵢ ≥ xᵢ² with Σ φᵢ ≤ t. Multiplying zᵢ ≤ 1 and each
 cardinality row Σ zᵢ ≤ K by t gives wᵢ ≤ t and Σ wᵢ ≤ K t (Sherali and Adams, 1990).

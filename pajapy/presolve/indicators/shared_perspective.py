@@ -1,4 +1,4 @@
-"""The perspective of a cone G x + Σ gⱼ uⱼ + h in which only x is semicontinuous, with indicator z.
+"""The perspective of a cone G x + Σ gⱼ uⱼ + h in which only x has the indicator z.
 
 If h and each gⱼ lie in the cone and u ≥ 0, the constraint says nothing at z = 0, and neither does
 the tighter one with z h for h. So a queue's x ≤ u / (1 + u) becomes x ≤ z u / (z + u), even where

@@ -37,7 +37,7 @@ _LARGE = 1e4  # a row whose constant exceeds this is scaled down, as it sets the
 
 @dataclass(frozen=True, eq=False)
 class Restriction:
-    """Row k of `problem` is factor[k] × (row[k] of the form's matrix − its limit)."""
+    """Holds a `problem` whose row k is factor[k] × (row[k] of the form's matrix − its limit)."""
 
     problem: ConicProblem
     free: Bools
