@@ -40,8 +40,13 @@ test-no-compiler:
 
 # Any command can take the tests' place: make sanitize RUN="python -m bench.fuzz 0 1000"
 sanitize: RUN ?= python -m pytest $(PYTEST_ARGS)
-sanitize: $(VENV)/.installed-dev $(SANITIZED)/.built
-	$(ONE_THREAD) PATH="$(abspath $(BIN)):$$PATH" tools/sanitize/run $(SANITIZED) $(RUN)
+sanitize: SANITIZERS ?= address thread
+sanitize: $(VENV)/.installed-dev $(VENV)/.build-tools
+	for kind in $(SANITIZERS); do \
+		$(BIN)/python tools/backend.py --sanitize $$kind $(SANITIZED)/$$kind && \
+		$(ONE_THREAD) PATH="$(abspath $(BIN)):$$PATH" \
+			tools/sanitize/run $$kind $(SANITIZED)/$$kind $(RUN) || exit 1; \
+	done
 
 lint: $(VENV)/.installed-dev lint-core
 	$(BIN)/ruff check .
@@ -87,8 +92,4 @@ $(VENV)/.build-tools $(FLOORS)/.build-tools: %/.build-tools: pyproject.toml | %/
 
 $(VENV)/.built $(FLOORS)/.built: %/.built: $(CORE) %/.build-tools
 	$*/bin/python tools/backend.py $*/core
-	@touch $@
-
-$(SANITIZED)/.built: $(CORE) $(VENV)/.build-tools
-	$(BIN)/python tools/backend.py --sanitize $(SANITIZED)
 	@touch $@

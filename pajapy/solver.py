@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -35,6 +36,7 @@ def solve(
     on_incumbent: Callable[[Incumbent], Any] | None = None,
     executor: Any = None,
     duals: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Result:
     """Solve a mixed-integer conic problem. `docs/options.md` lists the options.
@@ -43,6 +45,7 @@ def solve(
     called with each new best point, perhaps from another thread; returning True stops the search.
     `executor` is a Dask client or a `concurrent.futures` executor to split the search over.
     With `duals`, the result has those of the problem with its integers fixed at the solution.
+    `checkpoint` is a file that the search is saved to, and that the same call goes on from.
     """
     return solve_judged(
         problem,
@@ -51,6 +54,7 @@ def solve(
         on_incumbent=on_incumbent,
         executor=executor,
         duals=duals,
+        checkpoint=checkpoint,
         **options,
     )
 
@@ -66,6 +70,7 @@ def solve_judged(
     on_incumbent: Callable[[Incumbent], Any] | None,
     executor: Any = None,
     duals: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Result:
     """`solve`, where a `judge` has the last word on each point, and a `warm` start helps the next.
@@ -84,10 +89,16 @@ def solve_judged(
     parsed, starts = parse_options(options), _starts(start, len(problem.c))
     if not isinstance(duals, bool | np.bool_):
         raise OptionError(f"duals must be True or False, not {duals!r}")
+    if checkpoint is not None and not (
+        isinstance(checkpoint, str | os.PathLike) and os.fspath(checkpoint)
+    ):
+        raise OptionError(f"checkpoint must be the path of a file, not {checkpoint!r}")
     log = Log(parsed.verbose)
     with _solving(parsed) as clock:
         log.say("Pajapy")
-        driver = Driver(problem, parsed, clock, on_incumbent, judge, executor, None, warm)
+        driver = Driver(
+            problem, parsed, clock, on_incumbent, judge, executor, None, warm, checkpoint
+        )
         result = driver.solve(starts, guesses)
         log.summary(result)
     if warm is not None and result.x is not None:

@@ -21,7 +21,7 @@ LAYERS = [
     ["heuristics"],
     ["outer"],
     ["search"],
-    ["parallel"],
+    ["parallel", "checkpoint"],
     ["driver"],
     ["solver"],
     ["interfaces"],

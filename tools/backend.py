@@ -99,13 +99,15 @@ def build_module(destination: Path, settings: Settings) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Builds the core, incrementally.")
     parser.add_argument("folder", type=Path, help="where the object files are kept")
-    parser.add_argument("--sanitize", action="store_true", help="the module stays in the folder")
+    parser.add_argument(
+        "--sanitize", choices=["address", "thread"], help="the module stays in the folder"
+    )
     arguments = parser.parse_args()
     settings = {"build-dir": str(arguments.folder)}
     if arguments.sanitize:
         if not system_compiler():
             raise SystemExit("The sanitizers need GCC.")
-        settings["cmake.define.PAJAPY_SANITIZE"] = "ON"
+        settings["cmake.define.PAJAPY_SANITIZE"] = arguments.sanitize
     if requires := get_requires_for_build_wheel():
         subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", *requires], check=True)
     build_module(arguments.folder / "module" if arguments.sanitize else CORE, settings)

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 _Floats = NDArray[np.float64]
 _Ints = NDArray[np.int32]
+# The arrays of `node_pack.hpp`, and a list with each node's warm start, which may be empty.
+_Nodes = tuple[_Floats, _Ints, _Ints, _Ints, _Ints, _Ints, _Floats, list[Any]]
 
 class _Host(Protocol):
     """Its methods are called with the interpreter lock. Vectors are over the integers."""
@@ -62,6 +64,8 @@ class Settings:
     plunging_share: float
     heuristic_effort: float
     relaxes_leaves: bool
+    has_own_relaxation: bool
+    repeatable: bool
     linear_cuts: bool
     probes: bool
     dives: bool
@@ -81,13 +85,14 @@ class Domain:
         """
 
 class Search:
-    """It starts without a node. Without its own relaxation, the host bounds every node."""
+    """It starts with the root as its one open node."""
 
-    def __init__(
-        self, model: Model, settings: Settings, priorities: _Ints, has_own_relaxation: bool
-    ) -> None: ...
-    def run(self, host: _Host, work: float, nodes: int) -> None:
-        """For about so many seconds' work, or so many nodes. It releases the interpreter lock."""
+    def __init__(self, model: Model, settings: Settings, priorities: _Ints) -> None: ...
+    def run(self, host: _Host, work: float, nodes: int, threads: int = 1) -> None:
+        """Runs for about so much work on each thread, or so many nodes in all.
+
+        It releases the interpreter lock, and calls the host only on the calling thread.
+        """
 
     def set_incumbent(
         self, value: float, cutoff: float, tolerance: float, integers: _Floats | None
@@ -95,12 +100,21 @@ class Search:
     def add_cuts(self, starts: _Ints, entries: _Ints, weights: _Floats) -> None:
         """A CSR matrix on the cones' entries. Each row must lie in one cone's dual."""
 
-    def add_node(self, bound: float, depth: int, changes: _Floats, warm: Any) -> None:
-        """The changes are triples of an integer, whether its upper bound changes, and a value."""
+    def add_nodes(self, *nodes: Any) -> None:
+        """Takes the parts of a `_Nodes`. Arrays that do not fit raise `ValueError`."""
 
-    def split_off(self, count: int, every: int) -> list[tuple[float, int, _Floats, Any]]:
-        """Open nodes, each the best of `every`, as the arguments of `add_node`."""
+    def split_off(self, count: int, every: int) -> _Nodes:
+        """Takes out open nodes, each the best of `every`, with their warm starts."""
 
+    def open_nodes(self) -> _Nodes:
+        """Returns a copy of all open nodes, without warm starts."""
+
+    def forget_nodes(self) -> None: ...
+    def take_up(self, work: float) -> None:
+        """Prepares the solved root for the nodes of a search that has done this work."""
+
+    def pool_cuts(self) -> bytes: ...
+    def add_pool_cuts(self, cuts: bytes) -> None: ...
     def close(self, bound: float) -> None:
         """Counts a part that was settled elsewhere with this bound."""
 
@@ -119,6 +133,12 @@ class Search:
     def add_pseudocosts(self, pseudocosts: _Floats) -> None: ...
     @property
     def bound(self) -> float: ...
+    @property
+    def closed(self) -> float:
+        """It is the least bound of the nodes that are no longer open."""
+
+    @property
+    def is_running(self) -> bool: ...
     @property
     def open(self) -> int: ...
     @property

@@ -63,9 +63,9 @@ void Basis::truncate_cuts(int count) {
   for (const Cut& cut : cuts) cut_entries_ += cut.size();
 }
 
-void Basis::drop_cuts_after(std::uint64_t serial) {
+void Basis::drop_linear_cuts() {
   for (int k = 0; k < length(cuts); ++k) {
-    if (cuts[k].serial > serial) last_used[k] = std::numeric_limits<int>::min();
+    if (cuts[k].is_linear()) last_used[k] = std::numeric_limits<int>::min();
   }
 }
 
@@ -157,12 +157,12 @@ void Basis::restore(const BasisSnapshot& snapshot) {
   }
   std::vector<std::pair<std::uint64_t, int>> known;
   known.reserve(cuts.size());
-  for (int k = 0; k < length(cuts); ++k) known.emplace_back(cuts[k].serial, k);
+  for (int k = 0; k < length(cuts); ++k) known.emplace_back(cuts[k].key, k);
   std::ranges::sort(known);
   for (int k = 0; k < length(snapshot.cuts); ++k) {
     const Cut& cut = snapshot.cuts[k];
-    const auto found = std::ranges::lower_bound(known, std::pair{cut.serial, 0});
-    const bool is_known = found != known.end() && found->first == cut.serial;
+    const auto found = std::ranges::lower_bound(known, std::pair{cut.key, 0});
+    const bool is_known = found != known.end() && found->first == cut.key;
     if (!is_known) add_cut(cut);
     take(model.activities + (is_known ? found->second : length(cuts) - 1),
          snapshot.sides[model.constraints + k]);

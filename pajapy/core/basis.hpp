@@ -59,13 +59,11 @@ struct Basis {
   // The value of the constraint's linear part at this side. An infinite bound counts as far away.
   double side_value(int id, Side side) const;
 
-  // A serial number tells a cut in a snapshot from the others.
-  std::uint64_t next_serial() { return ++serial_; }
   void add_cut(const Cut& cut);
   // Takes back the latest cuts, which must be slack.
   void truncate_cuts(int count);
-  // Lets the slack cuts that came after this one expire.
-  void drop_cuts_after(std::uint64_t serial);
+  // Lets the linear cuts that are slack expire.
+  void drop_linear_cuts();
   // Drops the cuts that have not been in the basis for so many calls.
   void age_cuts(int most);
 
@@ -105,7 +103,6 @@ struct Basis {
   void scatter(int id, double* to) const;
   void note_places();
 
-  std::uint64_t serial_ = 0;
   Sparse matrix_;
   double cut_entries_ = 0;
 };

@@ -36,7 +36,7 @@ Children Branching::split(int j, double x) const {
     Child& child = children[static_cast<int>(up)];
     child.change = {j, !up, up ? floor + 1 : floor};
     child.distance = std::abs(child.change.value - x);
-    child.rise = child.distance * context_.pseudocosts.rise.mean(j, up);
+    child.rise = child.distance * context_.pseudocosts.rise().mean(j, up);
   }
   return children;
 }
@@ -55,8 +55,9 @@ void Branching::collect(const NodeResult& result) {
   for (auto& [j, score] : candidates_) {
     const double x = value_of(j, result);
     const double part = x - std::min(std::floor(x), domain_.upper()[j] - 1);
-    score = costs.score(j, part * costs.rise.mean(j, false), (1 - part) * costs.rise.mean(j, true));
-    if (costs.rise.overall() == 0) score += 1e-5 * part * (1 - part);
+    score =
+        costs.score(j, part * costs.rise().mean(j, false), (1 - part) * costs.rise().mean(j, true));
+    if (costs.rise().overall() == 0) score += 1e-5 * part * (1 - part);
     if (!result.scores.empty()) score = result.scores[j];
     if (std::isnan(score)) score = 0;
   }
@@ -67,7 +68,7 @@ void Branching::collect(const NodeResult& result) {
 }
 
 bool Branching::wants_trial(int j) const {
-  const Means& rise = context_.pseudocosts.rise;
+  const Means& rise = context_.pseudocosts.rise();
   const Settings& settings = context_.settings;
   return std::min(rise.count(j, false), rise.count(j, true)) < settings.reliability &&
          3 * context_.trial_work < context_.clock.work() + (2 * settings.free_trials);
@@ -76,20 +77,19 @@ bool Branching::wants_trial(int j) const {
 void Branching::try_child(Child& child, const NodeResult& result, double cutoff) {
   const double began = context_.clock.work();
   const int mark = domain_.mark();
-  const int j = child.change.column;
-  const bool up = !child.change.is_upper;
   domain_.tighten(child.change);
   Probe probe{kInfinity, kInfinity, nullptr};
   if (domain_.propagate()) probe = context_.relaxation->probe(domain_, cutoff);
-  context_.pseudocosts.deductions.add(j, up, domain_.mark() - mark - 1);
-  context_.pseudocosts.prunings.add(j, up, static_cast<double>(probe.bound >= cutoff));
+  context_.pseudocosts.observe(Observation::kDeductions, child.change, domain_.mark() - mark - 1);
+  context_.pseudocosts.observe(Observation::kPruning, child.change,
+                               static_cast<double>(probe.bound >= cutoff));
   domain_.backtrack(mark);
   context_.trial_work += context_.clock.work() - began;
   if (probe.value == -kInfinity) return;
   child.rise = std::min(probe.value, context_.incumbent.value) - result.value;
   child.bound = probe.bound;
   child.warm = std::move(probe.warm);
-  context_.pseudocosts.record(j, up, child.distance, child.rise);
+  context_.pseudocosts.record(child.change, child.distance, child.rise);
 }
 
 Children Branching::choose(const NodeResult& result, double cutoff, bool may_try) {

@@ -4,6 +4,7 @@ namespace pajapy {
 namespace {
 
 constexpr int kMostConflicts = 2000, kMostLatest = 8;
+constexpr int kMostShared = 12;   // Other threads hear of a conflict with up to so many bounds.
 constexpr int kAgeOfABound = 50;  // Each bound counts against a conflict like so many newer ones.
 
 }  // namespace
@@ -12,6 +13,7 @@ ConflictPool::ConflictPool(const Model& model, Clock& clock)
     : model_(model), clock_(clock), watchers_(2 * static_cast<std::size_t>(model.columns)) {}
 
 void ConflictPool::add(std::vector<BoundChange> bounds) {
+  if (length(bounds) <= kMostShared) outbox.put(bounds);
   conflicts_.push_back({std::move(bounds), ++age_});
   watch(length(conflicts_) - 1);
 }
@@ -76,6 +78,10 @@ void ConflictPool::propagate_latest(Domain& domain) {
 }
 
 void ConflictPool::tidy() {
+  for (auto& bounds : std::exchange(received_, {})) {
+    conflicts_.push_back({std::move(bounds), age_});
+    watch(length(conflicts_) - 1);
+  }
   if (length(conflicts_) > kMostConflicts) {
     const auto worth = [&](const Conflict& c) {
       return c.last_used - (kAgeOfABound * length(c.bounds));

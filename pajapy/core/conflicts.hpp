@@ -7,6 +7,7 @@
 #include <span>
 
 #include "domain.hpp"
+#include "outbox.hpp"
 
 namespace pajapy {
 
@@ -16,6 +17,8 @@ class ConflictPool {
 
   // The bounds that came to hold last must be first.
   void add(std::vector<BoundChange> bounds);
+  // Takes another thread's, which joins when the pool is next tidied.
+  void receive(std::vector<BoundChange> bounds) { received_.push_back(std::move(bounds)); }
   std::span<const BoundChange> bounds(int conflict) const { return conflicts_[conflict].bounds; }
 
   // Draws what follows from a change of this bound.
@@ -26,6 +29,8 @@ class ConflictPool {
   void tidy();
 
   double work() const { return work_; }
+
+  Outbox<std::vector<BoundChange>> outbox;
 
  private:
   struct Conflict {
@@ -39,6 +44,7 @@ class ConflictPool {
   const Model& model_;
   Clock& clock_;
   std::vector<Conflict> conflicts_;
+  std::vector<std::vector<BoundChange>> received_;
   std::vector<Ints> watchers_;
   double work_ = 0;
   int first_new_ = 0;

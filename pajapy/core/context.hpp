@@ -15,10 +15,12 @@ struct Settings {
   std::size_t memory = std::size_t{1} << 30;  // Beyond so many bytes of nodes, it goes depth first.
   int reliability = 3;  // After so many trials each way, a pseudocost is believed; 0 for no trials.
   int lookahead = 6;    // Strong branching ends after so many candidates without a better one.
-  double free_trials = 3e7;     // It may take this work, and half that of the nodes.
-  double plunging_share = 0.5;  // A child within this share of the gap is taken next.
-  double heuristic_effort = 1;  // It multiplies the heuristics' share of the work.
-  bool relaxes_leaves = true;   // Whether the relaxation is cheaper than a leaf's subproblem.
+  double free_trials = 3e7;        // It may take this work, and half that of the nodes.
+  double plunging_share = 0.5;     // A child within this share of the gap is taken next.
+  double heuristic_effort = 1;     // It multiplies the heuristics' share of the work.
+  bool relaxes_leaves = true;      // Whether the relaxation is cheaper than a leaf's subproblem.
+  bool has_own_relaxation = true;  // Without it, the host bounds every node.
+  bool repeatable = false;         // Whether threads wait for their turns.
   bool linear_cuts = true;
   bool probes = true;
   bool dives = true;
@@ -30,21 +32,25 @@ struct Settings {
 struct Incumbent {
   double value = kInfinity;
   double cutoff = kInfinity;  // A node with a bound from here up needs no search.
-  Reals x;                    // Only the integers are set. It is empty if they are not known.
+  double tolerance = kInfinity;
+  Reals x;  // Only the integers are set. It is empty if they are not known.
+  int version = 0;
 };
 
 struct Context {
-  Context(Model&& given, Settings&& chosen)
-      : model(std::move(given)),
-        settings(std::move(chosen)),
+  Context(const Model& given, const Settings& chosen, int number)
+      : model(given),
+        settings(chosen),
+        thread(number),
         pseudocosts(model.columns),
-        random(settings.seed) {}
+        random(settings.seed + (std::uint64_t{1} << 32) * thread) {}
 
   // The standard's distributions differ between libraries, and a seed must mean one search.
   double uniform() { return static_cast<double>(random() >> 11) * 0x1p-53; }
 
-  Model model;
-  Settings settings;
+  const Model& model;
+  const Settings& settings;
+  int thread;
   Clock clock;
   Pseudocosts pseudocosts;
   Incumbent incumbent;

@@ -18,11 +18,14 @@ constexpr double kRoundGain = 0.004, kTotalGain = 0.06;
 constexpr double kTrustedGap = 0.5;
 constexpr double kPoolShare = 0.04, kNodeCutShare = 0.05;  // Of all work.
 
-struct BasisStart final : WarmStart {
-  BasisSnapshot snapshot;
-};
-
 }  // namespace
+
+BasisStart::BasisStart(BasisSnapshot given) : snapshot(std::move(given)) {
+  bytes = sizeof(BasisStart) + snapshot.sides.capacity() +
+          (sizeof(double) * snapshot.rhs.capacity()) + (sizeof(Cut) * snapshot.cuts.capacity());
+  // A dense cut is shared with a node's relatives, so only a part of it is counted.
+  for (const Cut& cut : snapshot.cuts) bytes += cut.many ? 2 * cut.size() : 0;
+}
 
 CutRelaxation::CutRelaxation(const Model& model, const Domain& root, Clock& clock,
                              const Settings& settings)
@@ -79,14 +82,7 @@ void CutRelaxation::start_from(const Warm& warm) {
 
 Warm CutRelaxation::warm_start() {
   if (!has_basis_ || start_) return start_;
-  auto warm = std::make_shared<BasisStart>();
-  const BasisSnapshot& snapshot = warm->snapshot = basis_.snapshot();
-  warm->bytes = sizeof(BasisStart) + snapshot.sides.capacity() +
-                (sizeof(double) * snapshot.rhs.capacity()) +
-                (sizeof(Cut) * snapshot.cuts.capacity());
-  // A dense cut is shared with a node's relatives, so only a part of it is counted.
-  for (const Cut& cut : snapshot.cuts) warm->bytes += cut.many ? 2 * cut.size() : 0;
-  return warm;
+  return std::make_shared<const BasisStart>(basis_.snapshot());
 }
 
 void CutRelaxation::copy_bounds(const Domain& domain) {
@@ -153,7 +149,7 @@ CutRelaxation::Verdict CutRelaxation::optimise(const Domain& domain, double cuto
 }
 
 bool CutRelaxation::adds_linear_cuts() {
-  if (!cuts_pay_) return false;
+  if (!linear_cuts_.base.pays) return false;
   const double began = basis_.clock.work();
   int added = 0;
   if (pool_work_ < kPoolShare * began) {
@@ -176,7 +172,7 @@ double CutRelaxation::strengthen(Domain& root, double cutoff, double lifting_wor
   if (root.is_empty()) return 0;
   solve(root, cutoff, Effort::kNode, result);
   const Warm plain = warm_start();
-  const std::uint64_t first_serial = basis_.next_serial();
+  const std::vector<Cut> pool = linear_cuts_.pool();
   const double first = result.value;
   // A first solution overstates the gap, and the bound's own size may understate it.
   const double least_gap = cutoff < kInfinity ? kTrustedGap * (cutoff - first) : 0;
@@ -195,12 +191,12 @@ double CutRelaxation::strengthen(Domain& root, double cutoff, double lifting_wor
   const bool have_paid =
       result.bound > -kInfinity && (result.value - first > kTotalGain * gap || is_integral());
   const double gain = have_paid && gap > 0 ? std::min((result.value - first) / gap, 1.0) : 0;
-  cuts_pay_ = cuts_pay_ || have_paid;
+  linear_cuts_.base.pays = linear_cuts_.base.pays || have_paid;
   cut_gain_ += (1 - cut_gain_) * gain;
   if (!have_paid && result.bound < cutoff && plain) {
-    linear_cuts_.forget_cuts_after(first_serial);
+    linear_cuts_.replace_pool(pool);
     basis_.restore(static_cast<const BasisStart&>(*plain).snapshot);
-    basis_.drop_cuts_after(first_serial);
+    basis_.drop_linear_cuts();
     start_from(plain);
     solve(root, cutoff, Effort::kNode, result);
   }

@@ -13,6 +13,12 @@
 
 namespace pajapy {
 
+struct BasisStart final : WarmStart {
+  explicit BasisStart(BasisSnapshot given);
+
+  BasisSnapshot snapshot;
+};
+
 class CutRelaxation final : public Relaxation {
  public:
   CutRelaxation(const Model& model, const Domain& root, Clock& clock, const Settings& settings);
@@ -30,6 +36,7 @@ class CutRelaxation final : public Relaxation {
   void offer(Cut cut) { offered_.push_back(std::move(cut)); }
   // The perturbation of the costs may lower a bound by no more than a small share of this.
   void set_gap_tolerance(double tolerance) { tolerance_ = tolerance; }
+  LinearCuts& linear_cuts() { return linear_cuts_; }
   std::int64_t pivots() const { return solver_->pivots(); }
   // The mean work of a solve from a parent's basis. It is NaN before there has been one.
   double solve_work() const { return solve_work_ / solves_; }
@@ -58,7 +65,6 @@ class CutRelaxation final : public Relaxation {
   LinearCuts linear_cuts_;
   DualBound dual_bound_;
   bool probes_;
-  bool cuts_pay_ = false;
   double pool_work_ = 0, cut_work_ = 0, cut_gain_ = 0;
   double solves_ = 0, solve_work_ = 0;
 

@@ -24,7 +24,7 @@ Move rate(Context& context, Heuristic rule, int j, double x) {
     up = context.incumbent.x[j] > x;
     score = up ? part - 1 : -part;
   } else if (rule == Heuristic::kDivePseudocost) {
-    const Means& rise = context.pseudocosts.rise;
+    const Means& rise = context.pseudocosts.rise();
     const double least = (1e-3 * rise.overall()) + 1e-30;
     const double down_cost = part * (rise.mean(j, false) + least);
     const double up_cost = (1 - part) * (rise.mean(j, true) + least);

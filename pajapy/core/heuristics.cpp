@@ -30,8 +30,18 @@ bool Heuristics::at_node(const Tree& tree, Domain& domain, const NodeResult& res
   balance_ +=
       context_.settings.heuristic_effort * share() * (began - std::exchange(looked_at_, began));
   if (balance_ <= 0 || !result.is_point || !warm) return false;
+  const double before = work_;
+  const bool took_turn = take_turn(tree, domain, result, warm);
+  balance_ -= work_ - before;
+  return took_turn;
+}
+
+bool Heuristics::take_turn(const Tree& tree, Domain& domain, const NodeResult& result,
+                           const Warm& warm) {
+  const double began = context_.clock.work();
   int next = -1;
-  for (int k = 0; k < length(accounts_); ++k) {
+  for (int i = 0; i < length(accounts_); ++i) {
+    const int k = (first_ + i) % length(accounts_);
     if (!is_ready(static_cast<Heuristic>(k))) continue;
     if (next < 0 || accounts_[k].spent < accounts_[next].spent) next = k;
   }
@@ -57,7 +67,6 @@ bool Heuristics::at_node(const Tree& tree, Domain& domain, const NodeResult& res
   // One that was not ready for long does not get that time back.
   level_ = std::max(level_, account.spent);
   account.spent = level_ + (work / account.weight);
-  balance_ -= work;
   work_ += work;
   return true;
 }

@@ -32,10 +32,14 @@ bool search_neighbourhood(Context& context, Heuristic kind, const Tree& tree,
 
 class Heuristics {
  public:
-  explicit Heuristics(Context& context) : context_(context) {}
+  // Each thread begins with another heuristic.
+  Heuristics(Context& context, int thread) : context_(context), first_(thread) {}
 
   // Takes a turn if the budget allows one, and returns whether it did.
   bool at_node(const Tree& tree, Domain& domain, const NodeResult& result, const Warm& warm);
+  bool take_turn(const Tree& tree, Domain& domain, const NodeResult& result, const Warm& warm);
+  // The work up to here earns no turns, as a thread that has waited has done none of it.
+  void skip_to(double work) { looked_at_ = work; }
   double work() const { return work_; }
 
  private:
@@ -49,6 +53,7 @@ class Heuristics {
   double share() const;
 
   Context& context_;
+  int first_;
   std::array<Account, 7> accounts_{};
   double work_ = 0, balance_ = 0, looked_at_ = 0, level_ = 0;
 };

@@ -8,7 +8,7 @@
 namespace pajapy {
 namespace {
 
-void require(bool holds, const char* what) {
+void need(bool holds, const char* what) {
   if (!holds) throw std::invalid_argument(std::string("the core's model needs ") + what);
 }
 
@@ -17,34 +17,31 @@ bool all_finite(const Reals& values) {
 }
 
 void check_matrix(const Sparse& matrix, int width) {
-  require(!matrix.start.empty() && matrix.start.front() == 0 &&
-              matrix.start.back() == matrix.nonzeros() && std::ranges::is_sorted(matrix.start) &&
-              matrix.value.size() == matrix.index.size(),
-          "row starts that rise from 0 to the number of entries");
-  require(std::ranges::all_of(matrix.value, [](double v) { return std::isfinite(v) && v != 0; }),
-          "finite, nonzero coefficients");
+  need(matrix.is_well_formed(), "row starts that rise from 0 to the number of entries");
+  need(std::ranges::all_of(matrix.value, [](double v) { return std::isfinite(v) && v != 0; }),
+       "finite, nonzero coefficients");
   Ints last_row(width, -1);
   for (int i = 0; i < matrix.size(); ++i) {
     for (int p = matrix.start[i]; p < matrix.start[i + 1]; ++p) {
       const int j = matrix.index[p];
-      require(j >= 0 && j < width && last_row[j] != i, "distinct, existing columns in each row");
+      need(j >= 0 && j < width && last_row[j] != i, "distinct, existing columns in each row");
       last_row[j] = i;
     }
   }
 }
 
 void check_cone(const Model& model, const Cone& cone) {
-  require(cone.size > 0 && cone.size <= model.activities - cone.first, "a row for each cone entry");
+  need(cone.size > 0 && cone.size <= model.activities - cone.first, "a row for each cone entry");
   if (cone.kind == ConeKind::kSemidefinite) {
     const int order = matrix_order(cone.size);
-    require(order * (order + 1) / 2 == cone.size, "a triangle for each PSD cone");
+    need(order * (order + 1) / 2 == cone.size, "a triangle for each PSD cone");
   } else if (cone.kind == ConeKind::kBinaryNorm) {
-    require(cone.size > 3, "a term in each norm of binaries");
-    for (int i = 3; i < cone.size; ++i) require(model.peak[cone.first + i] > 0, "positive peaks");
+    need(cone.size > 3, "a term in each norm of binaries");
+    for (int i = 3; i < cone.size; ++i) need(model.peak[cone.first + i] > 0, "positive peaks");
   } else {
-    require(cone.size == 3, "three entries in each second-order, exponential or power cone");
-    require(cone.kind != ConeKind::kPower || (cone.exponent > 0 && cone.exponent < 1),
-            "exponents between 0 and 1");
+    need(cone.size == 3, "three entries in each second-order, exponential or power cone");
+    need(cone.kind != ConeKind::kPower || (cone.exponent > 0 && cone.exponent < 1),
+         "exponents between 0 and 1");
   }
 }
 
@@ -55,17 +52,17 @@ void Model::finish() {
   constraints = length(lower);
   check_matrix(by_row, columns);
   activities = columns + by_row.size();
-  require(length(curvature) == columns && length(is_integer) == columns,
-          "a cost, a curvature and a type for each column");
-  require(length(upper) == constraints && constraints >= columns && constraints <= activities,
-          "two sides for each column and row");
-  require(length(constant) == activities - constraints && peak.size() == constant.size(),
-          "a constant and a peak for each cone entry");
-  require(all_finite(cost) && all_finite(curvature) && all_finite(constant) && all_finite(peak) &&
-              std::isfinite(offset),
-          "finite costs and constants");
+  need(length(curvature) == columns && length(is_integer) == columns,
+       "a cost, a curvature and a type for each column");
+  need(length(upper) == constraints && constraints >= columns && constraints <= activities,
+       "two sides for each column and row");
+  need(length(constant) == activities - constraints && peak.size() == constant.size(),
+       "a constant and a peak for each cone entry");
+  need(all_finite(cost) && all_finite(curvature) && all_finite(constant) && all_finite(peak) &&
+           std::isfinite(offset),
+       "finite costs and constants");
   for (int i = 0; i < constraints; ++i) {
-    require(lower[i] < kInfinity && upper[i] > -kInfinity, "sides that a number could meet");
+    need(lower[i] < kInfinity && upper[i] > -kInfinity, "sides that a number could meet");
   }
   constant.insert(constant.begin(), constraints, 0.0);
   peak.insert(peak.begin(), constraints, 0.0);
@@ -75,12 +72,12 @@ void Model::finish() {
     check_cone(*this, cone);
     next += cone.size;
   }
-  require(next == activities, "a cone for each row without sides");
+  need(next == activities, "a cone for each row without sides");
 
   by_row.transpose(columns, by_column);
   for (int& i : by_column.index) i += columns;
   for (int j = 0; j < columns; ++j) {
-    require(curvature[j] >= 0, "a convex objective");
+    need(curvature[j] >= 0, "a convex objective");
     if (curvature[j] > 0) curved.push_back(j);
     if (is_integer[j]) {
       integers.push_back(j);

@@ -18,8 +18,15 @@ struct Path {
   Path& operator=(Path&&) = delete;
   // A long chain is released link by link, since recursion would overflow the stack.
   ~Path() {
-    while (parent && parent.use_count() == 1)
-      parent = std::shared_ptr<Path>(std::move(parent->parent));
+    static thread_local std::shared_ptr<Path>* next = nullptr;
+    if (next != nullptr) {
+      *next = std::move(parent);
+      return;
+    }
+    std::shared_ptr<Path> link = std::move(parent);
+    next = &link;
+    while (link) std::exchange(link, nullptr).reset();
+    next = nullptr;
   }
 
   std::shared_ptr<Path> parent;
@@ -52,6 +59,14 @@ class NodeQueue {
   int size() const { return length(heap_); }
   std::size_t bytes() const { return bytes_; }
   double bound() const { return heap_.empty() ? kInfinity : heap_.front().bound; }
+
+  const std::vector<Node>& nodes() const { return heap_; }
+
+  void take_all(NodeQueue& other) {
+    if (other.size() > size()) std::swap(*this, other);
+    for (Node& node : other.heap_) push(std::move(node));
+    other = {};
+  }
 
   void push(Node node) {
     node.order = ++arrivals_;

@@ -3,7 +3,8 @@
 
 #include <array>
 
-#include "sparse.hpp"
+#include "domain.hpp"
+#include "outbox.hpp"
 
 namespace pajapy {
 
@@ -32,11 +33,33 @@ class Means {
   double total_count_ = 0, total_ = 0;
 };
 
-struct Pseudocosts {
-  explicit Pseudocosts(int columns) : rise(columns), deductions(columns), prunings(columns) {}
+struct Observation {
+  // The rise is that of the bound, for each unit that the integer is moved.
+  enum Kind : std::uint8_t { kRise, kDeductions, kPruning };
 
-  void record(int j, bool up, double distance, double gain) {
-    if (std::isfinite(gain) && distance > 1e-4) rise.add(j, up, std::max(gain, 0.0) / distance);
+  Kind kind;
+  bool up;
+  int column;
+  double sum;
+  double count = 1;
+};
+
+class Pseudocosts {
+ public:
+  explicit Pseudocosts(int columns) : means_{Means(columns), Means(columns), Means(columns)} {}
+
+  const Means& rise() const { return means_[Observation::kRise]; }
+  void add(const Observation& seen) {
+    means_[seen.kind].add(seen.column, seen.up, seen.sum, seen.count);
+  }
+  void observe(Observation::Kind kind, const BoundChange& branch, double value) {
+    const Observation seen{kind, !branch.is_upper, branch.column, value};
+    add(seen);
+    outbox.put(seen);
+  }
+  void record(const BoundChange& branch, double distance, double gain) {
+    if (!std::isfinite(gain) || distance <= 1e-4) return;
+    observe(Observation::kRise, branch, std::max(gain, 0.0) / distance);
   }
 
   // The product rule, with prunings and deductions to break ties (Achterberg and Berthold, 2009).
@@ -49,11 +72,14 @@ struct Pseudocosts {
       const double x = product(means.mean(j, false), means.mean(j, true), means.overall());
       return x / (1 + x);
     };
-    return product(down, up, rise.overall()) + (1e-5 * (share(prunings) + share(deductions)));
+    return product(down, up, rise().overall()) + (1e-5 * (share(means_[Observation::kPruning]) +
+                                                          share(means_[Observation::kDeductions])));
   }
 
-  Means rise;  // It is that of the bound, for each unit that the integer is moved.
-  Means deductions, prunings;
+  Outbox<Observation> outbox;
+
+ private:
+  std::array<Means, 3> means_;
 };
 
 }  // namespace pajapy

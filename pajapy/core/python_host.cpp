@@ -26,18 +26,25 @@ Reals optional_vector(const Model& model, nb::handle values) {
   return values.is_none() ? Reals() : from_integers(model, nb::cast<InArray<double>>(values));
 }
 
-}  // namespace
-
-OutArray to_array(Reals values) {
-  auto owned = std::make_unique<Reals>(std::move(values));
-  const nb::capsule owner(owned.get(), [](void* p) noexcept { delete static_cast<Reals*>(p); });
-  Reals* kept = owned.release();
-  return {kept->data(), {kept->size()}, owner};
+void read_solution(const Model& model, const Domain& domain, nb::handle answer,
+                   NodeResult& result) {
+  result.x = optional_vector(model, answer.attr("values"));
+  result.reduced_costs = optional_vector(model, answer.attr("reduced_costs"));
+  result.scores = optional_vector(model, answer.attr("scores"));
+  const nb::object box = answer.attr("box");
+  const Reals lower = optional_vector(model, box[0]);
+  const Reals upper = optional_vector(model, box[1]);
+  for (const int j : model.integers) {
+    if (lower.at(j) > domain.lower()[j]) result.implied.push_back({j, false, std::rint(lower[j])});
+    if (upper.at(j) < domain.upper()[j]) result.implied.push_back({j, true, std::rint(upper[j])});
+  }
 }
+
+}  // namespace
 
 OutArray on_integers(const Model& model, const Reals& values) {
   Reals own;
-  own.reserve(model.integers.size() + 1);
+  own.reserve(model.integers.size());
   for (const int j : model.integers) own.push_back(values[j]);
   return to_array(std::move(own));
 }
@@ -63,53 +70,57 @@ nb::object unwrap_warm_start(const Warm& warm) {
   return own != nullptr ? own->object : nb::none();
 }
 
-bool PythonHost::must_stop() {
+bool must_stop(nb::handle callbacks) {
   const nb::gil_scoped_acquire lock;
-  return nb::cast<bool>(nb::bool_(callbacks_.attr("must_stop")()));
+  return nb::cast<bool>(nb::bool_(callbacks.attr("must_stop")()));
+}
+
+void PythonHost::call(const std::function<void()>& function) {
+  worker_.context.clock.charge(kCallWork);
+  team_.call(worker_, [&] {
+    const nb::gil_scoped_acquire lock;
+    function();
+  });
 }
 
 double PythonHost::check(const NodeResult& result) {
-  const nb::gil_scoped_acquire lock;
-  context_.clock.charge(kCallWork);
-  const nb::object point = result.is_point ? nb::cast(to_array(result.x)) : nb::none();
-  const auto bound =
-      nb::cast<double>(callbacks_.attr("check")(on_integers(context_.model, result.x), point));
-  if (must_stop()) throw Interrupted{};
+  double bound = 0;
+  bool stops = false;
+  call([&] {
+    const nb::object point = result.is_point ? nb::cast(to_array(result.x)) : nb::none();
+    const OutArray integers = on_integers(worker_.context.model, result.x);
+    bound = nb::cast<double>(callbacks_.attr("check")(integers, point));
+    stops = must_stop(callbacks_);
+  });
+  if (stops) throw Interrupted{};
   return std::isnan(bound) ? -kInfinity : bound;
 }
 
 bool PythonHost::is_exhausted(const Domain& domain, double bound) {
-  const nb::gil_scoped_acquire lock;
-  const Model& model = context_.model;
-  return nb::cast<bool>(nb::bool_(callbacks_.attr("is_exhausted")(
-      on_integers(model, domain.lower()), on_integers(model, domain.upper()), bound)));
+  const Model& model = worker_.context.model;
+  bool answer = false;
+  call([&] {
+    answer = nb::cast<bool>(nb::bool_(callbacks_.attr("is_exhausted")(
+        on_integers(model, domain.lower()), on_integers(model, domain.upper()), bound)));
+  });
+  return answer;
 }
 
 Warm PythonHost::relax(const Domain& domain, double cutoff, bool is_trial, NodeResult& result) {
-  const nb::gil_scoped_acquire lock;
-  const Model& model = context_.model;
-  context_.clock.charge(kCallWork);
-  const nb::object answer = callbacks_.attr("relax")(on_integers(model, domain.lower()),
-                                                     on_integers(model, domain.upper()),
-                                                     unwrap_warm_start(warm_), cutoff, is_trial);
-  const auto bound = nb::cast<double>(answer.attr("bound"));
-  result = {};
-  result.value = result.bound = std::isnan(bound) ? -kInfinity : bound;
-  result.integrality = kLooseIntegrality;
-  if (!is_trial && result.bound < cutoff) {
-    result.x = optional_vector(model, answer.attr("values"));
-    result.reduced_costs = optional_vector(model, answer.attr("reduced_costs"));
-    result.scores = optional_vector(model, answer.attr("scores"));
-    const nb::object box = answer.attr("box");
-    const Reals lower = optional_vector(model, box[0]);
-    const Reals upper = optional_vector(model, box[1]);
-    for (const int j : model.integers) {
-      if (lower.at(j) > domain.lower()[j])
-        result.implied.push_back({j, false, std::rint(lower[j])});
-      if (upper.at(j) < domain.upper()[j]) result.implied.push_back({j, true, std::rint(upper[j])});
-    }
-  }
-  return wrap_warm_start(answer.attr("warm"));
+  const Model& model = worker_.context.model;
+  Warm warm;
+  call([&] {
+    const nb::object answer = callbacks_.attr("relax")(on_integers(model, domain.lower()),
+                                                       on_integers(model, domain.upper()),
+                                                       unwrap_warm_start(warm_), cutoff, is_trial);
+    const auto bound = nb::cast<double>(answer.attr("bound"));
+    result = {};
+    result.value = result.bound = std::isnan(bound) ? -kInfinity : bound;
+    result.integrality = kLooseIntegrality;
+    if (!is_trial && result.bound < cutoff) read_solution(model, domain, answer, result);
+    warm = wrap_warm_start(answer.attr("warm"));
+  });
+  return warm;
 }
 
 void PythonHost::solve(const Domain& domain, double cutoff, Effort /*effort*/, NodeResult& result) {

@@ -27,7 +27,7 @@ void Separator::add(Cut cut) {
   for (double& w : cut.triple) w *= scale;
   cut.side *= scale;
   cut.first = basis_.model.cones[cut.cone].first;
-  cut.serial = basis_.next_serial();
+  cut.set_key();
   basis_.add_cut(cut);
 }
 

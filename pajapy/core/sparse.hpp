@@ -5,6 +5,7 @@
 #include <array>
 #include <cmath>
 #include <limits>
+#include <stdexcept>
 #include <utility>
 #include <vector>
 
@@ -18,6 +19,10 @@ constexpr double kInfinity = std::numeric_limits<double>::infinity();
 template <class Container>
 int length(const Container& items) {
   return static_cast<int>(items.size());
+}
+
+inline void require(bool holds, const char* message) {
+  if (!holds) throw std::invalid_argument(message);
 }
 
 // Four partial sums let the compiler use vector instructions.
@@ -61,6 +66,10 @@ struct Sparse {
   int size() const { return length(start) - 1; }
   int nonzeros() const { return length(index); }
   int count(int k) const { return start[k + 1] - start[k]; }
+  bool is_well_formed() const {
+    return !start.empty() && start.front() == 0 && start.back() == nonzeros() &&
+           std::ranges::is_sorted(start) && value.size() == index.size();
+  }
 
   void push(int i, double v) {
     index.push_back(i);

@@ -42,7 +42,7 @@ Domain Tree::global_domain() const {
 }
 
 bool Tree::is_worth_a_plunge(const Node& node) const {
-  if (queue_.bytes() > context_.settings.memory) return true;
+  if (queue_.bytes() + bytes_elsewhere_ > context_.settings.memory) return true;
   if (node.depth > (kDepthEach * length(context_.model.integers)) + kDepthMore) return false;
   if (cutoff() == kInfinity) return backtracks_ <= kMostBlindBacktracks;
   const double least = std::min(queue_.bound(), stack_.front().node.bound);
@@ -96,7 +96,7 @@ Node Tree::take_next() {
 
 void Tree::run(double until_work, std::int64_t until_nodes, const Observer& observer) {
   while (open() > 0 && context_.clock.work() < until_work && nodes_ < until_nodes) {
-    if (context_.clock.work() > revisit_at_) revisit_root();
+    if (context_.clock.work() > revisit_at_) revisit_root(context_.clock.work(), true);
     Node node = take_next();
     const auto waiting = static_cast<std::ptrdiff_t>(stack_.size());
     const std::int64_t nodes = nodes_;
@@ -136,9 +136,8 @@ void Tree::learn_from(const Node& node, bool is_pruned) {
   if (!node.branch) return;
   const auto& [change, distance, parent_value] = *node.branch;
   const double value = domain_.is_empty() ? kInfinity : result_.value;
-  context_.pseudocosts.prunings.add(change.column, !change.is_upper,
-                                    static_cast<double>(is_pruned));
-  context_.pseudocosts.record(change.column, !change.is_upper, distance,
+  context_.pseudocosts.observe(Observation::kPruning, change, static_cast<double>(is_pruned));
+  context_.pseudocosts.record(change, distance,
                               std::min(value, context_.incumbent.value) - parent_value);
 }
 
@@ -180,6 +179,8 @@ bool Tree::strengthen_root(Node& node, const Observer& observer) {
   }
   Relaxation& relaxation = *context_.relaxation;
   const Warm warm = relaxation.warm_start();
+  root_start_ = warm;
+  ++root_version_;
   if (observer(domain_, result_, warm)) relaxation.start_from(warm);
   close(cutoff());
   if (node.bound >= cutoff()) return true;
@@ -191,20 +192,32 @@ bool Tree::strengthen_root(Node& node, const Observer& observer) {
 }
 
 // A long search is worth more cuts at its root. If they close much of the gap, it starts again.
-void Tree::revisit_root() {
-  const double work = context_.clock.work();
+void Tree::revisit_root(double work, bool may_restart) {
   revisit_at_ = kRevisitGrowth * work;
   end_plunge();
   use_cutoff();
-  const double least = queue_.bound();
-  if (domain_.is_empty() || least >= cutoff()) return;
+  if (domain_.is_empty() || !root_start_) return;
   Relaxation& relaxation = *context_.relaxation;
   relaxation.start_from(root_start_);
   const double gain = relaxation.strengthen(domain_, cutoff(), kLiftingShare * work, result_);
   domain_.commit();
   if (gain < kGainForRestart) return;
-  queue_.prune(-kInfinity);
-  queue_.push({.bound = least, .warm = relaxation.warm_start()});
+  root_start_ = relaxation.warm_start();
+  ++root_version_;
+  if (!may_restart) return;
+  forget_nodes();
+  ++restarts_;
+  queue_.push({.bound = std::max(root_.bound, result_.bound), .warm = root_start_});
+}
+
+void Tree::take_up(double work) {
+  const bool has_cuts = revisit_at_ < kInfinity;
+  try {
+    if (has_cuts && work > revisit_at_) revisit_root(work, false);
+  } catch (const Interrupted&) {
+    end_plunge();
+  }
+  revisit_at_ = kInfinity;
 }
 
 void Tree::visit(Node& node, const Observer& observer) {
@@ -217,7 +230,7 @@ void Tree::visit(Node& node, const Observer& observer) {
     const BoundChange& change = node.branch->change;
     domain_.tighten(change);
     domain_.propagate();
-    context_.pseudocosts.deductions.add(change.column, !change.is_upper, domain_.mark() - mark - 1);
+    context_.pseudocosts.observe(Observation::kDeductions, change, domain_.mark() - mark - 1);
   } else if (node.depth > 0) {
     domain_.propagate_everything();
   }
@@ -241,7 +254,7 @@ void Tree::visit(Node& node, const Observer& observer) {
     }
     if (is_leaf()) return close_leaf(node);
     if (context_.settings.enumerates && context_.host->is_exhausted(domain_, node.bound)) return;
-    if (node.depth == 0) {
+    if (node.depth == 0 && context_.thread == 0) {
       root_ = result_;
       domain_.commit();  // The root's reduced costs refer to these bounds.
       if (observer && strengthen_root(node, observer)) continue;
@@ -268,9 +281,10 @@ void Tree::branch(const Node& node, Children& children, int mark, const Observer
   Warm warm = fell_back_ ? nullptr : context_.relaxation->warm_start();
   if (!warm) warm = node.warm;
   std::shared_ptr<Path> path;
-  if (node.depth == 0) {
+  if (node.depth == 0 && context_.thread == 0) {
     domain_.commit();
     root_start_ = warm;
+    ++root_version_;
   } else {
     path = std::make_shared<Path>(node.path, domain_.changes_since(mark));
   }
@@ -301,21 +315,48 @@ std::vector<Node> Tree::split_off(int count, int every) {
     (k % every == 0 ? given : kept).push_back(queue_.pop());
   }
   for (Node& node : kept) queue_.push(std::move(node));
-  if (queue_.size() == 0) revisit_at_ = kInfinity;  // It now searches only what it is given.
-  const Model& model = context_.model;
-  for (Node& node : given) {
-    follow_path(node);
-    if (node.branch) domain_.assume(node.branch->change);
-    std::vector<BoundChange> changes;
-    for (const int j : model.integers) {
-      if (domain_.lower()[j] > model.lower[j]) changes.push_back({j, false, domain_.lower()[j]});
-      if (domain_.upper()[j] < model.upper[j]) changes.push_back({j, true, domain_.upper()[j]});
-    }
-    domain_.backtrack(0);
-    node.path = std::make_shared<Path>(nullptr, std::move(changes));
-    node.branch.reset();
-  }
   return given;
+}
+
+std::vector<const Node*> Tree::open_nodes() const {
+  std::vector<const Node*> nodes;
+  nodes.reserve(open());
+  for (const Node& node : queue_.nodes()) nodes.push_back(&node);
+  for (const Waiting& waiting : stack_) nodes.push_back(&waiting.node);
+  return nodes;
+}
+
+void Tree::forget_nodes() {
+  end_plunge();
+  queue_.prune(-kInfinity);
+}
+
+// A lone root stays, since only the first thread strengthens it.
+void Tree::give_nodes(NodeQueue& shared, bool from_plunge) {
+  const bool holds_root = queue_.size() == 1 && queue_.nodes().front().depth == 0;
+  if (!holds_root) shared.take_all(queue_);
+  const int count = from_plunge ? length(stack_) / 2 : 0;
+  for (int k = 0; k < count; ++k) shared.push(std::move(stack_[k].node));
+  stack_.erase(stack_.begin(), stack_.begin() + count);
+}
+
+void Tree::take_nodes(NodeQueue& shared, int count) {
+  if (count >= shared.size()) queue_.take_all(shared);
+  for (int k = 0; k < count && shared.size() > 0; ++k) queue_.push(shared.pop());
+  bytes_elsewhere_ = shared.bytes();
+}
+
+void Tree::adopt_root(const NodeResult& root, Warm start, const Box& bounds) {
+  end_plunge();
+  for (int j = 0; j < context_.model.columns; ++j) {
+    domain_.assume({j, false, bounds.lower[j]});
+    domain_.assume({j, true, bounds.upper[j]});
+  }
+  domain_.commit();
+  root_ = root;
+  root_start_ = std::move(start);
+  used_cutoff_ = kInfinity;
+  is_strong_ = true;
 }
 
 }  // namespace pajapy

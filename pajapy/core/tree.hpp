@@ -35,12 +35,28 @@ class Tree {
   // Runs until the clock shows this work, or so many nodes are done. An exception leaves all
   // intact.
   void run(double until_work, std::int64_t until_nodes, const Observer& observer = {});
-  // Takes out so many open nodes, each the best of `every`. Their paths are one list of changes.
+  // Takes out so many open nodes, each the best of `every`.
   std::vector<Node> split_off(int count, int every);
+  std::vector<const Node*> open_nodes() const;
+  void forget_nodes();
+  void end_plunge();
+  // It goes on with the nodes of a search that has done this work, and so never starts again.
+  void take_up(double work);
+
+  // These serve threads. The shallower half of the plunge can be given too.
+  void give_nodes(NodeQueue& shared, bool from_plunge);
+  void take_nodes(NodeQueue& shared, int count);
+  void adopt_root(const NodeResult& root, Warm start, const Box& bounds);
+  ConflictPool& conflicts() { return conflicts_; }
+  int queued() const { return queue_.size(); }
+  int root_version() const { return root_version_; }
+  int restarts() const { return restarts_; }
+
   void close(double bound) { least_closed_ = std::min(least_closed_, bound); }
 
   // This holds for all that the tree has closed or holds open.
   double bound() const;
+  double least_closed() const { return least_closed_; }
   int open() const { return queue_.size() + length(stack_); }
   std::int64_t nodes() const { return nodes_; }
   std::int64_t failures() const { return failures_; }
@@ -57,12 +73,11 @@ class Tree {
 
   double cutoff() const { return context_.incumbent.cutoff - margin_; }
   bool is_worth_a_plunge(const Node& node) const;
-  void end_plunge();
   void use_cutoff();
   void follow_path(const Node& node);
   Node take_next();
   bool strengthen_root(Node& node, const Observer& observer);
-  void revisit_root();
+  void revisit_root(double work, bool may_restart);
   void visit(Node& node, const Observer& observer);
   void solve(const Node& node);
   void learn_from(const Node& node, bool is_pruned);
@@ -81,7 +96,8 @@ class Tree {
   std::vector<Waiting> stack_;
   bool is_warm_ =
       false;  // Whether the relaxation is at the parent of the node on top of the stack.
-  int backtracks_ = 0;
+  int backtracks_ = 0, root_version_ = 0, restarts_ = 0;
+  std::size_t bytes_elsewhere_ = 0;
   NodeResult result_, root_;
   Warm root_start_;
   bool is_strong_ = false;  // Whether the root has had its linear cuts.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
@@ -11,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from pajapy.checkpoint.file import Path
+from pajapy.checkpoint.keeper import Keeper
 from pajapy.driver.continuous import Duals, solve_directly
-from pajapy.driver.leader import Leader
 from pajapy.driver.presolving import Presolver
 from pajapy.driver.rays import settle_unbounded
 from pajapy.driver.rescaling import Rescaling
-from pajapy.driver.root import Root, take_steps
+from pajapy.driver.root import take_steps
+from pajapy.driver.searching import Searching, Shared
 from pajapy.driver.small import is_small, search_as_it_stands
 from pajapy.driver.warm_start import WarmStart
 from pajapy.heuristics.starts import take_if_exact
@@ -28,19 +29,14 @@ from pajapy.presolve.step import Presolved
 from pajapy.problem import Floats, Problem
 from pajapy.progress import Progress, Sample
 from pajapy.relaxations.conic.solver import Engines
-from pajapy.relaxations.protocol import NodeResult
-from pajapy.relaxations.special import Special
 from pajapy.result import Incumbent, Result, Status
 from pajapy.run.clock import Clock
 from pajapy.run.log import Log, relative_gap
-from pajapy.run.method import PRESOLVE, Method, Search
+from pajapy.run.method import PRESOLVE, Method
 from pajapy.run.pool import PoolState, Wanted
 from pajapy.run.restart import Restart
 from pajapy.run.solution_check import Judge, SolutionCheck
 from pajapy.run.state import State
-from pajapy.search.sub_mip import solve_sub_mip
-from pajapy.search.trial_runs import TrialRuns
-from pajapy.search.workspace import Workspace
 
 
 class Driver:
@@ -54,11 +50,12 @@ class Driver:
         executor: Any = None,
         wanted: Wanted | None = None,
         warm: WarmStart | None = None,
+        checkpoint: Path | None = None,
     ) -> None:
         if warm is not None:
             warm.begin(problem, options)
         self._problem, self._options, self._clock = problem, options, clock
-        self._executor, self._warm = executor, warm or WarmStart()
+        self._warm, self._is_warm = warm or WarmStart(), warm is not None
         self._log, self._engines = Log(options.verbose), Engines(options)
         standard = standard_form(problem, None if warm is None else warm.scaling)
         model = with_quadratic(standard)
@@ -67,8 +64,12 @@ class Driver:
         parts = check, options, clock, self._log
         self.state = State(*parts, on_incumbent) if wanted is None else PoolState(*parts, wanted)
         self._rescaling = Rescaling(self.state, model)
-        self._presolver = Presolver(self.state, self._engines, self._warm)
-        self._roots: list[Root] = []  # A special relaxation's model comes before the general one.
+        self._keeper = keeper = Keeper(self.state, checkpoint, self._warm.checkpoint)
+        aside = None if keeper.waiting is None else keeper.waiting.aside
+        self._presolver = Presolver(self.state, self._engines, self._warm, aside)
+        settle = partial(settle_unbounded, self.state, self._solve_aside)
+        self._shared = Shared(self.state, self._engines, self._warm, keeper, executor, settle)
+        self._searching: Searching | None = None
         self._duals: Duals | None = None
 
     def solve(self, starts: Floats, guesses: Sequence[Floats] = ()) -> Result:
@@ -77,20 +78,18 @@ class Driver:
         self._log.say(f"{sense} over {state.model.summary()}")
         self._starts, self._guesses = starts, list(guesses)
         try:
+            self._keeper.restore_bounds()
             self._solve_directly()
             take_steps(state, self._take_exact_starts, self._search_small_model)
             restart: Restart | None = Restart("", self._rescaling.first)
             while restart is not None:
-                presolve = partial(self._presolve, restart)
-                take_steps(state, presolve, self._complete_starts, self._run_methods)
+                take_steps(state, partial(self._search, restart))
                 if (restart := self._next_restart()) is not None:
                     self._log.say(restart.reason)
                     state.restart = None
-            self._warm.end(self._clock.work, bool(self._roots))
-            for root in self._roots:
-                root.space.pass_on_history()
         except KeyboardInterrupt:
             self._clock.interrupt()
+        self._leave_for_later()
         return self._result()
 
     def _next_restart(self) -> Restart | None:
@@ -131,15 +130,16 @@ class Driver:
     def _search_small_model(self) -> None:
         state, warm = self.state, self._warm
         wanted = is_small(self._problem, self._options) and state.distinct is None
-        if wanted and warm.small_searches.is_due():
+        if wanted and self._keeper.waiting is None and warm.small_searches.is_due():
             starts = [*self._starts, *self._guesses]
             search_as_it_stands(state, self._rescaling.first, self._engines, starts, warm.history)
             if not self._clock.reason:
                 warm.small_searches.note(paid=state.closed)
 
-    def _presolve(self, restart: Restart) -> None:
+    def _search(self, restart: Restart) -> None:
         state, presolved, special = self.state, restart.model, None
-        if not restart.is_presolved:
+        lineage = None if self._searching is None else self._searching.lineage_after(restart)
+        if lineage is None:
             try:
                 presolved, special = self._presolver.presolve(presolved)
             except Infeasible:
@@ -150,61 +150,26 @@ class Driver:
             for what, count in (state.check.standard.counts + presolved.counts).items():
                 self._log.say(f"Presolve: {count} {what}")
             self._log.say(f"Presolved to {presolved.model.summary()}")
+            self._keeper.let_go()
             # The budgets are shares of the search's work.
             state.ceiling, self._clock.work = math.inf, 0.0
         if not self._clock.must_stop():
-            self._roots = [self._new_root(presolved, special)]
-            self._roots[0].space.guesses.points = self._guesses
-
-    def _new_root(self, presolved: Presolved, special: Special | None) -> Root:
-        state, warm = self.state, self._warm
-        state.use(replace(state.check, presolved=presolved, on_refusal=self._on_refusal))
-        space = Workspace(state, self._engines, special, solve_sub_mip, warm.history)
-        return Root(space, self._on_no_bound, warm.dives)
-
-    def _on_no_bound(self) -> None:
-        state, lazy = self.state, self._presolver.lazy
-        if lazy is not None and state.restart is None:
-            state.restart = lazy.take_all_back()
-        if state.restart is None:
-            settle_unbounded(state, self._solve_aside)
-
-    def _on_refusal(self, presolved: Presolved, x: Floats) -> None:
-        state, lazy = self.state, self._presolver.lazy
-        if lazy is not None and state.restart is None:
-            state.restart = lazy.take_back(presolved, x)
+            self._searching = Searching(self._shared, self._presolver, presolved, special, lineage)
+            self._searching.run(list(self._starts), self._guesses)
+        return None
 
     def _solve_aside(self, other: Problem, options: Options) -> Result:
         return Driver(other, options, self._clock).solve(np.empty((0, len(other.c))))
 
-    def _complete_starts(self) -> None:
-        state, space = self.state, self._roots[0].space
-        for start in self._starts if state.best is None else [state.best.original, *self._starts]:
-            if not state.is_over():
-                space.complete(start)
-        while state.best is None and space.guesses.is_ready() and not state.is_over():
-            space.heuristics.at_root(space.guesses, NodeResult(-math.inf, state.model.box))
-        if not state.model.n:
-            state.stats.method = PRESOLVE
-            state.raise_bound(space.subproblems.solve(np.empty(0)).bound)
-
-    def _run_methods(self) -> None:
-        leader = Leader(self.state, self._executor, self._presolver.lazy)
-        entries = self._roots[0].space.methods()
-        runs = TrialRuns(self.state, entries, self._begin, leader.after_turn)
-        with contextlib.closing(runs):
-            runs.run(self._warm.work_limit)
-
-    def _begin(self, method: Method) -> tuple[Workspace, Search]:
-        """Beside a special relaxation, the general methods get the model in its strongest form."""
-        roots, first = self._roots, self._roots[0].space
-        if first.special is not None and method.algorithm != "conic_tree" and len(roots) == 1:
-            with contextlib.suppress(Infeasible):  # The special relaxation will find that too.
-                general = self._presolver.reformulate(first.check.presolved)
-                if general.model.n:
-                    roots.append(self._new_root(general, None))
-        root = roots[0 if method.algorithm == "conic_tree" else -1]
-        return root.space, root.start(method)
+    def _leave_for_later(self) -> None:
+        """Saves the checkpoint, and keeps what the next solve of this model can use."""
+        state, warm, stopped = self.state, self._warm, self._clock.reason is not None
+        self._keeper.save()
+        goes_on = self._is_warm and stopped and not (state.closed or state.unbounded)
+        warm.checkpoint = self._keeper.checkpoint() if goes_on else None
+        warm.end(self._clock.work, self._searching is not None)
+        if self._searching is not None:
+            self._searching.pass_on_history()
 
     def _result(self) -> Result:
         state, sense, stats = self.state, self.state.check.sense, self.state.stats

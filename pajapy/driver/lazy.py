@@ -32,7 +32,7 @@ class LazyConstraints:
 
     def __init__(self, full: Presolved) -> None:
         self._full, self._restrictions = full, Restrictions(full.model)
-        self._aside = np.zeros_like(self._restrictions.optional)
+        self.aside = np.zeros_like(self._restrictions.optional)
         self._changes = 0
 
     def _relaxed(self, groups: Bools) -> Presolved:
@@ -47,11 +47,19 @@ class LazyConstraints:
 
     def _restart(self, reason: str, aside: Bools) -> Restart:
         self._changes += 1
-        self._aside = aside & (self._changes <= _MOST_CHANGES)
-        return Restart(reason, self._relaxed(self._aside))
+        self.aside = aside & (self._changes <= _MOST_CHANGES)
+        return Restart(reason, self._relaxed(self.aside))
 
     def _in_full(self, presolved: Presolved, x: Floats) -> Floats:
         return presolved.postsolve(x, self._full)
+
+    def restore(self, aside: Bools) -> Presolved | None:
+        """Sets aside these groups and no others, as an earlier search has done."""
+        self._changes = 1
+        if aside.shape != self.aside.shape or not aside.any():
+            return None
+        self.aside = aside & self._restrictions.optional
+        return self._relaxed(self.aside)
 
     def find_special(self, recognise: Recognise) -> tuple[Presolved, Special] | None:
         """Finds a special relaxation that only constraints with room at its root had hidden."""
@@ -66,7 +74,7 @@ class LazyConstraints:
                 break
             slack = restrictions.have_room(self._in_full(presolved, x), groups)
             if (slack == groups).all():
-                self._aside, self._changes = groups, 1
+                self.aside, self._changes = groups, 1
                 return presolved, special
             if (groups & ~slack & restrictions.has_cone).any():
                 break
@@ -84,7 +92,7 @@ class LazyConstraints:
             groups = restrictions.hold(np.clip(0, model.lower, model.upper) + x, groups)
         if restrictions.share(groups) < _BULK:
             return None
-        self._aside, self._changes = groups, 1
+        self.aside, self._changes = groups, 1
         return self._relaxed(groups)
 
     def review(self, presolved: Presolved, solutions: Sequence[Floats]) -> Restart | None:
@@ -103,15 +111,15 @@ class LazyConstraints:
 
     def take_back(self, presolved: Presolved, x: Floats) -> Restart | None:
         """If x violates one, all come back that have no room there."""
-        if not self._aside.any():
+        if not self.aside.any():
             return None
         restrictions, x = self._restrictions, self._in_full(presolved, x)
-        if (restrictions.hold(x, self._aside) == self._aside).all():
+        if (restrictions.hold(x, self.aside) == self.aside).all():
             return None
-        slack = restrictions.have_room(x, self._aside)
+        slack = restrictions.have_room(x, self.aside)
         return self._restart("Restarting with a constraint that binds after all", slack)
 
     def take_all_back(self) -> Restart | None:
-        if not self._aside.any():
+        if not self.aside.any():
             return None
-        return self._restart("Restarting with all constraints", np.zeros_like(self._aside))
+        return self._restart("Restarting with all constraints", np.zeros_like(self.aside))

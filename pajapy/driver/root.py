@@ -44,12 +44,15 @@ class Root:
         self._on_no_bound, self._dives = on_no_bound, dives
         self._is_prepared = False
 
-    def start(self, method: Method) -> Search:
-        self.space.activate()
+    def start(self, method: Method, equip: Callable[[Tree], None]) -> Search:
+        """`equip` gets a new tree before that does any work."""
         if method != BRANCH_AND_CUT or self._state.options.node_limit == 0:
             self._prepare()
         search = self.space.start(method)
-        if isinstance(search, Tree) and method == BRANCH_AND_CUT:
+        if not isinstance(search, Tree):
+            return search
+        take_steps(self._state, lambda: equip(search))
+        if search.is_compiled:
             take_steps(self._state, lambda: self._start_the_core(search))
         return search
 

@@ -10,6 +10,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from pajapy.checkpoint.contents import Checkpoint
 from pajapy.model.scaling_cache import ScalingCache
 from pajapy.options import Options
 from pajapy.presolve.indicators.diagonal import Diagonals
@@ -28,6 +29,7 @@ class WarmStart:
     def __init__(self) -> None:
         self.recent: list[Floats] = []  # The latest solution comes first.
         self.scaling, self.history, self.small_searches = ScalingCache(), SearchHistory(), Backoff()
+        self.checkpoint: Checkpoint | None = None  # It is left by a solve that was stopped.
         self._pattern: tuple[Any, ...] = ()
         self.drop_short_cuts()
 
@@ -55,7 +57,7 @@ class WarmStart:
             self.drop_short_cuts()
 
     def end(self, work: float, has_searched: bool) -> None:
-        if has_searched and work <= _SHORT:
+        if has_searched and work <= _SHORT and self.checkpoint is None:
             self.solves, self.work_limit = self.solves + 1, _SHORT + _SURPRISE * work
         else:
             self.drop_short_cuts()

@@ -1,4 +1,4 @@
-"""Lanes: places that run one task at a time, on local processes, a Dask cluster or any executor."""
+"""Workers run one task at a time, on local processes, a Dask cluster or any executor."""
 
 from __future__ import annotations
 
@@ -22,20 +22,24 @@ _spare_lock = threading.Lock()
 
 
 class Workers:
-    """On any executor. A task may then land on any worker, and cannot be stopped but by its end."""
+    """On a plain executor, a task may land on any worker, and cannot be stopped."""
 
-    keep_state = False  # whether a lane's tasks all reach the same worker
+    keep_state = False  # whether a slot's tasks all reach the same worker
     halt: Callable[[], Any] | None = None  # gives a task a function that says whether to stop
 
     def __init__(self, executor: Any, count: int) -> None:
         self._executor, self.count = executor, count
 
+    def threads(self, slot: int) -> int:
+        """Returns how many threads the core may use there."""
+        return 1
+
     def share(self, pickled: bytes) -> Any:
-        """What stands for these bytes among a task's arguments."""
+        """Returns what stands for these bytes among a task's arguments."""
         return pickled
 
     def submit(self, slot: int, function: Callable[..., Any], *args: Any) -> Any:
-        """A future."""
+        """Returns a future."""
         return self._executor.submit(function, *args)
 
     def is_overdue(self, future: Any, waited: float, allowed: float) -> bool:
@@ -63,7 +67,7 @@ class LocalWorkers(Workers):
         return self._processes[slot].submit(function, *args)
 
     def is_overdue(self, future: Any, waited: float, allowed: float) -> bool:
-        """Never, since a lane's process runs nothing else, and its death fails the future."""
+        """Never, since a slot's process runs nothing else, and its death fails the future."""
         return False
 
     def close(self, running: dict[int, Any]) -> None:
@@ -90,17 +94,21 @@ class _DaskHalt:
 
 
 class DaskWorkers(Workers):
-    """One for each worker, since the solver's Python code holds the interpreter lock."""
+    """Each worker has one task at a time, in which the core uses all of its threads."""
 
     keep_state = True
 
     def __init__(self, client: Any, most: int | None) -> None:
-        self._client, self._addresses = client, sorted(client.nthreads())[:most]
+        self._client, self._threads = client, client.nthreads()
+        self._addresses = sorted(self._threads)[:most]
         self.count = len(self._addresses)
         self._shared: list[Any] = []
         name = f"pajapy-{uuid.uuid4().hex}"
         self._event, self.halt = sys.modules["distributed"].Event(name, client), _DaskHalt(name)
         self._event.set()
+
+    def threads(self, slot: int) -> int:
+        return int(self._threads[self._addresses[slot]])
 
     def share(self, pickled: bytes) -> Any:
         self._shared.append(shared_by_task(self._client, pickled))

@@ -23,7 +23,7 @@ from pajapy.parallel.pool import installed
 from pajapy.parallel.tasks import Job, Task, TaskReport
 from pajapy.parallel.worker import Worker, accept, found_in
 from pajapy.run.state import State
-from pajapy.search.subtrees import Subtree
+from pajapy.search.subtrees import NONE, Subtrees
 from pajapy.search.tree import Tree
 from pajapy.search.worker_pool import WorkerPool
 
@@ -34,6 +34,7 @@ _START_WORK = 1.0  # A repeatable solve allows this for a worker's start.
 _LEEWAY = 2  # A task is overdue after so many times the seconds that it should take.
 _IMPORT_SECONDS = 5.0  # A worker's first task may take these besides.
 _MOST_FAILURES = 3  # After so many in a row, a slot is left alone.
+_CUTS_EVERY = 16  # One task in so many brings the pool of cuts, which changes slowly.
 _FEWEST_NODES = 8  # Under a node limit, a task needs so many.
 _SEEKERS = (
     3,
@@ -52,11 +53,12 @@ class _Slot:
     overdue: bool = False
     has_model: bool = False
     failures: int = 0
+    searches: int = 0
 
     @property
-    def subtrees(self) -> list[Subtree]:
+    def subtrees(self) -> Subtrees:
         """They are those for which this slot still answers."""
-        return [] if self.task is None or self.overdue else self.task.subtrees
+        return NONE if self.task is None or self.overdue else self.task.subtrees
 
 
 class Scheduler(WorkerPool):
@@ -83,7 +85,7 @@ class Scheduler(WorkerPool):
         return self._away
 
     def wait(self) -> bool:
-        if not (busy := [slot for slot in self._slots if slot.subtrees]):
+        if not (busy := [slot for slot in self._slots if slot.subtrees.size]):
             return False
         first = min(busy, key=lambda slot: slot.due)
         if self._repeatable:
@@ -92,6 +94,9 @@ class Scheduler(WorkerPool):
             _await(first.future, _POLL_SECONDS)
         self._turn(idle=True)
         return True
+
+    def held(self) -> list[Subtrees]:
+        return [slot.subtrees for slot in self._slots if slot.subtrees.size]
 
     def close(self) -> None:
         slots, self._slots = self._slots, []
@@ -144,8 +149,7 @@ class Scheduler(WorkerPool):
                 if is_free and not self._state.clock.reason:
                     self._employ(slot, idle)
         finally:
-            held = (slot.subtrees[0].bound for slot in self._slots if slot.subtrees)
-            self._away = min(held, default=math.inf)
+            self._away = min((nodes.bound for nodes in self.held()), default=math.inf)
 
     def _harvest(self, slot: _Slot) -> None:
         state, tree, task, future, held = (
@@ -163,7 +167,7 @@ class Scheduler(WorkerPool):
         if task.nodes and report.nodes > (left := state.nodes_left() or 0):
             report = TaskReport(report.found, left, left=held)
         state.stats.nodes += report.nodes
-        if held:
+        if held.size:
             tree.take(report.left, report.closed)
         if report.pseudocosts is not None:
             tree.learn(report.pseudocosts)
@@ -194,10 +198,12 @@ class Scheduler(WorkerPool):
         seeks = state.options.heuristics and slot.number % every == every - 1
         # A worker's first task is short and holds nothing, since it may take seconds to start.
         fresh = workers.keep_state and not slot.has_model
-        lacking = sum(not (other.subtrees or other.overdue) for other in self._slots)
+        lacking = sum(not (other.subtrees.size or other.overdue) for other in self._slots)
         share = 0.0 if seeks or fresh or idle else 1 / (1 + max(lacking, count / 4))
-        if subtrees := self._tree.give(share):
-            self._send(slot, Task(self._slice(), nodes, subtrees, self._tree.pseudocosts()))
+        if (subtrees := self._tree.give(share)).size:
+            cuts = None if slot.searches % _CUTS_EVERY else self._tree.pool_cuts()
+            slot.searches += 1
+            self._send(slot, Task(self._slice(), nodes, subtrees, self._tree.pseudocosts(), cuts))
         elif not fresh and state.options.heuristics:
             self._send(slot, Task(self._slice(), nodes))
         elif not slot.has_model:
@@ -213,6 +219,7 @@ class Scheduler(WorkerPool):
     def _send(self, slot: _Slot, task: Task) -> None:
         state, clock, workers = self._state, self._state.clock, self._workers
         assert workers is not None
+        task = replace(task, threads=workers.threads(slot.number))
         slot.task = replace(
             task, bound=state.bound, incumbent=found_in(state), seconds=clock.seconds_left()
         )

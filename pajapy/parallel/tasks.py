@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from pajapy.options import Options
 from pajapy.problem import Floats
 from pajapy.run.method import Method
 from pajapy.run.solution_check import SolutionCheck
-from pajapy.search.subtrees import Subtree
+from pajapy.search.subtrees import NONE, Subtrees
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,13 @@ class Task:
 
     work: float
     nodes: int | None = None  # It may visit at most so many.
-    subtrees: list[Subtree] = field(default_factory=list)
+    subtrees: Subtrees = NONE
     pseudocosts: Floats | None = None
+    cuts: bytes | None = None  # They are the caller's pool of linear cuts.
     bound: float = -math.inf  # It holds for the whole model.
     incumbent: Found | None = None
     seconds: float = math.inf
+    threads: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,5 +50,5 @@ class TaskReport:
     found: Found | None
     nodes: int = 0
     closed: float = math.inf  # It is the least bound of what the worker has settled.
-    left: list[Subtree] = field(default_factory=list)
+    left: Subtrees = NONE
     pseudocosts: Floats | None = None  # They are what the task has added.

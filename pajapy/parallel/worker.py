@@ -16,6 +16,7 @@ from pajapy.relaxations.conic.solver import Engines
 from pajapy.relaxations.special import find_structure
 from pajapy.run.clock import Clock
 from pajapy.run.log import Log
+from pajapy.run.method import BRANCH_AND_CUT
 from pajapy.run.state import State
 from pajapy.search.sub_mip import solve_sub_mip
 from pajapy.search.tree import Tree
@@ -70,19 +71,23 @@ class Worker:
             accept(state, task.incumbent)
         state.raise_bound(task.bound)
         state.options, value = replace(state.options, node_limit=task.nodes), state.value
-        report = TaskReport(None)
-        if task.subtrees:
+        report, state.stats.nodes = TaskReport(None), 0
+        if task.subtrees.size:
             report = self._search(space, task)
         elif task.work > 0:
             space.heuristics.spend(task.work, space.root)
         return replace(report, found=found_in(state) if state.value < value else None)
 
     def _search(self, space: Workspace, task: Task) -> TaskReport:
-        if self._tree is None:
-            self._tree = space.new_tree(self._job.method, space.plain_heuristics)
-            self._tree.keep_only_the_root()
-        tree, stats = self._tree, space.state.stats
-        tree.pool, stats.nodes = WorkerPool(task.bound), 0
+        method, stats = self._job.method, space.state.stats
+        if (tree := self._tree) is None:
+            tree = space.new_tree(method, space.plain_heuristics, method == BRANCH_AND_CUT)
+            if not tree.keep_only_the_root():
+                return TaskReport(None, left=task.subtrees)
+            self._tree = tree
+        tree.pool, tree.threads, stats.nodes = WorkerPool(task.bound), task.threads, 0
+        if task.cuts is not None:
+            tree.add_pool_cuts(task.cuts)
         if task.pseudocosts is not None:
             tree.learn(task.pseudocosts - tree.pseudocosts())
         known = tree.pseudocosts()

@@ -64,16 +64,17 @@ class Clock:
 
     @contextlib.contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:
-        """Ctrl-C becomes a request to stop, unless the program handles the signal itself."""
+        """Turns into a request to stop each signal that would raise `KeyboardInterrupt`."""
         in_main = threading.current_thread() is threading.main_thread()
-        if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-            yield
-            return
-        signal.signal(signal.SIGINT, lambda *_: self.interrupt())
+        kinds = (signal.SIGINT, signal.SIGTERM) if in_main else ()
+        caught = [kind for kind in kinds if signal.getsignal(kind) is signal.default_int_handler]
+        for kind in caught:
+            signal.signal(kind, lambda *_: self.interrupt())
         try:
             yield
         finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+            for kind in caught:
+                signal.signal(kind, signal.default_int_handler)
 
 
 class SubMipClock(Clock):

@@ -14,7 +14,8 @@ class Restart:
 
     reason: str
     model: Presolved
-    is_presolved: bool = False
+    # If the model is only the last one with its integers in this box, it needs no presolve.
+    box: tuple[Floats, Floats] | None = None
 
 
 @dataclass(frozen=True, eq=False)

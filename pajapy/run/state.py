@@ -64,9 +64,10 @@ class State:
         self.gap, self.stats = GapTolerance(check.standard, options), Statistics()
         self.doubts, self._on_incumbent = Doubts(), on_incumbent
         self.best: CheckedSolution | None = None
-        self.value, self.bound, self._certified = math.inf, -math.inf, -math.inf
+        self.value, self.bound, self.certified_bound = math.inf, -math.inf, -math.inf
         self.unbounded = self.may_rescale = False
         self.restart: Restart | Rescale | None = None
+        self.on_report: Callable[[], None] | None = None
         self.ceiling = math.inf  # A restart has left out the solutions from this value up.
         self._lattice = self._given_lattice = _traits(check.presolved.model)[1]
         self.use(check)
@@ -103,10 +104,10 @@ class State:
     def distrust_milp(self) -> None:
         """From now on, only bounds that were recomputed from a certificate count."""
         self.doubts.milp_refuted = True
-        self.bound = min(self.bound, self._certified)
+        self.bound = min(self.bound, self.certified_bound)
 
     def forget_bound(self) -> None:
-        self.bound = self._certified = -math.inf
+        self.bound = self.certified_bound = -math.inf
 
     @property
     def is_watched(self) -> bool:
@@ -174,7 +175,7 @@ class State:
         if self._lattice:
             bound = self._lattice.round_up(bound)
         if certified:
-            self._certified = max(self._certified, min(bound, self.value))
+            self.certified_bound = max(self.certified_bound, min(bound, self.value))
         if certified or self.trusts_milp:
             self.bound = max(self.bound, min(bound, self.value))
 
@@ -182,6 +183,8 @@ class State:
         sense, time, stats = self.check.sense, self.clock.elapsed(), self.stats
         best = None if self.best is None else sense * self.best.value
         stats.record(Sample(time, best, sense * self.bound), improved)
+        if self.on_report is not None:
+            self.on_report()
         if self.log.verbose:
             finder = stats.heuristic if improved else None
             self.log.progress(time, stats.nodes, sense * self.value, sense * self.bound, finder)

@@ -7,7 +7,8 @@ relaxation. As `conic_tree` it hands over all of them.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,26 +16,28 @@ from pajapy.core import _native
 from pajapy.heuristics.budget import Heuristics
 from pajapy.problem import Floats
 from pajapy.relaxations.polyhedral.core_model import CoreModel
-from pajapy.relaxations.protocol import Box, NodeResult, Relaxation
+from pajapy.relaxations.protocol import NodeResult, Relaxation
 from pajapy.run.method import Ending, Method
 from pajapy.run.state import State
+from pajapy.search import subtrees
 from pajapy.search.host import Host
-from pajapy.search.subtrees import Subtree, changes_between
+from pajapy.search.subtrees import Subtrees
 from pajapy.search.worker_pool import WorkerPool
 from pajapy.subproblems.solver import Subproblems
 
 # The tree gives up once this many nodes, and this share of all, were left without a bound.
 _MOST_FAILURES, _MOST_FAILING = 50, 0.2
-_SLICE = 0.01  # work between two looks at the workers and the limits
-_NODE_WORK = 2e-5  # of a node that Python bounds, beside the relaxation's
-_MOST_GIVEN = 200  # open nodes in one task, about as many as it can visit
+_SLICE, _THREADED_SLICE = 0.01, 0.25  # They are the work between two looks at workers and limits.
+_THREAD_WORK = 0.01  # The search gets a further thread for so much work, as it then has the nodes.
+_NODE_WORK = 2e-5  # A node that Python bounds costs this beside its relaxation.
+_MOST_GIVEN = 200  # One task gets at most so many open nodes.
 _NO_LIMIT = 2**60
 
 
 class Tree:
     """A `plain` one has no linear cuts and no heuristics, which a short search would not repay.
 
-    Only under a node limit does that dive, so as not to end without a solution.
+    A `depth_first` one keeps few nodes open, so that a worker has little to send back.
     """
 
     def __init__(
@@ -45,18 +48,20 @@ class Tree:
         subproblems: Subproblems,
         heuristics: Heuristics,
         plain: bool = False,
+        depth_first: bool = False,
     ) -> None:
-        self.method, self._state, self.pool = method, state, WorkerPool()
-        self._is_compiled = compiled = method.algorithm == "branch_and_cut"
+        self.method, self._state, self.model = method, state, state.model
+        self.is_compiled = compiled = method.algorithm == "branch_and_cut"
         self._core = core = CoreModel(state.model, rows_only=not compiled)
-        settings, priorities = _settings(state, compiled, relaxation.cheap), _priorities(state)
-        if plain:
+        settings = _settings(state, compiled, relaxation.cheap)
+        if plain:  # Only under a node limit does it dive, so as not to end without a solution.
             settings.linear_cuts = settings.sub_searches = False
             settings.dives = state.options.node_limit is not None
-        self._search = search = _native.Search(core.native, settings, priorities, compiled)
+        if depth_first:
+            settings.memory = 0
+        self._search = search = _native.Search(core.native, settings, _priorities(state))
         self.host = Host(state, core, search, relaxation, subproblems, heuristics, compiled)
-        self.box: Box = state.model.box
-        search.add_node(-math.inf, 0, np.empty(0), None)
+        self.pool, self.threads = WorkerPool(), 1
 
     @property
     def nodes(self) -> int:
@@ -68,8 +73,8 @@ class Tree:
 
     @property
     def solve_work(self) -> float:
-        """That of one node's relaxation in the mean, or NaN before there has been one."""
-        if self._is_compiled:
+        """It is the mean work of a node's relaxation, or NaN before there has been one."""
+        if self.is_compiled:
             return self._search.solve_work
         return self.host.solve_work / self.host.solves if self.host.solves else math.nan
 
@@ -78,25 +83,29 @@ class Tree:
         return self._search.work
 
     @property
+    def is_running(self) -> bool:
+        return self._search.is_running
+
+    @property
     def has_cones(self) -> bool:
         return self._core.has_cones
 
     @property
     def cut_gain(self) -> float:
-        """The share of the root's gap that linear cuts have closed."""
+        """It is the share of the root's gap that linear cuts have closed."""
         return self._search.cut_gain
 
     def root_solution(self) -> Floats | None:
-        """Returns that of the core's own relaxation, once it has one."""
+        """Returns the solution of the core's own relaxation at the root, once there is one."""
         x = self._search.root_solution()
         return None if x is None else self._core.point(x)
 
     def latest(self) -> NodeResult:
-        """The last node's solution, in the box that holds all solutions below the cutoff."""
+        """Returns the last node's solution, in a box that holds all solutions below the cutoff."""
         return NodeResult(self.bound, self._search.global_bounds(), self._search.last_solution())
 
     def run(self, work: float = math.inf, patient: bool = True) -> Ending:
-        """Until the clock's work has grown by this much. Unless `patient`, one failure ends it."""
+        """Runs for this much of the clock's work. Unless `patient`, a failure ends it."""
         state, search = self._state, self._search
         end = state.clock.work + work
         while True:
@@ -113,55 +122,70 @@ class Tree:
                 return Ending.PAUSED
             if (left := state.nodes_left()) == 0:
                 return Ending.OVER
-            self._advance(min(_SLICE, end - state.clock.work), left or _NO_LIMIT)
+            most = _SLICE if self.threads == 1 else _THREADED_SLICE
+            self._advance(min(most, end - state.clock.work), left or _NO_LIMIT)
 
     def close(self) -> None:
         self.pool.close()
-        self.pool = WorkerPool()
+        self.pool, self.threads = WorkerPool(), 1
 
     def _advance(self, work: float, nodes: int) -> None:
         state, search, host = self._state, self._search, self.host
         host.send_incumbent()
-        if not self._is_compiled:
+        if not self.is_compiled:
             state.clock.work += _NODE_WORK
             try:
                 return search.run(host, math.inf, 1)
             finally:
                 host.account()
+        threads = min(self.threads, 2 + int(search.work / _THREAD_WORK))
         try:
             with state.clock.charging("mip"):
-                search.run(host, work, nodes)
+                search.run(host, work, nodes, threads)
         finally:
             host.account()
         return host.check_deferred()
 
-    def keep_only_the_root(self) -> None:
-        """For a worker: the root's cuts and basis then serve the subtrees that it is given."""
-        self.host.send_incumbent()
-        self._search.run(self.host, math.inf, 1)
-        self.host.account()
-        self.give(1.0)
+    def keep_only_the_root(self, work: float = 0.0) -> bool:
+        """Solves the root and drops its children, to take nodes on which this work has been done.
 
-    def give(self, share: float) -> list[Subtree]:
-        """Every other one of the best, so that both trees work where the bound is."""
+        The root's cuts and basis then serve those nodes. Returns False if it was stopped first.
+        """
+        search = self._search
+        while search.open and not search.nodes and not self._state.is_over():
+            self._advance(math.inf, 1)
+        if search.nodes:
+            search.forget_nodes()
+            search.take_up(work)
+            self.host.account()
+        return bool(search.nodes)
+
+    def give(self, share: float) -> Subtrees:
+        """Takes out every other of the best nodes, so that both trees work where the bound is."""
         count, every = self._search.open, 1
         if share < 1:
             count, every = min(round(share * (count - 1)), _MOST_GIVEN), 2
-        given = self._search.split_off(count, every) if count > 0 else []
-        return [Subtree(self._core.outward(node[0]), *node[1:]) for node in given]
+        return self._outward(self._search.split_off(count, every)) if count > 0 else subtrees.NONE
 
-    def take(self, subtrees: list[Subtree], closed: float = math.inf) -> None:
-        for bound, depth, changes, warm in subtrees:
-            self._search.add_node(self._core.inward(bound), depth, changes, warm)
+    def take(self, given: Subtrees, closed: float = math.inf) -> None:
+        """Adds open nodes. `closed` is the least bound of what was settled elsewhere."""
+        self._search.add_nodes(*given._replace(bounds=_each(self._core.inward, given.bounds)))
         self._search.close(self._core.inward(closed))
 
+    def frontier(self) -> tuple[Subtrees, float]:
+        """Returns a copy of all open nodes, the workers' too, and the least bound of the closed."""
+        own = self._outward(self._search.open_nodes())
+        return subtrees.joined([own, *self.pool.held()]), self._core.outward(self._search.closed)
+
+    def _outward(self, parts: tuple[Any, ...]) -> Subtrees:
+        return Subtrees(_each(self._core.outward, parts[0]), *parts[1:])
+
     def start_with(self, points: Sequence[Floats]) -> None:
-        """Each of these values of the integers is a node of its own, and comes first."""
-        if not self._state.is_watched:  # they are solved faster from the root's basis
+        """Makes each of these values of the integers a node of its own, which comes first."""
+        if not self._state.is_watched:  # They are solved faster from the root's basis.
             self._advance(_SLICE, 1)
-        for integers in reversed(points):
-            values = np.clip(np.rint(integers), *self.box)
-            self._search.add_node(-math.inf, 1, changes_between(self.box, (values, values)), None)
+        values = [np.clip(np.rint(integers), *self.model.box) for integers in reversed(points)]
+        self.take(subtrees.of_boxes(self.model.box, [(v, v) for v in values]))
 
     def pseudocosts(self) -> Floats:
         """Returns the counts and then the sums, each down and up."""
@@ -171,10 +195,21 @@ class Tree:
     def learn(self, pseudocosts: Floats) -> None:
         self._search.add_pseudocosts((pseudocosts * [[[1]], [[self._core.scale]]]).ravel())
 
+    def pool_cuts(self) -> bytes:
+        return self._search.pool_cuts()
+
+    def add_pool_cuts(self, cuts: bytes) -> None:
+        self._search.add_pool_cuts(cuts)
+
+
+def _each(function: Callable[[float], float], values: Floats) -> Floats:
+    return np.fromiter(map(function, values.tolist()), float, len(values))
+
 
 def _settings(state: State, compiled: bool, cheap: bool) -> _native.Settings:
     settings, options = _native.Settings(), state.options
     settings.seed, settings.enumerates = options.seed, state.distinct is not None
+    settings.has_own_relaxation, settings.repeatable = compiled, options.repeatable
     settings.probes = options.presolve and options.presolve_probing
     settings.dives, settings.heuristic_effort = compiled, options.heuristic_effort
     settings.sub_searches = compiled and options.heuristics and state.distinct is None

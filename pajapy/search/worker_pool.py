@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+from pajapy.search.subtrees import Subtrees
+
 
 class WorkerPool:
     """This one has no workers. `floor` bounds the part of the model that the tree does not hold."""
@@ -18,6 +20,10 @@ class WorkerPool:
     def wait(self) -> bool:
         """Lets a tree with nothing open wait a moment. Returns False if no work is away."""
         return False
+
+    def held(self) -> list[Subtrees]:
+        """Returns the nodes that are away."""
+        return []
 
     def close(self) -> None:
         """Stops the workers, and gives the tree back what they hold."""

@@ -127,9 +127,11 @@ class Workspace:
             return SingleTree(method, floor, parts)
         return MilpLoop(method, floor, parts, lambda: self.root)
 
-    def new_tree(self, method: Method, heuristics: Heuristics) -> Tree:
+    def new_tree(self, method: Method, heuristics: Heuristics, depth_first: bool = False) -> Tree:
         relaxation = self.relaxation if method.algorithm == "conic_tree" else self.conic
-        tree = Tree(method, self.state, relaxation, self.subproblems, heuristics)
+        tree = Tree(
+            method, self.state, relaxation, self.subproblems, heuristics, depth_first=depth_first
+        )
         if self.state.options.relaxation_cuts and self.conic.has_root:
             tree.host.send_cuts(self.conic.root)
         return tree

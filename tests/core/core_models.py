@@ -35,13 +35,13 @@ class Solve:
         for name, value in chosen.items():
             setattr(settings, name, value)
         priorities = np.zeros(int(model["is_integer"].sum()), np.int32)
-        self.search = _native.Search(_native.Model(**model), settings, priorities, True)
+        self.search = _native.Search(_native.Model(**model), settings, priorities)
         self.value, self.x, self.stops = math.inf, None, False
-        if root:
-            self.search.add_node(-math.inf, 0, np.empty(0), None)
+        if not root:
+            self.search.forget_nodes()
 
-    def run(self, work=math.inf, nodes=NO_LIMIT):
-        self.search.run(self, work, nodes)
+    def run(self, work=math.inf, nodes=NO_LIMIT, threads=1):
+        self.search.run(self, work, nodes, threads)
         return self
 
     def must_stop(self):

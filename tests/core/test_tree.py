@@ -16,6 +16,9 @@ from core_models import Solve, arrays, market_split
 
 from bench.fuzz import medium
 from pajapy.core import _native
+from pajapy.search.subtrees import of_boxes
+
+NODE = of_boxes(([0.0], [1.0]), [([1.0], [1.0])])
 
 
 @pytest.mark.parametrize("squares", [False, True])
@@ -84,8 +87,7 @@ def test_a_seed_gives_one_search_however_it_is_paused():
 def test_the_parts_of_a_split_tree_make_the_whole():
     best, first = Solve(market_split()).run().value, Solve(market_split()).run(nodes=200)
     second = Solve(market_split(), root=False)
-    for node in first.search.split_off(first.search.open // 2, 2):
-        second.search.add_node(*node)
+    second.search.add_nodes(*first.search.split_off(first.search.open // 2, 2))
     assert first.search.open and second.search.open
     assert min(first.run().value, second.run().value) == pytest.approx(best, abs=1e-5)
     assert min(first.search.bound, second.search.bound) == pytest.approx(best, abs=1e-5)
@@ -147,8 +149,12 @@ def test_bad_arrays_are_refused(change, message):
 def test_bad_nodes_cuts_and_incumbents_are_refused():
     search = Solve(market_split()).search
     for call in (
-        lambda: search.add_node(0.0, 1, np.array([99.0, 0, 1]), None),
-        lambda: search.add_node(math.nan, 1, np.empty(0), None),
+        lambda: search.add_nodes(*NODE._replace(slots=np.array([198], np.int32))),
+        lambda: search.add_nodes(*NODE._replace(bounds=np.array([math.nan]))),
+        lambda: search.add_nodes(*NODE._replace(parents=np.array([0], np.int32))),
+        lambda: search.add_nodes(*NODE._replace(warm=[b"basis"])),
+        lambda: search.add_nodes(*NODE._replace(warm=[search.pool_cuts()])),
+        lambda: search.add_pool_cuts(search.pool_cuts()[:-1]),
         lambda: search.add_cuts(INTS(0, 1), INTS(0), np.ones(1)),
         lambda: search.set_incumbent(1.0, 1.0, 0.0, np.ones(2)),
         lambda: search.add_pseudocosts(np.ones(3)),

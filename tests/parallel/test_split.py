@@ -19,7 +19,7 @@ from small_problems import ball, hard_problem, lattice_fit
 
 import pajapy
 from pajapy.__main__ import main
-from pajapy.driver import root, small
+from pajapy.driver import leader, root, small
 from pajapy.heuristics import budget, neighbourhood
 from pajapy.options import Options
 from pajapy.parallel import cores, executors, scheduler
@@ -33,6 +33,7 @@ TREES = {
         {"algorithm": "conic_tree", "special_relaxations": False, "heuristics": False},
     ),
 }
+IN_PYTHON = TREES["conic nodes"][1]
 each_tree = pytest.mark.parametrize(("n", "how"), TREES.values(), ids=TREES)
 
 
@@ -43,6 +44,7 @@ def at_once(monkeypatch):
     monkeypatch.setattr(scheduler, "_SLICE", (0.005, 0, 0.005))
     monkeypatch.setattr(scheduler, "_START_WORK", 0)
     monkeypatch.setattr(root, "_FIRST_TURN", 0)
+    monkeypatch.setattr(leader, "_THREADS_FROM", 0)
     monkeypatch.setattr(trial_runs, "_LEAST_TURN", 1e-4)
     monkeypatch.setattr(small, "_WORK", 1e-5)
 
@@ -237,9 +239,9 @@ def test_any_executor_serves():
 
 
 def test_a_repeatable_solve_repeats_and_its_workers_stay(reports):
-    first = pajapy.solve(lattice_fit(n=20), threads=2, repeatable=True)
+    first = pajapy.solve(lattice_fit(n=10), threads=2, repeatable=True, **IN_PYTHON)
     before, nodes = {worker.pid for worker in workers()}, list(reports)
-    second = pajapy.solve(lattice_fit(n=20), threads=2, repeatable=True)
+    second = pajapy.solve(lattice_fit(n=10), threads=2, repeatable=True, **IN_PYTHON)
     assert sum(nodes) > 0 and reports == 2 * nodes
     assert (first.nodes, first.x.tolist()) == (second.nodes, second.x.tolist())
     assert before and {worker.pid for worker in workers()} == before
@@ -251,7 +253,7 @@ def killing(monkeypatch, kill):
 
     def sending(self, lane, task):
         send(self, lane, task)
-        if task.subtrees and not killed:
+        if task.subtrees.size and not killed:
             killed.append(kill(lane.number))
 
     monkeypatch.setattr(scheduler.Scheduler, "_send", sending)
@@ -260,7 +262,9 @@ def killing(monkeypatch, kill):
 
 def test_a_local_worker_is_killed_in_mid_solve(monkeypatch, reports):
     killed = killing(monkeypatch, lambda _: [worker.kill() for worker in workers()])
-    assert_proved(pajapy.solve(lattice_fit(n=20), threads=2, repeatable=True), alone(20))
+    assert_proved(
+        pajapy.solve(lattice_fit(n=10), threads=2, repeatable=True, **IN_PYTHON), alone(10)
+    )
     assert killed and None in reports
 
 
@@ -322,7 +326,8 @@ def test_no_worker_outlives_a_script_without_a_main_guard(tmp_path, ending):
     script = tmp_path / "script.py"
     script.write_text(
         "import pajapy, small_problems\n"
-        "print(pajapy.solve(small_problems.hard_problem(), threads=2, time_limit=100).status)\n"
+        "how = dict(threads=2, time_limit=100, algorithm='conic_tree')\n"
+        "print(pajapy.solve(small_problems.hard_problem(), **how).status)\n"
     )
     paths = os.pathsep.join(map(str, Path(__file__).resolve().parents[1:3]))
     environment = {**os.environ, "PYTHONPATH": paths}

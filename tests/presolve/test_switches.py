@@ -88,7 +88,7 @@ def test_a_sum_of_binaries_is_a_switch_if_they_are_exclusive(exclusive, capsys):
         return cp.Problem(cp.Minimize(cp.sum_squares(x) - [2, -3] @ x + 0.4 * cp.sum(z)), rows)
 
     result = solved(build(cp.Variable(N, boolean=True)), solver_verbose=True)
-    assert ("sums of binaries made switches" in capsys.readouterr().out) == exclusive
+    assert ("sums of binaries made indicators" in capsys.readouterr().out) == exclusive
     assert result.objective == pytest.approx(enumerated(build), abs=1e-5)
 
 

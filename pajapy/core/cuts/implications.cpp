@@ -17,9 +17,8 @@ double value_of(int literal, const double* x) {
 
 }  // namespace
 
-Implications::Implications(const Model& model, Clock& clock)
+Implications::Implications(const Model& model)
     : model_(model),
-      clock_(clock),
       bounds_(2 * static_cast<std::size_t>(model.columns)),
       conflicts_(bounds_.size()) {
   read_short_rows();
@@ -63,9 +62,9 @@ void Implications::record(int z, bool is_on, const std::vector<BoundChange>& imp
   }
 }
 
-void Implications::probe(Domain& domain, double until_work) {
+void Implications::probe(Domain& domain, Clock& clock, double until_work) {
   for (const int z : model_.integers) {
-    if (clock_.work() > until_work || domain.is_empty()) break;
+    if (clock.work() > until_work || domain.is_empty()) break;
     for (const bool is_on : {true, false}) {
       if (!is_binary(model_, domain, z)) break;
       const int mark = domain.mark();
@@ -80,7 +79,7 @@ void Implications::probe(Domain& domain, double until_work) {
         domain.propagate();
       }
     }
-    clock_.check();
+    clock.check();
   }
   for (Ints& neighbours : conflicts_) {
     std::ranges::sort(neighbours);
@@ -88,7 +87,7 @@ void Implications::probe(Domain& domain, double until_work) {
   }
 }
 
-void Implications::separate(const double* x, std::vector<Inequality>& cuts) {
+void Implications::separate(const double* x, Clock& clock, std::vector<Inequality>& cuts) const {
   for (int j = 0; j < model_.columns; ++j) {
     for (const bool is_upper : {false, true}) {
       const double sign = is_upper ? -1 : 1;
@@ -99,16 +98,17 @@ void Implications::separate(const double* x, std::vector<Inequality>& cuts) {
         if (miss > most) worst = &bound;
         most = std::max(most, miss);
       }
-      clock_.charge(2 + (5.0 * length(bounds(j, is_upper))));
+      clock.charge(2 + (5.0 * length(bounds(j, is_upper))));
       if (worst == nullptr) continue;
       cuts.push_back({{{j, worst->integer}, {sign, -sign * worst->slope}}, sign * worst->constant});
     }
   }
-  separate_cliques(x, cuts);
+  separate_cliques(x, clock, cuts);
 }
 
 // Each fractional literal starts a clique, which takes its heaviest neighbours first.
-void Implications::separate_cliques(const double* x, std::vector<Inequality>& cuts) {
+void Implications::separate_cliques(const double* x, Clock& clock,
+                                    std::vector<Inequality>& cuts) const {
   std::vector<std::uint8_t> is_cut(conflicts_.size());
   Ints candidates;
   for (int first = 0; first < length(conflicts_); ++first) {
@@ -121,7 +121,7 @@ void Implications::separate_cliques(const double* x, std::vector<Inequality>& cu
       if (value_of(next, x) < 1e-6 && weight < 1 + kViolated) break;
       weight += value_of(next, x);
       clique.push_back(next);
-      clock_.charge(20.0 * length(candidates));
+      clock.charge(20.0 * length(candidates));
       std::erase_if(candidates,
                     [&](int k) { return !std::ranges::binary_search(conflicts_[next], k); });
     }

@@ -25,23 +25,22 @@ struct Inequality {
 
 class Implications {
  public:
-  Implications(const Model& model, Clock& clock);
+  explicit Implications(const Model& model);
 
   // Probes until the clock shows this work. The domain loses what neither state of a binary allows.
-  void probe(Domain& domain, double until_work);
+  void probe(Domain& domain, Clock& clock, double until_work);
   const std::vector<VariableBound>& bounds(int j, bool is_upper) const {
     return bounds_[(2 * j) + static_cast<int>(is_upper)];
   }
   // Appends the variable bounds and cliques that x violates.
-  void separate(const double* x, std::vector<Inequality>& cuts);
+  void separate(const double* x, Clock& clock, std::vector<Inequality>& cuts) const;
 
  private:
   void read_short_rows();
   void record(int z, bool is_on, const std::vector<BoundChange>& implied, const Domain& domain);
-  void separate_cliques(const double* x, std::vector<Inequality>& cuts);
+  void separate_cliques(const double* x, Clock& clock, std::vector<Inequality>& cuts) const;
 
   const Model& model_;
-  Clock& clock_;
   std::vector<std::vector<VariableBound>> bounds_;
   std::vector<Ints> conflicts_;  // Literal 2 j + 1 is binary j, and 2 j is its complement.
 };

@@ -47,13 +47,12 @@ bool LiftAndProject::falls_short(int k, const Reals& point) {
 }
 
 // The integers that have waited longest go first.
-void LiftAndProject::separate(const Reals& x, const Domain& global,
-                              const Implications& implications, double until_work,
-                              std::vector<Inequality>& cuts) {
+void LiftAndProject::separate(const Reals& x, const Box& global, const Implications& implications,
+                              double until_work, std::vector<Inequality>& cuts) {
   const Model& model = basis_.model;
   for (const int j : model.integers) {
-    lower_[j] = global.lower()[j];
-    upper_[j] = global.upper()[j];
+    lower_[j] = global.lower[j];
+    upper_[j] = global.upper[j];
   }
   basis_.lower = lower_;
   basis_.upper = upper_;

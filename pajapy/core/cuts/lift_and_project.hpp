@@ -15,7 +15,7 @@ class LiftAndProject {
   // All cuts come from the model's rows and from the tangents in this basis.
   explicit LiftAndProject(const Basis& root);
 
-  void separate(const Reals& x, const Domain& global, const Implications& implications,
+  void separate(const Reals& x, const Box& global, const Implications& implications,
                 double until_work, std::vector<Inequality>& cuts);
 
  private:

@@ -1,5 +1,7 @@
 #include "cuts/linear_cuts.hpp"
 
+#include <unordered_set>
+
 #include "cuts/aggregation.hpp"
 
 namespace pajapy {
@@ -17,15 +19,33 @@ constexpr int kMostIdle = 300;
 LinearCuts::LinearCuts(Basis& basis) : basis_(basis), dense_(basis.model.columns) {}
 
 void LinearCuts::prepare(Domain& global, double until_work) {
-  global_.reset();
   lift_and_project_.reset();
-  implications_.emplace(basis_.model, basis_.clock).probe(global, until_work);
-  global_.emplace(global);
+  auto implications = std::make_shared<Implications>(basis_.model);
+  implications->probe(global, basis_.clock, until_work);
+  base.implications = std::move(implications);
+  base.bounds = std::make_shared<const Box>(global.box());
+}
+
+std::vector<Cut> LinearCuts::pool() const {
+  std::vector<Cut> cuts;
+  cuts.reserve(pool_.size());
+  for (const Pooled& pooled : pool_) cuts.push_back(pooled.cut);
+  return cuts;
+}
+
+void LinearCuts::add_to_pool(const std::vector<Cut>& cuts) {
+  if (cuts.empty()) return;
+  std::unordered_set<std::uint64_t> known;
+  for (const Pooled& pooled : pool_) known.insert(pooled.cut.key);
+  for (const Cut& cut : cuts) {
+    if (known.insert(cut.key).second) pool_.push_back({cut});
+  }
+  basis_.clock.charge(40.0 * length(pool_));
 }
 
 // The result has unit length.
 std::optional<LinearCuts::Candidate> LinearCuts::cleaned(const Inequality& raw) {
-  if (!global_) return {};
+  const auto& [lower, upper] = *base.bounds;
   const auto& [index, value] = raw.terms;
   double largest = 0;
   for (const double a : value) largest = std::max(largest, std::abs(a));
@@ -33,10 +53,10 @@ std::optional<LinearCuts::Candidate> LinearCuts::cleaned(const Inequality& raw) 
   double side = raw.side;
   for (int k = 0; k < length(index); ++k) {
     const int j = index[k];
-    if (std::abs(value[k]) >= kSmallest * largest && !global_->is_fixed(j)) {
+    if (std::abs(value[k]) >= kSmallest * largest && lower[j] < upper[j]) {
       terms.push(j, value[k]);
     } else if (value[k] != 0) {
-      side -= value[k] * (value[k] > 0 ? global_->upper() : global_->lower())[j];
+      side -= value[k] * (value[k] > 0 ? upper : lower)[j];
     }
   }
   basis_.clock.charge(100 + (10.0 * length(index)));
@@ -50,7 +70,7 @@ std::optional<LinearCuts::Candidate> LinearCuts::cleaned(const Inequality& raw) 
   for (double& a : terms.value) a *= scale;
   Cut cut;
   cut.side = (scale * side) - (1e-14 * std::abs(scale * side));
-  cut.many = std::make_shared<const Terms>(std::move(terms));
+  cut.set_terms(std::move(terms));
   return Candidate{depth / (1 + (0.02 * size)), std::move(cut)};
 }
 
@@ -74,19 +94,19 @@ std::vector<Cut> LinearCuts::select(std::vector<Candidate>& candidates, int most
 }
 
 int LinearCuts::separate(double most_work, double lifting_work) {
-  if (!global_ || !implications_) return 0;
+  if (!base.bounds) return 0;
   Clock& clock = basis_.clock;
-  const Rows rows(basis_, *global_);
-  Rounding rounding(rows, *implications_, clock);
+  const Rows rows(basis_, *base.bounds);
+  Rounding rounding(rows, *base.implications, clock);
   std::vector<Inequality> found;
-  implications_->separate(rows.x.data(), found);
+  base.implications->separate(rows.x.data(), clock, found);
   rounds_ = (rounds_ + 1) % 1000;
   separate_paths(rows, rounding, clock, 7919 * rounds_, clock.work() + (most_work / 2), found);
   separate_tableau(basis_, rows, rounding, clock.work() + (most_work / 2), found);
   if (lifting_work > 0) {
     if (!lift_and_project_) lift_and_project_.emplace(basis_);
-    lift_and_project_->separate(rows.x, *global_, *implications_, clock.work() + lifting_work,
-                                found);
+    lift_and_project_->separate(rows.x, *base.bounds, *base.implications,
+                                clock.work() + lifting_work, found);
   }
   std::vector<Candidate> candidates;
   for (const Inequality& raw : found) {
@@ -95,7 +115,7 @@ int LinearCuts::separate(double most_work, double lifting_work) {
   std::vector<Cut> chosen =
       select(candidates, std::min(kMostCuts, 10 + (basis_.model.columns / 4)));
   for (Cut& cut : chosen) {
-    cut.serial = basis_.next_serial();
+    outbox.put(cut);
     basis_.add_cut(cut);
     pool_.push_back({std::move(cut)});
   }

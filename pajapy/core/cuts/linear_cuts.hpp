@@ -9,8 +9,16 @@
 #include "basis.hpp"
 #include "cuts/implications.hpp"
 #include "cuts/lift_and_project.hpp"
+#include "outbox.hpp"
 
 namespace pajapy {
+
+// What cuts are derived from, besides the rows. Threads share it.
+struct CutBase {
+  std::shared_ptr<const Implications> implications;
+  std::shared_ptr<const Box> bounds;
+  bool pays = false;  // Whether cuts at the root have closed enough of the gap.
+};
 
 class LinearCuts {
  public:
@@ -21,9 +29,16 @@ class LinearCuts {
   // These return the number of cuts that they have added.
   int separate(double most_work, double lifting_work = 0);
   int separate_pool();
-  void forget_cuts_after(std::uint64_t serial) {
-    std::erase_if(pool_, [&](const Pooled& pooled) { return pooled.cut.serial > serial; });
+  std::vector<Cut> pool() const;
+  void add_to_pool(const std::vector<Cut>& cuts);
+  void replace_pool(const std::vector<Cut>& cuts) {
+    pool_.clear();
+    outbox.take();
+    add_to_pool(cuts);
   }
+
+  CutBase base;
+  Outbox<Cut> outbox;
 
  private:
   struct Candidate {
@@ -39,8 +54,6 @@ class LinearCuts {
   std::vector<Cut> select(std::vector<Candidate>& candidates, int most);
 
   Basis& basis_;
-  std::optional<Implications> implications_;
-  std::optional<Domain> global_;
   std::optional<LiftAndProject> lift_and_project_;
   std::vector<Pooled> pool_;
   Reals dense_;

@@ -2,11 +2,11 @@
 
 namespace pajapy {
 
-Rows::Rows(const Basis& basis, const Domain& global, bool with_slack_cuts)
+Rows::Rows(const Basis& basis, const Box& global, bool with_slack_cuts)
     : columns(basis.model.columns),
       x(basis.at.activity.begin(), basis.at.activity.begin() + columns),
-      lower(global.lower()),
-      upper(global.upper()),
+      lower(global.lower),
+      upper(global.upper),
       is_integer(basis.model.is_integer),
       slack_of(basis.size(), -1) {
   const Model& model = basis.model;

@@ -37,7 +37,7 @@ class Accumulator {
 };
 
 struct Rows {
-  Rows(const Basis& basis, const Domain& global, bool with_slack_cuts = false);
+  Rows(const Basis& basis, const Box& global, bool with_slack_cuts = false);
 
   int variables() const { return length(x); }
   // Adds factor (aᵀx − s) for the constraint of this slack.

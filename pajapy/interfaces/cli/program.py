@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import os
+import signal
 import sys
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from importlib import metadata
 from typing import Any
 
@@ -19,7 +22,8 @@ def run(argv: Sequence[str] | None, *others: Callable[[Any], None]) -> int:
     """Run one command and return its exit code. Each of the `others` adds a command."""
     try:
         args = _parser(others).parse_args(argv)
-        code = args.run(args)
+        with _sigterm_as_ctrl_c():
+            code = args.run(args)
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader has left, as `head` does. Python's own flush at exit must not fail too.
@@ -35,6 +39,20 @@ def run(argv: Sequence[str] | None, *others: Callable[[Any], None]) -> int:
     except KeyboardInterrupt:
         return _complain("interrupted", solve.INTERRUPTED)
     return code
+
+
+@contextlib.contextmanager
+def _sigterm_as_ctrl_c() -> Iterator[None]:
+    """Job schedulers and containers end a program with SIGTERM."""
+    in_main = threading.current_thread() is threading.main_thread()
+    if not in_main or signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _complain(message: str, code: int) -> int:

@@ -6,12 +6,20 @@ import argparse
 import os
 import sys
 from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 from cblib_reader import Instance
 from cblib_reader.atomic import atomic_write, check_writable
 from cblib_reader.source import name_of
-from pajapy.interfaces.cbf.from_instance import check_unused, split_point, to_problem
+from pajapy.interfaces.cbf.from_instance import check_unused, to_problem
+from pajapy.interfaces.cli.answers import (
+    ModelFile,
+    answer_of,
+    read_start,
+    write_answer,
+    write_incumbent,
+)
 from pajapy.interfaces.cli.flags import (
     add_file_arguments,
     add_option_flags,
@@ -19,10 +27,9 @@ from pajapy.interfaces.cli.flags import (
     given_options,
     read_instance,
 )
-from pajapy.interfaces.cli.output import json_text, print_json, stdout_to_stderr
-from pajapy.interfaces.lp.files import NamedModel
+from pajapy.interfaces.cli.output import print_json, stdout_to_stderr
 from pajapy.options import parse_options
-from pajapy.problem import Floats, ProblemError
+from pajapy.problem import Problem, ProblemError
 from pajapy.progress import new_axes
 from pajapy.result import Result, Status
 from pajapy.solver import solve
@@ -30,8 +37,6 @@ from pajapy.solver import solve
 INTERRUPTED = 130  # the shell's code for Ctrl-C
 _CONNECT_SECONDS = 10
 _PICTURES = ("png", "pdf", "svg")
-# Of the file that --output writes. It takes the oldest version that holds the answer.
-_PLAIN_VERSION, _NAMED_VERSION = 1, 2
 
 
 def add_command(commands: Any) -> None:
@@ -41,7 +46,14 @@ def add_command(commands: Any) -> None:
     )
     add = parser.add_argument
     add("--json", action="store_true", help="print the answer as JSON, in place of the log")
-    add("-o", "--output", metavar="PATH", help="write the answer to this file as JSON")
+    add(
+        "-o",
+        "--output",
+        metavar="PATH",
+        help="write the answer to this file as JSON, again at each better solution",
+    )
+    add("--start", metavar="FILE", help="start from the solution in an earlier answer")
+    add("--checkpoint", metavar="PATH", help="save the search to this file, and go on from it")
     add(
         "--scheduler", metavar="ADDRESS", help="split the search over this Dask scheduler's workers"
     )
@@ -64,6 +76,12 @@ def _run(args: argparse.Namespace) -> int:
     parse_options(options)  # mistakes show before a long read or solve
     if args.output is not None:
         _check_output(args.output, args.file)
+    if (
+        args.checkpoint
+        and args.output
+        and os.path.realpath(args.checkpoint) == os.path.realpath(args.output)
+    ):
+        raise ValueError(f"--output {args.output} would overwrite the checkpoint")
     axes = None if args.plot is None else _axes_for(args.plot, args.file)
     instance, count = read_instance(args)
     if isinstance(instance, Instance):
@@ -74,15 +92,13 @@ def _run(args: argparse.Namespace) -> int:
     with stdout_to_stderr() if args.json else nullcontext(), _client(args.scheduler) as client:
         try:
             problem = to_problem(instance) if isinstance(instance, Instance) else instance.problem
-            result = solve(problem, **options, **({} if client is None else {"executor": client}))
+            result = solve(problem, **options, **_keywords(args, instance, problem, client))
         except ProblemError as error:
             raise ProblemError(f"{args.file}: {error}") from None
-    answer = _answer(instance, result)
-    version = _NAMED_VERSION if "names" in answer else _PLAIN_VERSION
+    answer = answer_of(instance, result)
     try:
         if args.output is not None:
-            with atomic_write(args.output) as file:
-                file.write(json_text({"version": version, **answer}).encode() + b"\n")
+            write_answer(args.output, answer)
     finally:  # a full disk must not cost the printed answer
         if args.json:
             print_json(answer)
@@ -92,6 +108,18 @@ def _run(args: argparse.Namespace) -> int:
         with atomic_write(args.plot) as file:
             result.progress.plot(axes).figure.savefig(file, format=_picture_format(args.plot))
     return INTERRUPTED if result.status is Status.INTERRUPTED else 0
+
+
+def _keywords(
+    args: argparse.Namespace, instance: ModelFile, problem: Problem, client: Any
+) -> dict[str, Any]:
+    keywords = {"executor": client, "checkpoint": args.checkpoint}
+    if args.start is not None:
+        keywords["start"] = read_start(args.start, instance, len(problem.c))
+    # A pipe or a device cannot be rewritten, so it gets only the last answer.
+    if args.output is not None and (os.path.isfile(args.output) or not os.path.exists(args.output)):
+        keywords["on_incumbent"] = partial(write_incumbent, args.output, instance)
+    return {name: value for name, value in keywords.items() if value is not None}
 
 
 def _picture_format(path: str) -> str:
@@ -126,30 +154,6 @@ def _check_output(output: str, source: str) -> None:
     if os.path.isfile(output) and os.path.isfile(source) and os.path.samefile(output, source):
         raise ValueError(f"--output {output} would overwrite the model")
     check_writable(output)
-
-
-def _answer(instance: Instance | NamedModel, result: Result) -> dict[str, Any]:
-    # Adding zero turns −0.0 into 0.0.
-    x, psd = (None, None) if result.x is None else _own_variables(instance, result.x + 0.0)
-    names = {"names": instance.problem.names} if isinstance(instance, NamedModel) else {}
-    return {
-        "status": str(result.status),
-        "objective": result.objective,
-        "bound": result.bound,
-        "gap": result.gap,
-        "x": x,
-        "psd": psd,
-        "solve_time": result.solve_time,
-        "iterations": result.iterations,
-        "nodes": result.nodes,
-        **names,
-    }
-
-
-def _own_variables(instance: Instance | NamedModel, x: Floats) -> tuple[Floats, list[Floats]]:
-    if isinstance(instance, NamedModel):
-        return x[: len(instance.problem.names)], []
-    return split_point(instance, x)
 
 
 def _one_line(result: Result) -> str:

@@ -26,6 +26,7 @@ _OTHER_OPTIONS = [
     "on_incumbent",
     "executor",
     "duals",
+    "checkpoint",
     "strategies",
     "use_quad_obj",
     "warm_start",
@@ -93,7 +94,7 @@ def run(
     if parsed.time_limit is not None:
         options["time_limit"] = max(0.0, parsed.time_limit - (time.perf_counter() - began))
     judge = None if model is None else ModelJudge(model, program, problem)
-    options |= {name: given[name] for name in ("executor", "duals") if name in given}
+    options |= {name: given[name] for name in ("executor", "duals", "checkpoint") if name in given}
     result = solve_judged(
         problem, judge, kept, guesses, start=start, on_incumbent=on_incumbent, **options
     )

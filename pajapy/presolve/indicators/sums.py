@@ -39,7 +39,7 @@ def sum_exclusive_indicators(model: Model) -> Step | None:
     X, y = single_entries(kept[:, 0].astype(int), 1.0, grown.n), n + kept[:, 1].astype(int)
     grown = grown.with_rows(X - single_entries(y, kept[:, 2], grown.n), 0.0, np.inf)
     grown = grown.with_rows(X - single_entries(y, kept[:, 3], grown.n), -np.inf, 0.0)
-    return Step(grown, "sums of binaries made switches", S.shape[0], Truncate(n), canonical)
+    return Step(grown, "sums of binaries made indicators", S.shape[0], Truncate(n), canonical)
 
 
 def _limits(model: Model, sides: Sides) -> dict[tuple[int, tuple[int, ...]], list[float]]:

@@ -73,4 +73,6 @@ def variable_bounds(model: Model) -> Step | None:
     above, x = np.divmod(np.flatnonzero(wanted), n)
     Z, z0 = literal_rows(literal[x], n)
     rows = scaled_rows(Z, limits[wanted]) - single_entries(x, 2.0 * above - 1, n)
-    return Step(model.with_rows(rows, -limits[wanted] * z0, np.inf), "bounds switched", len(x))
+    return Step(
+        model.with_rows(rows, -limits[wanted] * z0, np.inf), "variable bounds added", len(x)
+    )
