@@ -53,7 +53,7 @@ class Rescaling:
             self.first, self._left = Presolved.of(self._model).after(step), self._left - 1
         state.may_rescale = self._left > 0
         state.forget_bound()
-        return Restart("Rescaling: the solution is far from the size that was expected", self.first)
+        return Restart("Rescaling: the solution is far from the expected size", self.first)
 
     def _audit(self) -> None:
         """Asks for a new scaling if the search stalled, or if its proof is about a huge solution."""

@@ -29,6 +29,7 @@ _SAME_BOUND = 0.02  # Bounds within this share of the gap are level.
 # In exact nodes: one that tangents bound, and what linear cuts add if they close the whole gap.
 _WORTH_OF_TANGENTS, _WORTH_OF_CUTS = 0.75, 22
 _WITHOUT_SOLUTION = 2  # After so many times its start, a rival joins for its heuristics' sake.
+_ROOT_TURNS = 2  # A root gets so many times its first turn, at whose end it is given tangents.
 _STRIP_WORK = 0.3
 _STUCK = 0.6  # A method is stuck if the later half of its work has left this share of the gap.
 _REMARKS = {
@@ -191,7 +192,9 @@ class TrialRuns:
             if entry.node_work is None or not rival.shares_relaxation(leader):
                 return leader.is_stuck(state.value)
             if math.isnan(leader.node_cost):
-                return leader.work > entry.patience * entry.start
+                return leader.work > max(
+                    entry.patience * entry.start, _ROOT_TURNS * leader.works[1]
+                )
             is_late = leader.work > _WITHOUT_SOLUTION * entry.start
             return (state.lacks_solution and is_late) or leader.node_cost > entry.node_work
         speed = self._speed(rival, leader)

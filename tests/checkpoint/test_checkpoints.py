@@ -20,7 +20,7 @@ from bench import slack
 from bench.suite import sets
 from pajapy.checkpoint import keeper
 from pajapy.checkpoint.file import read_checkpoint
-from pajapy.driver import leader, root
+from pajapy.driver import lazy, root
 from pajapy.parallel import scheduler
 from pajapy.search import restart, trial_runs
 
@@ -77,9 +77,10 @@ def knapsacks(seed, unit=1.0):
 @pytest.mark.filterwarnings("ignore:.*inaccurate")
 @pytest.mark.parametrize("unit", [1e-4, 1e5])
 def test_restarts_and_constraints_set_aside_are_replayed(unit, tmp_path, monkeypatch):
-    for module, name in (restart, "_LEAST_WORK"), (leader, "_REVIEW_WORK"), (root, "_FIRST_TURN"):
+    for module, name in (restart, "_LEAST_WORK"), (root, "_FIRST_TURN"):
         monkeypatch.setattr(module, name, 0)
     monkeypatch.setattr(trial_runs, "_LEAST_TURN", 1e-4)
+    monkeypatch.setattr(lazy, "_SLOW_ROOT", 0)
     narrowed = set_aside = False
     for seed in range(5):
         stats(plain := knapsacks(seed, unit))

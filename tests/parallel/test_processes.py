@@ -51,7 +51,8 @@ def work():
     scheduler._START_WORK, scheduler._SLICE = 0, (0.005, 0, 0.005)
     reports, report = [], scheduler.Scheduler._report
     scheduler.Scheduler._report = lambda *args: reports.append(report(*args)) or reports[-1]
-    result = pajapy.solve(small_problems.lattice_fit(n=24), threads=2, repeatable=True)
+    how = dict(threads=2, repeatable=True, algorithm="conic_tree")
+    result = pajapy.solve(small_problems.lattice_fit(n=12), **how)
     assert result.status == "optimal"
     assert reports and None not in reports
     where = lanes.LocalWorkers(1)

@@ -209,7 +209,7 @@ def test_ctrl_c_returns_the_best_point(tmp_path):
         "import sys, pajapy; from pajapy.__main__ import main\n"
         "from pajapy.interfaces.cli import solve as command\n"
         "tell = lambda _: print('a point', file=sys.stderr, flush=True)\n"
-        "command.solve = lambda *a, **k: pajapy.solve(*a, on_incumbent=tell, **k)\n"
+        "command.solve = lambda *a, **k: pajapy.solve(*a, **k | dict(on_incumbent=tell))\n"
         "sys.exit(main())"
     )
     flags = ["--json", "--threads=1", "--time-limit=60", "-o", tmp_path / "x.json"]
