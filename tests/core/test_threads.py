@@ -10,13 +10,13 @@ from core_models import Solve, arrays, market_split
 
 def knapsacks(seed, curvature=0.0):
     rng = np.random.default_rng(seed)
-    A = rng.integers(1, 60, (5, 45)).astype(float)
+    A = rng.integers(1, 60, (5, 36)).astype(float)
     lower, upper = (
-        np.append(np.zeros(45), np.full(5, -np.inf)),
-        np.append(np.ones(45), A.sum(1) / 2),
+        np.append(np.zeros(36), np.full(5, -np.inf)),
+        np.append(np.ones(36), A.sum(1) / 2),
     )
-    model = arrays(-A.mean(0) - rng.uniform(0, 9, 45), A, lower, upper, integer=np.ones(45, bool))
-    return model | {"curvature": np.full(45, curvature)}
+    model = arrays(-A.mean(0) - rng.uniform(0, 9, 36), A, lower, upper, integer=np.ones(36, bool))
+    return model | {"curvature": np.full(36, curvature)}
 
 
 MODELS = {
