@@ -78,6 +78,7 @@ class Keeper:
         self._earlier = earlier if earlier and earlier.problem == self._problem else None
         # It holds the earlier nodes until a tree takes them up.
         self.waiting = None if self._earlier is None else self._earlier.frontier
+        self._last_saved = self.waiting
         self._leader: tuple[Tree, Lineage] | None = None
         self._earlier_work = 0.0
 
@@ -91,17 +92,10 @@ class Keeper:
             return
         state.log.say("Going on from where an earlier solve has stopped")
         if earlier.x is not None and (solution := state.check.admit_original(earlier.x.copy())):
-            state.take(solution)
+            state.take(solution, is_news=False)
         for bound, certified in (earlier.certified_bound, True), (earlier.bound, False):
             if not state.refutes(bound):
                 state.raise_bound(bound, certified)
-        # A smaller gap than before needs the nodes that were closed.
-        if self.waiting and min(self.waiting.closed, self.waiting.ceiling) < self._least_closing():
-            self.waiting = None
-
-    def _least_closing(self) -> float:
-        state = self._state
-        return min(state.cutoff, state.value - state.gap_tolerance())
 
     def replay_restarts(self, lineage: Lineage) -> None:
         """Asks for a restart in the box to which the earlier search had narrowed this model."""
@@ -110,9 +104,13 @@ class Keeper:
             restart_in(self._state, (frontier.box[0], frontier.box[1]), frontier.ceiling)
 
     def _frontier_of(self, lineage: Lineage) -> Frontier | None:
-        frontier = self.waiting
-        fits = frontier and frontier.model == lineage.fingerprint
-        return frontier if frontier and fits and frontier.box.shape == lineage.box.shape else None
+        frontier, state = self.waiting, self._state
+        if not frontier or frontier.model != lineage.fingerprint:
+            return None
+        # A smaller gap than before needs the nodes that were closed.
+        least = min(state.cutoff, state.value - state.gap_tolerance())
+        suffices = min(frontier.closed, frontier.ceiling) >= least
+        return frontier if suffices and frontier.box.shape == lineage.box.shape else None
 
     def resume(self, tree: Tree, lineage: Lineage) -> None:
         """Gives a new tree the earlier nodes, if they are of its model."""
@@ -139,15 +137,21 @@ class Keeper:
         state = self._state
         if state.closed or state.unbounded or state.doubts.wrong_bounds:
             return None
-        if self._leader is None or (self.waiting and self.waiting.work > self._leader[0].work):
+        if self._leader is None:
             return self.waiting
         tree, lineage = self._leader
+        if self.waiting and not tree.nodes:
+            return self.waiting
         (nodes, closed), own = tree.frontier(), lineage.numbers(tree.model)
         pseudocosts = np.zeros((2, *lineage.box.shape))
         pseudocosts[:, :, own] = tree.pseudocosts()
         model = lineage.fingerprint, tree.method.name, lineage.aside, lineage.box.copy()
         work = self._earlier_work + tree.work
         return Frontier(*model, state.ceiling, nodes.renumbered(own), closed, pseudocosts, work)
+
+    def abandon_tree(self) -> None:
+        """An exception may have left the tree short of a node, so the last saved nodes stand."""
+        self._leader, self.waiting = None, self._last_saved
 
     def checkpoint(self) -> Checkpoint:
         state = self._state
@@ -165,7 +169,8 @@ class Keeper:
         if self._path is None:
             return
         try:
-            write_checkpoint(self._path, self.checkpoint())
+            write_checkpoint(self._path, checkpoint := self.checkpoint())
+            self._last_saved = checkpoint.frontier
         except OSError as error:
             warnings.warn(f"the checkpoint was not saved to {self._path}: {error}", stacklevel=2)
         self._saved_at = self._state.clock.elapsed()

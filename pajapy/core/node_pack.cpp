@@ -66,12 +66,11 @@ template <class T>
 std::vector<T> read(std::string_view& bytes) {
   std::uint64_t count = 0;
   require(bytes.size() >= sizeof(count), "a basis is cut short");
-  bytes.copy(static_cast<char*>(static_cast<void*>(&count)), sizeof(count));
+  bytes.copy(reinterpret_cast<char*>(&count), sizeof(count));
   bytes.remove_prefix(sizeof(count));
   require(count <= bytes.size() / sizeof(T), "a basis is cut short");
   std::vector<T> items(count);
-  if (count > 0)
-    bytes.copy(static_cast<char*>(static_cast<void*>(items.data())), count * sizeof(T));
+  if (count > 0) bytes.copy(reinterpret_cast<char*>(items.data()), count * sizeof(T));
   bytes.remove_prefix(count * sizeof(T));
   return items;
 }

@@ -131,7 +131,7 @@ void PythonSearch::add_nodes(const Doubles& bounds, const Integers& depths, cons
   const Sparse changes{copied(starts), copied(slots), copied(values)};
   std::vector<Node> nodes =
       unpack(model_, {copied(bounds), copied(depths), copied(paths), copied(parents), changes});
-  require(warm.size() == 0 || warm.size() == nodes.size(), "each node needs a warm start, or none");
+  require(warm.empty() || warm.size() == nodes.size(), "each node needs a warm start, or none");
   std::unordered_map<PyObject*, Warm> known;
   for (std::size_t k = 0; k < warm.size(); ++k) {
     const nb::object given = warm[k];

@@ -53,7 +53,11 @@ class PythonSearch {
   const Team& team() const { return team_; }
   // These throw while the search is running.
   const Team& idle_team() const;
-  Worker& first() const { return idle_team().first(); }
+  const Worker& first() const { return idle_team().first(); }
+  Worker& first() {
+    idle_team();
+    return team_.first();
+  }
 
  private:
   PackedNodes packed(const std::vector<const Node*>& nodes, bool with_warm_starts);

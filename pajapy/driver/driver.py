@@ -20,7 +20,7 @@ from pajapy.driver.root import take_steps
 from pajapy.driver.searching import Searching, Shared
 from pajapy.driver.small import is_small, search_as_it_stands
 from pajapy.driver.warm_start import WarmStart
-from pajapy.heuristics.starts import take_if_exact
+from pajapy.heuristics.starts import fall_back_on, take_if_exact
 from pajapy.model.check import Checker
 from pajapy.model.propagation import Infeasible
 from pajapy.model.standard_form import standard_form, with_quadratic
@@ -89,6 +89,12 @@ class Driver:
                     state.restart = None
         except KeyboardInterrupt:
             self._clock.interrupt()
+        except Exception:
+            self._keeper.abandon_tree()
+            self._keeper.save()
+            raise
+        if self._clock.reason:
+            fall_back_on(state, starts)
         self._leave_for_later()
         return self._result()
 

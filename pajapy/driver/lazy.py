@@ -22,7 +22,7 @@ from pajapy.structure.restrictions import Restrictions
 _WORTHWHILE = 0.1  # The constraints must make this share of the model to be worth a restart.
 _BULK = 0.6  # From this share, it costs little to solve the rest first and see whether they bind.
 _SLOW_ROOT, _NEARBY = 0.02, 0.01  # The second is a step from zero, in the scaled variables.
-_MANY_ROWS = 8  # A special relaxation takes so many dense rows in its stride.
+_MANY_ROWS = 8  # Any method takes so many dense rows in its stride.
 _MOST_CHANGES = 3  # After so many, all constraints come back.
 Recognise = Callable[[Presolved], tuple[Presolved, Special | None]]
 
@@ -90,7 +90,8 @@ class LazyConstraints:
         step = _NEARBY * np.random.default_rng(0).choice([-1, 1], model.n)
         for x in step, -step:
             groups = restrictions.hold(np.clip(0, model.lower, model.upper) + x, groups)
-        if restrictions.share(groups) < _BULK:
+        are_few = groups.sum() <= _MANY_ROWS and not (groups & restrictions.has_cone).any()
+        if restrictions.share(groups) < _BULK or are_few:
             return None
         self.aside, self._changes = groups, 1
         return self._relaxed(groups)

@@ -75,11 +75,15 @@ class Searching:
         if lazy is not None and state.restart is None:
             state.restart = lazy.take_back(presolved, x)
 
-    def _on_no_bound(self) -> None:
+    def _take_all_back(self) -> None:
+        """The constraints that were set aside may be all that bounds the problem."""
         state, lazy = self._state, self._presolver.lazy
         if lazy is not None and state.restart is None:
             state.restart = lazy.take_all_back()
-        if state.restart is None:
+
+    def _on_no_bound(self) -> None:
+        self._take_all_back()
+        if self._state.restart is None:
             self._shared.settle_unbounded()
 
     def run(self, starts: Sequence[Floats], guesses: list[Floats]) -> None:
@@ -112,7 +116,7 @@ class Searching:
         entries, waiting = self._roots[0].space.methods(), self._shared.keeper.waiting
         if waiting is not None and self._state.options.algorithm == "auto":
             entries.sort(key=lambda entry: entry.method.name != waiting.method)
-        runs = TrialRuns(self._state, entries, self._begin, self._after_turn)
+        runs = TrialRuns(self._state, entries, self._begin, self._after_turn, self._take_all_back)
         with contextlib.closing(runs):
             runs.run(self._shared.warm.work_limit)
 

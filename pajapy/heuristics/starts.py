@@ -25,6 +25,13 @@ def take_if_exact(state: State, start: Floats) -> None:
         state.take(point)
 
 
+def fall_back_on(state: State, starts: Floats) -> None:
+    """A solve that was stopped before it had any solution still returns a feasible start."""
+    for start in starts[~np.isnan(starts).any(axis=1)] if state.best is None else ():
+        if point := state.check.admit_original(start.copy()):
+            state.take(point)
+
+
 def complete(
     values: Floats, whole: Box, relaxation: Relaxation, diving: Heuristic, subproblems: Subproblems
 ) -> None:

@@ -41,7 +41,7 @@ class PoolState(State):
         # A MILP engine cannot be told to branch on those integers first.
         self._suits_milp &= bool(self.distinct.all())
 
-    def take(self, point: CheckedSolution) -> None:
+    def take(self, point: CheckedSolution, is_news: bool = True) -> None:
         key = self._key(point.original)
         if (known := self._points.get(key)) is not None and known.value <= point.value:
             return

@@ -138,7 +138,8 @@ class State:
         if (solution := self.check.admit(x)) and self.gap.hides(solution):
             self.take(solution)
 
-    def take(self, solution: CheckedSolution) -> None:
+    def take(self, solution: CheckedSolution, is_news: bool = True) -> None:
+        """The user hears of any better solution, but can stop the search only at a new one."""
         if solution.value >= self.value:
             return
         self.best, self.value = solution, solution.value
@@ -153,7 +154,8 @@ class State:
         self.report(improved=True)
         if self._on_incumbent is not None:
             sense, x, time = self.check.sense, solution.original.copy(), self.clock.elapsed()
-            if self._on_incumbent(Incumbent(x, sense * self.value, sense * self.bound, time)):
+            incumbent = Incumbent(x, sense * self.value, sense * self.bound, time)
+            if self._on_incumbent(incumbent) and is_news:
                 self.clock.interrupt()
         if wrong:
             raise Contradiction(f"a solution worth {solution.value:.9g} lies beyond the bound")

@@ -115,8 +115,9 @@ class TrialRuns:
         entries: Sequence[Entry],
         begin: Callable[[Method], tuple[Workspace, Search]],
         lead: Callable[[Workspace, Search], None] = lambda *_: None,
+        on_strip: Callable[[], None] = lambda: None,
     ) -> None:
-        self._state, self._begin, self._lead = state, begin, lead
+        self._state, self._begin, self._lead, self._on_strip = state, begin, lead, on_strip
         self.trials = [Trial(entry) for entry in entries]
         self._wrong_bounds = state.doubts.wrong_bounds
 
@@ -135,8 +136,10 @@ class TrialRuns:
                 self.trials.insert(0, self.trials.pop(self.trials.index(trial)))
             elif trial is leader and self._follows_a_strip(leader):
                 leader.has_stood_still = True
-                leader.entry = replace(leader.entry, start=math.inf)
-                self.trials.append(self.trials.pop(0))
+                self._on_strip()
+                if state.options.algorithm == "auto":
+                    leader.entry = replace(leader.entry, start=math.inf)
+                    self.trials.append(self.trials.pop(0))
         if self.trials and self.trials[0].search is not None and not state.closed:
             state.stats.method = self.trials[0].method
 
@@ -165,7 +168,7 @@ class TrialRuns:
     def _follows_a_strip(self, leader: Trial) -> bool:
         """Branching on integers without bounds may go on for ever while the bound stands still."""
         state = self._state
-        if state.options.algorithm != "auto" or leader.has_stood_still:
+        if leader.has_stood_still:
             return False
         return is_endless(state.model) and leader.stands_still(state.gap_tolerance())
 

@@ -16,7 +16,6 @@ import pytest
 from small_problems import ball, hard_problem, lattice_fit
 
 import pajapy
-from bench import slack
 from bench.suite import sets
 from pajapy.checkpoint import keeper
 from pajapy.checkpoint.file import read_checkpoint
@@ -83,8 +82,9 @@ def test_restarts_and_constraints_set_aside_are_replayed(unit, tmp_path, monkeyp
     monkeypatch.setattr(lazy, "_SLOW_ROOT", 0)
     narrowed = set_aside = False
     for seed in range(5):
-        stats(plain := knapsacks(seed, unit))
-        problem, path = slack.with_constraint(plain, slack.SLACK["rows"]), tmp_path / str(seed)
+        plain, path = knapsacks(seed, unit), tmp_path / str(seed)
+        slack = np.random.default_rng(seed).normal(size=(100, 90)) @ plain.variables()[0] <= 22
+        problem = cp.Problem(plain.objective, [*plain.constraints, slack])
         options = {"warm_start": False, "small_models": False}
         uncut, limit = stats(problem, **options), 0
         while limit < 10_000:
@@ -242,3 +242,45 @@ def test_the_command_line_survives_a_signal(ending, tmp_path):
     assert written["status"] == "interrupted" and written["x"]
     result = pajapy.solve(pajapy.read_cbf(model), checkpoint=path, node_limit=5)
     assert result.x is not None and saved.bound <= result.bound <= written["objective"]
+
+
+def named_profit(whole):
+    rng, take, profit = np.random.default_rng(1), cp.Variable(60, boolean=True), cp.Variable()
+    weights = rng.integers(1, 100, (6, 60))
+    prices = weights.mean(axis=0) / 2 + rng.integers(0, 20, 60)
+    rows = [weights @ take <= weights.sum(axis=1) // 2]
+    rows.append(profit == (np.round(prices) if whole else prices) @ take)
+    return cp.Problem(cp.Minimize(-profit), rows)
+
+
+def test_slices_add_up_where_presolve_finds_the_objective_integral(tmp_path):
+    uncut = stats(named_profit(True), algorithm="branch_and_cut")
+    options = {"algorithm": "branch_and_cut", "checkpoint": tmp_path / "search"}
+    results = in_slices(lambda **o: stats(named_profit(True), **options, **o), uncut.nodes // 4)
+    assert_goes_on(results, uncut)
+
+
+def test_nodes_of_another_presolve_give_way_to_the_new_tree(tmp_path):
+    path = tmp_path / "search"
+    stats(named_profit(False), checkpoint=path, node_limit=2000)
+    first = read_checkpoint(path).frontier
+    stats(named_profit(False), checkpoint=path, rel_gap=1e-7, time_limit=0)
+    assert read_checkpoint(path).frontier.nodes.size == first.nodes.size
+    stats(named_profit(False), checkpoint=path, node_limit=100, presolve_cleanup=False)
+    assert read_checkpoint(path).frontier.model != first.model
+
+
+def test_a_callback_that_raises_or_always_stops_loses_nothing(tmp_path):
+    problem, options = lattice_fit(n=22), {"checkpoint": tmp_path / "search", "threads": 1}
+    with pytest.raises(ZeroDivisionError):
+        pajapy.solve(problem, on_incumbent=lambda _: 1 / 0, **options)
+    assert read_checkpoint(options["checkpoint"]).x is not None
+    results = [pajapy.solve(problem, on_incumbent=lambda _: True, **options) for _ in range(30)]
+    assert results[-1].status == "optimal"
+    assert results[-1].objective == pytest.approx(pajapy.solve(problem).objective, rel=2e-5)
+
+
+def test_a_solve_that_is_stopped_at_once_returns_its_start():
+    problem = lattice_fit(n=12)
+    best = pajapy.solve(problem)
+    assert pajapy.solve(problem, start=best.x, time_limit=0).objective == best.objective

@@ -104,3 +104,16 @@ def test_a_model_that_only_its_ball_bounds(status, monkeypatch):
 def test_a_huber_loss_is_bounded_from_far_off():
     result = solved(sets.build("huber_1000x200"), node_limit=50)
     assert result.method == "conic_tree+semicontinuous"
+
+
+def test_rows_that_alone_bound_the_integers_come_back():
+    rng, x = np.random.default_rng(1), cp.Variable(20, integer=True)
+    A = rng.integers(-3, 4, (22, 20)).astype(float)
+    A[:, -1] = -A[:, :-1].sum(axis=1)
+    b, D = A @ rng.uniform(-1, 1, 20), rng.uniform(0.5, 1.5, (8, 20))
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b)), [D @ x <= 200, D @ x >= -200])
+    options = {"solver": "PAJAPY", "threads": 1, "warm_start": False}
+    value = problem.solve(presolve_lazy=False, **options)
+    limit = 10 * problem.solver_stats.extra_stats.nodes
+    assert problem.solve(node_limit=limit, **options) == pytest.approx(value, rel=2e-5)
+    assert problem.status == "optimal"

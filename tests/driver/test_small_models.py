@@ -15,8 +15,8 @@ from pajapy.relaxations.polyhedral.core_model import CoreModel
 @pytest.fixture
 def full_solves(monkeypatch):
     """A list that grows whenever presolve begins."""
-    begun, solve = [], driver.Driver._presolve
-    monkeypatch.setattr(driver.Driver, "_presolve", lambda *a: begun.append(1) or solve(*a))
+    begun, solve = [], driver.Presolver.presolve
+    monkeypatch.setattr(driver.Presolver, "presolve", lambda *a: begun.append(1) or solve(*a))
     return begun
 
 

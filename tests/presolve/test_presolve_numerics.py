@@ -10,7 +10,7 @@ import pajapy
 from pajapy.model.quadratic import factor
 from pajapy.model.standard_form import standard_form
 from pajapy.presolve.cones.product_order import order_products
-from pajapy.structure.indicators import switches
+from pajapy.structure.indicators import indicators
 
 
 @pytest.fixture
@@ -54,7 +54,7 @@ def test_rounding_does_not_hide_a_switch(seed):
     z, x, y = b.integer(), b.real(-b.size(), 5), b.real(-b.size(), 5)
     b.nonnegative(3 * z - x, x - b.size() * z)
     b.nonnegative(b.size() * (ONE - z) - y, b.size() * (ONE - z) + y)
-    assert switches(standard_form(b.problem()).model).tolist() == [0, 0, 1]
+    assert indicators(standard_form(b.problem()).model).tolist() == [0, 0, 1]
 
 
 def test_the_narrower_factor_of_a_product_becomes_q(b):

@@ -30,7 +30,8 @@ class Team {
   std::int64_t nodes() const;
   double work() const;
 
-  Worker& first() const { return *members_[0].worker; }
+  Worker& first() { return *members_[0].worker; }
+  const Worker& first() const { return *members_[0].worker; }
   const Incumbent& incumbent() const { return incumbent_; }
   // Sums a figure over the workers, between runs.
   template <class Figure>
