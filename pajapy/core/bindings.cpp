@@ -27,8 +27,7 @@ Model make_model(const Doubles& cost, const Doubles& curvature, double offset,
           "each cone needs a kind, a size and an exponent");
   for (std::size_t k = 0; k < kinds.size(); ++k) {
     const int kind = kinds.data()[k];
-    require(kind >= 0 && kind <= static_cast<int>(ConeKind::kBinaryNorm),
-            "a cone's kind is unknown");
+    require(kind >= 0 && kind <= static_cast<int>(ConeKind::kGate), "a cone's kind is unknown");
     model.cones.push_back({static_cast<ConeKind>(kind), 0, sizes.data()[k], exponents.data()[k]});
   }
   model.finish();

@@ -1,5 +1,7 @@
 #include "cut_relaxation.hpp"
 
+#include "cones/cones.hpp"
+
 namespace pajapy {
 namespace {
 
@@ -86,7 +88,7 @@ Warm CutRelaxation::warm_start() {
 }
 
 void CutRelaxation::copy_bounds(const Domain& domain) {
-  for (const int j : model_.integers) {
+  for (const int j : model_.branched) {
     basis_.lower[j] = domain.lower()[j];
     basis_.upper[j] = domain.upper()[j];
   }
@@ -275,6 +277,7 @@ void CutRelaxation::solve(const Domain& domain, double cutoff, Effort effort, No
   is_fresh_ = true;
   result.is_point = true;
   result.x.assign(basis_.at.activity.begin(), basis_.at.activity.begin() + model_.columns);
+  gate::mark_violated(model_, domain.box(), basis_.at.activity, result.x);
   if (effort != Effort::kDive) result.reduced_costs = dual_bound_.reduced_costs();
 }
 

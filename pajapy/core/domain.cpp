@@ -184,6 +184,8 @@ void Domain::propagate_cone(const Cone& cone) {
     rotated::narrow(lower, upper);
   } else if (cone.kind == ConeKind::kExponential) {
     exponential::narrow(lower, upper);
+  } else if (cone.kind == ConeKind::kGate) {
+    gate::narrow(lower, upper);
   } else {
     power::narrow(cone.exponent, lower, upper);
   }

@@ -29,7 +29,7 @@ class DualSimplex final : public NodeSolver {
   void follow_bounds() override {
     Iterate& at = basis_.at;
     bool any = false;
-    for (const int j : basis_.model.integers) {
+    for (const int j : basis_.model.branched) {
       const int p = at.place[j];
       if (p < 0) continue;
       const double before = at.rhs[p];

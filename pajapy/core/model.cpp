@@ -85,6 +85,16 @@ void Model::finish() {
       upper[j] = std::floor(upper[j]);
     }
   }
+  branched = integers;
+  for (const Cone& cone : cones) {
+    if (cone.kind != ConeKind::kGate) continue;
+    gates.push_back(cone.first);
+    for (int p = row_start(cone.first + 2); p < row_end(cone.first + 2); ++p) {
+      branched.push_back(by_row.index[p]);
+    }
+  }
+  std::ranges::sort(branched);
+  branched.erase(std::ranges::unique(branched).begin(), branched.end());
 }
 
 }  // namespace pajapy

@@ -10,7 +10,14 @@
 
 namespace pajapy {
 
-enum class ConeKind : std::uint8_t { kRotated, kExponential, kPower, kSemidefinite, kBinaryNorm };
+enum class ConeKind : std::uint8_t {
+  kRotated,
+  kExponential,
+  kPower,
+  kSemidefinite,
+  kBinaryNorm,
+  kGate
+};
 
 struct Cone {
   ConeKind kind;
@@ -33,6 +40,8 @@ struct Model {
   std::vector<Cone> cones;
   std::vector<std::uint8_t> is_integer;
   Ints integers, curved;
+  Ints gates;     // The first activity of each cone of that kind.
+  Ints branched;  // The columns whose bounds a node changes: the integers, and those behind gates.
 
   // Derives what follows from the given arrays. Throws std::invalid_argument if they do not fit.
   void finish();

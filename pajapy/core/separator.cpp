@@ -19,6 +19,7 @@ void Separator::add(Cut cut) {
   for (int i = 0; i < cut.size(); ++i) squares += cut.weights()[i] * cut.weights()[i];
   const double scale = kLength / std::sqrt(squares);
   if (!(scale > 0 && scale < kInfinity)) return;
+  if (basis_.model.cones[cut.cone].kind == ConeKind::kGate) return;
   if (cut.many) {
     Terms scaled = *cut.many;
     for (double& w : scaled.value) w *= scale;
@@ -46,6 +47,7 @@ void Separator::keep_dense(int k, DenseCut& dense, double spread) {
 void Separator::separate_cone(int k) {
   const Cone& cone = basis_.model.cones[k];
   const double* v = &basis_.at.activity[cone.first];
+  if (cone.kind == ConeKind::kGate) return;
   if (cone.kind == ConeKind::kSemidefinite) {
     std::vector<DenseCut> cuts;
     basis_.clock.charge(semidefinite::separate(v, cone.size, kShallowest, cuts));

@@ -26,6 +26,7 @@ from pajapy.presolve.cones.psd_sums import open_psd_sums
 from pajapy.presolve.cones.psd_whitening import whiten_psd
 from pajapy.presolve.indicators.binaries import linearise_binary_squares, mark_binary_norms
 from pajapy.presolve.indicators.diagonal import extract_diagonals
+from pajapy.presolve.indicators.gates import bound_gates
 from pajapy.presolve.indicators.norm_perspective import norm_perspectives
 from pajapy.presolve.indicators.off_values import shift_off_values
 from pajapy.presolve.indicators.perspective import conic_perspectives, quadratic_perspectives
@@ -95,6 +96,7 @@ _CLEANING = (
     reduce("cleanup", widen_rounded_sides),
     _simplify,
     _simplifying(reduce("cleanup", free_cone_entries)),
+    _simplifying(reduce("bounds", bound_gates)),
     _simplifying(reduce("bounds", tighten_bounds)),
     reduce("perspective", shift_off_values),
     _WHITEN,
@@ -149,7 +151,7 @@ def reformulate(state: Presolved, tools: Tools) -> Presolved:
 
 def shrunk(state: Presolved, options: Options, must_stop: Callable[[], bool]) -> Presolved:
     """Takes out what new bounds have settled. Raises `Infeasible`."""
-    stages = _simplify, _simplifying(reduce("bounds", tighten_bounds))
+    stages = _simplify, *(_simplifying(reduce("bounds", r)) for r in (bound_gates, tighten_bounds))
     return run(stages, state, Tools(options, must_stop))
 
 

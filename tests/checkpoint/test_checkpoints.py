@@ -262,7 +262,7 @@ def test_slices_add_up_where_presolve_finds_the_objective_integral(tmp_path):
 
 def test_nodes_of_another_presolve_give_way_to_the_new_tree(tmp_path):
     path = tmp_path / "search"
-    stats(named_profit(False), checkpoint=path, node_limit=2000)
+    stats(named_profit(False), checkpoint=path, node_limit=300)
     first = read_checkpoint(path).frontier
     stats(named_profit(False), checkpoint=path, rel_gap=1e-7, time_limit=0)
     assert read_checkpoint(path).frontier.nodes.size == first.nodes.size

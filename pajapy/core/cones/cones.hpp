@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cut.hpp"
+#include "domain.hpp"
 #include "model.hpp"
 
 namespace pajapy {
@@ -43,6 +44,12 @@ void separate(double exponent, Deepest& cut);
 double limit(double exponent, int entry, const Triple& v);
 void narrow(double exponent, Triple& lower, Triple& upper);
 }  // namespace power
+
+namespace gate {
+void narrow(Triple& lower, Triple& upper);
+// Makes fractional an open integer of each gate that these activities violate.
+void mark_violated(const Model& model, const Box& box, const Reals& activity, Reals& x);
+}  // namespace gate
 
 struct DenseCut {
   double depth;

@@ -21,7 +21,7 @@ double limit(const Cone& cone, int entry, const Triple& v) {
 }  // namespace
 
 Secant Secant::of(const Model& model, const Cone& cone) {
-  if (cone.kind == ConeKind::kSemidefinite || cone.kind == ConeKind::kBinaryNorm) return {};
+  if (cone.kind > ConeKind::kPower) return {};
   for (int entry = 0; entry < 3; ++entry) {
     Secant secant{entry};
     int column = -1;

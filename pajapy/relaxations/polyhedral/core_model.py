@@ -15,13 +15,21 @@ from pajapy.cones.power import Power
 from pajapy.cones.psd import Semidefinite
 from pajapy.cones.rotated import Rotated
 from pajapy.core import _native
-from pajapy.model.model import Model
-from pajapy.model.sparse import block_diagonal, kept_entries, row_maxima, stacked, take_rows
-from pajapy.problem import Floats
-from pajapy.relaxations.polyhedral.extended import Extended
+from pajapy.model.model import Block, Model
+from pajapy.model.sparse import (
+    block_diagonal,
+    kept_entries,
+    row_maxima,
+    single_entries,
+    stacked,
+    take_rows,
+)
+from pajapy.problem import Floats, Ints
+from pajapy.relaxations.polyhedral.extended import Extended, SplitBlock
 from pajapy.relaxations.polyhedral.squares import keep_squares
+from pajapy.structure.gates import gates
 
-_KINDS = Rotated, Exponential, Power, Semidefinite, BinaryNorm  # in the core's order
+_KINDS = Rotated, Exponential, Power, Semidefinite, BinaryNorm  # Gates follow these in the core.
 _MOST_SQUARES = 600  # beyond this, a dense reduced Hessian is more expensive than tangents
 _NOISE = 1e-6
 _TYPICAL_COST, _LARGEST_COST = 10.0, 1e4
@@ -41,6 +49,9 @@ class CoreModel:
             curvature[: len(self.squares.curvature)] = self.squares.curvature
         self._link = self.squares.link if self.squares else None
         self.scale = 1.0 if rows_only else _objective_scale(linear, curvature)
+        kinds = [np.full(part.family.count, _KINDS.index(type(part.family))) for part in parts]
+        if len(gates(model).held):
+            parts = [_with_gates(linear, part, own) for part, own in zip(parts, kinds)]
         M = stacked([linear.A, *(part.V for part in parts)])
         M = M if M.data.all() else kept_entries(M, M.data != 0)
         families = [part.family for part in parts]
@@ -56,7 +67,7 @@ class CoreModel:
             np.concatenate([linear.upper, linear.row_upper]),
             _joined([part.v0 for part in parts]),
             _joined([getattr(f, "peaks", np.zeros(f.size)) for f in families]),
-            _joined([np.full(f.count, _KINDS.index(type(f))) for f in families]).astype(np.int32),
+            _joined(kinds).astype(np.int32),
             _joined([f.sizes for f in families]).astype(np.int32),
             _joined([getattr(f, "alpha", np.zeros(f.count)) for f in families]),
         )
@@ -98,6 +109,19 @@ class CoreModel:
         weights = row_maxima(W, np.abs(W.data))
         finite = np.isfinite(weights)
         return take_rows(W, finite & (weights > _NOISE * weights[finite].max(initial=0.0)))
+
+
+def _with_gates(linear: Model, part: SplitBlock, kinds: Ints) -> SplitBlock:
+    """Marks the gates in `kinds`, and puts the whole number that opens each in its first entry."""
+    if type(part.family) is not Rotated:
+        return part
+    found = gates(replace(linear, blocks=(Block(part.family, part.V, part.v0),)))
+    kinds[found.cones] = len(_KINDS)
+    order, factors = np.arange(len(part.v0)), np.ones(len(part.v0))
+    order[found.held - 2], order[found.held - 1] = found.opening, found.free
+    factors[found.held - 2] = 1 / found.step
+    M = single_entries(order, factors, len(order))
+    return replace(part, V=sp.csr_array(M @ part.V), v0=M @ part.v0)
 
 
 def _joined(arrays: list[np.ndarray]) -> Floats:

@@ -9,9 +9,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.cones.family import Family
+from pajapy.cones.rotated import Rotated
 from pajapy.model.model import Block, Model
 from pajapy.model.sparse import lengths, single_entries, stacked, take_rows, widened
 from pajapy.problem import Floats, Ints
+from pajapy.structure.gates import gates
 
 _LONG_ENTRY = 3  # terms, beyond which a cone entry gets a variable of its own
 
@@ -33,7 +35,7 @@ class Extended:
     """Extends a model: `linear` has the columns and rows, and `parts` the cones of each block."""
 
     def __init__(self, model: Model, splits: bool) -> None:
-        self._splits = splits
+        self._splits, self._gates = splits, gates(model)
         self._lifts: list[Callable[[Floats], Floats]] = []
         self.linear = replace(model, blocks=())
         parts = [self._extend(block) for block in model.blocks]
@@ -41,7 +43,10 @@ class Extended:
 
     def _extend(self, block: Block) -> SplitBlock:
         family, V, v0 = block.family, widened(block.G, self.linear.n), block.h
-        long = np.flatnonzero(lengths(V) > _LONG_ENTRY)
+        most = np.full(family.size, _LONG_ENTRY)
+        if type(family) is Rotated:  # A closed gate acts through the bounds of one column.
+            most[self._gates.opening], most[self._gates.held] = V.shape[1], 1
+        long = np.flatnonzero(lengths(V) > most)
         if family.sparse_cuts and len(long):
             first, G, h = self.linear.n, take_rows(V, long), v0[long]
             self.linear = model = self.linear.with_columns(len(long))

@@ -1,0 +1,61 @@
+"""A gate on a bounded s becomes the big-M rows l g ≤ s ≤ u g."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from pajapy.model.model import Block, Model
+from pajapy.model.propagation import activity_range, implied_bounds
+from pajapy.model.rotation import rotated_block
+from pajapy.model.sparse import first_entries, take_rows
+from pajapy.presolve.step import Step
+from pajapy.problem import Floats, Ints
+from pajapy.structure.gates import gates
+
+_ROUNDS = 100  # A bound moves one row a round, and the rounds end once none moves.
+
+
+@dataclass(frozen=True, eq=False)
+class _RaiseFreeEntries:
+    """Gives each t a value that its cone allows."""
+
+    block: Block
+    opening: Ints
+    free: Ints
+    held: Ints
+    lower: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        v, x = self.block.at(x), x.copy()
+        column, a = (part[self.free] for part in first_entries(self.block.G))
+        needed = np.where(v[self.opening] > 0, 2 * v[self.held] ** 2 / v[self.opening], 0.0)
+        x[column] = np.maximum((needed - self.block.h[self.free]) / a, self.lower[column])
+        return x
+
+
+def bound_gates(model: Model) -> Step | None:
+    found = gates(model)
+    if not len(found.cones) or (rotated := rotated_block(model)) is None:
+        return None
+    block = rotated[0]
+    ends = activity_range(take_rows(block.G, found.held), *implied_bounds(model, _ROUNDS))
+    least, most = (end + block.h[found.held] for end in ends)
+    if not (bounded := np.isfinite(least) & np.isfinite(most)).any():
+        return None
+    opening, free, held = found.opening[bounded], found.free[bounded], found.held[bounded]
+    g, g0 = take_rows(block.G, opening), block.h[opening]
+    s, s0 = take_rows(block.G, held), block.h[held]
+    new = model.with_rows(g, -g0, np.inf)
+    for sign, end in (1.0, most), (-1.0, least):
+        big_m = np.maximum(sign * end[bounded], 0.0) / found.step[bounded]
+        rows = sp.csr_array(sign * s - sp.diags_array(big_m) @ g)
+        rows.eliminate_zeros()
+        rows.sort_indices()
+        new = new.with_rows(rows, -np.inf, big_m * g0 - sign * s0)
+    kept = ~np.isin(np.arange(block.family.count), found.cones[bounded])
+    postsolve = _RaiseFreeEntries(block, opening, free, held, model.lower)
+    new = new.with_blocks(block, block.subset(kept))
+    return Step(new, "indicators given a big-M", int(bounded.sum()), postsolve)
