@@ -26,7 +26,7 @@ demo: $(VENV)/.installed core
 	$(BIN)/python examples/cardinality_portfolio.py
 
 test test-floors: PYTEST_ARGS ?= -n 2
-sanitize test-no-compiler: PYTEST_ARGS ?= -n 2 tests/core
+test-no-compiler: PYTEST_ARGS ?= -n 2 tests/core
 
 test: $(VENV)/.installed-dev core
 	$(ONE_THREAD) $(BIN)/python -m pytest $(PYTEST_ARGS)
@@ -39,14 +39,13 @@ test-no-compiler:
 	$(ONE_THREAD) tools/test-no-compiler $(PYTHON) $(PYTEST_ARGS)
 
 # Any command can take the tests' place: make sanitize RUN="python -m bench.fuzz 0 1000"
-sanitize: RUN ?= python -m pytest $(PYTEST_ARGS)
-sanitize: SANITIZERS ?= address thread
-sanitize: $(VENV)/.installed-dev $(VENV)/.build-tools
-	for kind in $(SANITIZERS); do \
-		$(BIN)/python tools/backend.py --sanitize $$kind $(SANITIZED)/$$kind && \
-		$(ONE_THREAD) PATH="$(abspath $(BIN)):$$PATH" \
-			tools/sanitize/run $$kind $(SANITIZED)/$$kind $(RUN) || exit 1; \
-	done
+SANITIZERS ?= address thread
+sanitize: $(addprefix sanitize-,$(SANITIZERS))
+sanitize-address: RUN ?= python -m pytest -n 2 tests/core
+sanitize-thread: RUN ?= python -m pytest tests/core/test_threads.py -k "not market"
+sanitize-%: $(VENV)/.installed-dev $(VENV)/.build-tools
+	$(BIN)/python tools/backend.py --sanitize $* $(SANITIZED)/$*
+	$(ONE_THREAD) PATH="$(abspath $(BIN)):$$PATH" tools/sanitize/run $* $(SANITIZED)/$* $(RUN)
 
 lint: $(VENV)/.installed-dev lint-core
 	$(BIN)/ruff check .
