@@ -29,12 +29,17 @@ _LOOSEST_GAP, _OPEN_SHARE = 0.02, 0.1  # an early MILP stops at the first, or th
 _NOT_WORTH_LOOSENING = 1e-3
 _NODE_WORK, _ROOT_NODES = 1e-3, 100  # of a MILP: its root takes about as long as so many nodes
 _ITERATION_WORK = 8e-5, 5e-9  # of the simplex method: fixed, and for each nonzero
+_FIRST_TURN = 2.0
 _LONG_MILP = 1000  # nodes; more than HiGHS spends on completing a start, whose bound is not ours
 _CLEAN = 1e-9  # a vertex that misses its rows by more has a big-M that leaks
 
 
 class MilpLoop:
-    """Solves MILPs in a loop that cannot pause. `floor` bounds the objective, as a MILP row."""
+    """Solves MILPs in a loop. `floor` bounds the objective, as a MILP row.
+
+    A MILP cannot be taken up again. So beside other methods, each turn of the loop is twice as long
+    as the last, and it starts afresh with the cuts so far. A linear model's one MILP runs to its end.
+    """
 
     bound = -math.inf
 
@@ -47,10 +52,14 @@ class MilpLoop:
         # Of the current MILP: the nodes and work charged, its best value, its last solutions'
         # outcomes
         self._charged, self._value = (0, 0.0), math.inf
+        self._turn, self._end = _FIRST_TURN, math.inf
         self._outcomes: deque[tuple[Floats, SubproblemResult]] = deque(maxlen=_MOST_POINTS)
 
     def run(self, work: float) -> Ending:
         state, known, engine = self._state, self._known, self._method.variant
+        if state.options.algorithm == "auto" and state.options.mip_solver == "auto":
+            self._end = math.inf if self._linear else state.clock.work + max(work, self._turn)
+            self._turn *= 2
         self._scale, cuts = known.objective_scale(), known.starting_cuts(mirror=True)
         settings = known.mip_settings(engine, self._method.cautious)
         with state.clock.charging("mip"):
@@ -68,6 +77,8 @@ class MilpLoop:
         while repeats < _MOST_REPEATS:
             if state.is_over() or state.nodes_left() == 0 or not state.begin_iteration():
                 return Ending.OVER
+            if state.clock.work >= self._end:
+                return Ending.PAUSED
             exact, seen = self._linear or repeats > 0, len(self._subproblems)
             answer = self._solve_milp(exact)
             if answer.ending is MipEnding.UNBOUNDED:
@@ -127,7 +138,8 @@ class MilpLoop:
         if so_far.nodes >= _LONG_MILP:
             take_milp_bound(state, bound, so_far.nodes)
         needs_cuts = self._value < (state.cutoff if state.best else math.inf)
-        return state.is_over() or (needs_cuts and self._value - bound < loose * abs(self._value))
+        is_enough = needs_cuts and self._value - bound < loose * abs(self._value)
+        return state.is_over() or is_enough or state.clock.work >= self._end
 
     def _outcome_at(self, x: Floats) -> SubproblemResult:
         """Returns the subproblem's result, kept if watched: `Subproblems` gives duals only once."""
@@ -146,6 +158,8 @@ class MilpLoop:
         if state.is_over() or (answer.ending is MipEnding.LIMIT and state.nodes_left() == 0):
             return Ending.OVER
         if answer.ending is MipEnding.LIMIT and not answer.points:
+            if state.clock.work >= self._end:
+                return Ending.PAUSED
             raise EngineFailure("the MILP engine stopped without a point")
         done = (exhausted and answer.ending is MipEnding.SOLVED) or bound >= state.cutoff
         return Ending.STALLED if done else None

@@ -18,7 +18,7 @@ _FEW_ROWS = 2
 _SHORT_ROW = 20
 # The leader gets this work before a conic tree joins: at least, and in interior-point solves.
 _HEAD_START, _SOLVES_AHEAD = 0.15, 3
-_SPECIAL_START, _WORKING_SET_START, _MILP_START, _STRIP_START = 0.5, 0.02, 0.15, 1.0
+_SPECIAL_START, _WORKING_SET_START, _MILP_START = 0.5, 0.02, 0.15
 _WORKING_SET_GAIN = 10.0  # Its node is guessed to be so many times cheaper than a conic one.
 
 
@@ -52,9 +52,9 @@ def table(model: Model, options: Options, special: str, working_set: bool) -> li
         (free and has_cones, Entry(conic, max(_HEAD_START, ahead), 1.5 * solve)),
         (auto and not has_cones, Entry(loop, _MILP_START)),
         (auto and engine == "highs", Entry(loop)),
-        (auto and is_endless(model) and engine != "highs", Entry(SINGLE_TREE, _STRIP_START)),
-        (auto and is_endless(model), Entry(loop, 2 * _STRIP_START)),
-        # The rest follow when all before them have failed.
+        # The rest follow when all before them have failed, or stand still on a strip.
+        (auto and is_endless(model) and engine != "highs", Entry(SINGLE_TREE)),
+        (auto and is_endless(model), Entry(loop)),
         (True, Entry(SINGLE_TREE)),
         (True, Entry(Method("single_tree", cautious=True))),
         (True, Entry(conic)),
