@@ -9,8 +9,8 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from bench.instances import SETS, find_instances, matching
-from bench.records import SUITE_SETS, Instance, Job, read_records
+from bench.instances import SETS, find_instances, is_cbf, matching
+from bench.records import GAP, SUITE_SETS, Instance, Job, read_records
 from bench.runner import open_executor, pending_jobs, run_jobs
 from bench.solvers import FREE, NAMES, check_spec, has_cplex, parse_spec
 
@@ -46,6 +46,7 @@ def _running(results: Path | None = None) -> argparse.ArgumentParser:
     )
     add("--time-limit", type=_positive(float), default=60.0, help="seconds a run (default: 60)")
     add("--threads", type=_positive(int), default=1, help="threads a run (default: 1)")
+    add("--gap", type=_positive(float), default=GAP, help=f"relative gap (default: {GAP:g})")
     add("--redo", action="store_true", help="run again; the new records supersede the old")
     add = running.add_mutually_exclusive_group().add_argument
     add("--jobs", type=_positive(int), default=1, help="runs at a time (default: 1)")
@@ -57,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
     command = parser.add_subparsers(required=True).add_parser
 
-    run = command("run", parents=[_running()], help="time solvers on a folder of CBF files")
+    run = command("run", parents=[_running()], help="time solvers on a folder of model files")
     run.add_argument("folder", type=Path)
     run.add_argument("--reference", type=Path, help="default: FOLDER/reference.csv, if present")
     run.add_argument("--set", choices=SETS, default="all", help="tuning: all but the held-out")
@@ -98,7 +99,9 @@ def _parser() -> argparse.ArgumentParser:
 
 def _run(args: argparse.Namespace) -> None:
     instances = find_instances(args.folder, args.reference, args.set)
-    _execute(matching(instances, args.only), args.solver or FREE, args)
+    are_conic = all(is_cbf(str(case.path)) for case in instances)
+    default = FREE if are_conic else ("scip", "pajapy")
+    _execute(matching(instances, args.only), args.solver or default, args)
 
 
 def _workloads(args: argparse.Namespace) -> None:
@@ -133,7 +136,11 @@ def _execute(cases: Sequence[Instance], solvers: Sequence[str], args: argparse.N
     for spec in solvers:
         check_spec(spec)
     threads = {spec: int(parse_spec(spec)[1].get("threads") or args.threads) for spec in solvers}
-    wanted = [Job(case, spec, args.time_limit, threads[spec]) for case in cases for spec in threads]
+    wanted = [
+        Job(case, spec, args.time_limit, threads[spec], args.gap)
+        for case in cases
+        for spec in threads
+    ]
     jobs = pending_jobs(wanted, args.results, args.redo)
     print(f"{len(jobs)} of {len(wanted)} runs to do", flush=True)
     with open_executor(args.jobs, args.scheduler) as executor:

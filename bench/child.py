@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from bench.instances import is_cbf
 from bench.records import Instance, Job, Record, append_record
 from bench.solvers import Answer, Settings, Unsupported, parse_spec
 
@@ -70,6 +71,20 @@ def _load_file(path: str, solver: Any) -> _Loaded:
     return _Loaded(cones, problem.maximize, lambda s: solver.solve_problem(problem, s), measure)
 
 
+def _load_expressions(path: str, solver: Any) -> _Loaded:
+    """Reading and converting are a part of the solve here, as they are for SCIP."""
+    from bench.file_verdict import measure_file, read_model
+
+    model = read_model(path)
+
+    def solve(settings: Settings) -> Answer:
+        if not hasattr(solver, "solve_file"):
+            raise Unsupported("it takes only CBF files and CVXPY models")
+        return solver.solve_file(path, model.names, settings)
+
+    return _Loaded([], model.maximize, solve, lambda answer: measure_file(model, answer.x))
+
+
 def _load_model(instance: Instance, solver: Any) -> _Loaded:
     from bench.model_verdict import measure_model
     from bench.workloads import build_model
@@ -91,10 +106,13 @@ def _run(job: Job, out: Path) -> Record:
     from bench.verdict import answer_faults
 
     name, options = parse_spec(job.solver)
-    settings = Settings(job.time_limit, job.threads, options)
+    settings = Settings(job.time_limit, job.threads, options, job.gap)
     solver = importlib.import_module(f"bench.solvers.{_MODULES[name]}")
     case = job.instance
-    loaded = _load_file(case.path, solver) if case.path else _load_model(case, solver)
+    if case.path is None:
+        loaded = _load_model(case, solver)
+    else:
+        loaded = (_load_file if is_cbf(case.path) else _load_expressions)(case.path, solver)
     record = replace(job.record("error"), cones=loaded.cones, maximize=loaded.maximize)
     append_record(out, record)
 

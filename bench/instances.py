@@ -21,6 +21,7 @@ SETS = {
     "all": ("core", "tuning", "held-out", ""),
 }
 _GROUPS = {"core": "core", "more": "tuning", "": ""}
+_MODEL_FILE = re.compile(r"(.+)\.(cbf|nl|lp|mps)(?:\.gz)?", re.IGNORECASE)
 _HEADER = re.compile(r"^(?!#).*best[ _-]known", re.IGNORECASE)
 
 
@@ -57,7 +58,7 @@ def read_reference(path: Path) -> dict[str, Instance]:
             raise numbers.error(f"the name {name!r} is not UTF-8; save the table as UTF-8", line)
         if (group := _GROUPS.get(row.get("set", "").lower())) is None:
             raise numbers.error(f"the set is core, more or empty, not {row['set']!r}", line)
-        best_known = numbers.number(value, line) if value else None
+        best_known = numbers.number(value, line) if value not in ("", "infeasible") else None
         known[name] = Instance(name, group=group, best_known=best_known)
     # Fixed by the table alone, so that no choice of files or filters can move an instance.
     for name in sorted(name for name, case in known.items() if case.group == "tuning")[2::3]:
@@ -65,8 +66,12 @@ def read_reference(path: Path) -> dict[str, Instance]:
     return known
 
 
+def is_cbf(path: str) -> bool:
+    return path.lower().endswith((".cbf", ".cbf.gz"))
+
+
 def find_instances(folder: Path, reference: Path | None, chosen_set: str) -> list[Instance]:
-    """The CBF files under `folder`; its reference.csv is the default reference."""
+    """The model files under `folder`; its reference.csv is the default reference."""
     if not folder.is_dir():
         raise ValueError(f"{folder} is not a folder")
     if reference is None and (folder / "reference.csv").exists():
@@ -76,14 +81,14 @@ def find_instances(folder: Path, reference: Path | None, chosen_set: str) -> lis
     known = {} if reference is None else read_reference(reference)
     found: dict[str, Instance] = {}
     for path in sorted(folder.resolve().rglob("*")):
-        if path.name.lower().endswith((".cbf", ".cbf.gz")):
-            name = path.name[: path.name.lower().rindex(".cbf")]
+        if parts := _MODEL_FILE.fullmatch(path.name):
+            name = parts[1]
             if name in found:
                 raise ValueError(f"{found[name].path} and {path} are both named {name}")
             found[name] = replace(known.get(name, Instance(name)), path=str(path))
     chosen = [case for case in found.values() if case.group in SETS[chosen_set]]
     if not chosen:
-        raise ValueError(f"{folder} holds no .cbf or .cbf.gz file in the set {chosen_set!r}")
+        raise ValueError(f"{folder} holds no .cbf, .nl, .lp or .mps file in the set {chosen_set!r}")
     return chosen
 
 

@@ -7,8 +7,9 @@ import os
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
-VERSION = 2
-_READABLE = (1, VERSION)  # version 1 has no `incumbents`
+VERSION = 3
+_READABLE = (1, 2, VERSION)  # Version 1 has no `incumbents`, and version 2 no `gap`.
+GAP = 1e-5
 SUITE_SETS = ("models", "families", "cliffs")
 MODEL_GROUPS = ("usual", "large", "workload", *SUITE_SETS)
 _OPENING = b'{"version": '
@@ -16,7 +17,7 @@ _OPENING = b'{"version": '
 
 @dataclass(frozen=True)
 class Instance:
-    """A CBF file, or without `path` a CVXPY model, which may need `data`."""
+    """A model file, or without `path` a CVXPY model, which may need `data`."""
 
     name: str
     path: str | None = None
@@ -34,6 +35,7 @@ class Job:
     solver: str
     time_limit: float
     threads: int = 1
+    gap: float = GAP
 
     def record(self, status: str, detail: str = "") -> Record:
         """This job's record, before anything is measured."""
@@ -43,6 +45,7 @@ class Job:
             solver=self.solver,
             time_limit=self.time_limit,
             threads=self.threads,
+            gap=self.gap,
             status=status,
             group=case.group,
             best_known=case.best_known,
@@ -75,16 +78,21 @@ class Record:
     detail: str = ""
     # [seconds, objective] of each better point; None if they were not recorded.
     incumbents: list[list[float]] | None = None
+    gap: float = GAP  # It is the relative gap that was asked for.
 
     @property
-    def key(self) -> tuple[str, str, float, int]:
-        return self.instance, self.solver, self.time_limit, self.threads
+    def key(self) -> tuple[str, str, float, int, float]:
+        return self.instance, self.solver, self.time_limit, self.threads, self.gap
 
     def failed(self, status: str, detail: str) -> Record:
         return replace(self, status=status, detail=detail)
 
     def line(self) -> bytes:
-        return json.dumps({"version": VERSION, **asdict(self)}).encode() + b"\n"
+        """It takes the oldest version that holds it."""
+        fields = {"version": VERSION, **asdict(self)}
+        if self.gap == GAP:
+            fields["version"], _ = 2, fields.pop("gap")
+        return json.dumps(fields).encode() + b"\n"
 
 
 def read_records(path: Path) -> list[Record]:

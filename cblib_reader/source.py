@@ -52,6 +52,7 @@ class Limits:
     max_expansion: int = 100  # unpacked size over packed size, once that is costly to read
     max_size: int = 50_000_000  # variables, and rows; a PSD matrix counts as its triangle
     max_unused: int = 1_000_000  # variables and rows beyond the entries, in a model to be built
+    max_nesting: int = 100  # functions and products within each other; sums do not count
 
     def __post_init__(self) -> None:
         for limit in fields(self):
@@ -71,6 +72,12 @@ def name_of(source: Source) -> str:
 
 def load(source: Source, limits: Limits) -> tuple[str, bytes, int | None]:
     """The name for messages, the text, and its size if packed. The path "-" is standard input."""
+    name, data, packed_size = unpacked(source, limits)
+    return name, as_utf8(name, data), packed_size
+
+
+def unpacked(source: Source, limits: Limits) -> tuple[str, bytes, int | None]:
+    """As `load`, for a file that need not be text."""
     name = name_of(source)
     if source == "-":
         if sys.stdin is None:
@@ -83,7 +90,7 @@ def load(source: Source, limits: Limits) -> tuple[str, bytes, int | None]:
     else:
         data = _slurp(name, source, limits)
     if not data.startswith(_GZIP):
-        return name, _as_utf8(name, data), None
+        return name, data, None
     packed_size = len(data)
     data = _unpack(name, data, packed_size, limits)
     if data.startswith(_GZIP):  # a download may have been gzipped a second time on its way
@@ -91,7 +98,7 @@ def load(source: Source, limits: Limits) -> tuple[str, bytes, int | None]:
         if len(data) > max(_CHUNK, 2 * packed_size):
             raise FormatError(name, None, "the archive holds a far larger one; unpack it first")
         data = _unpack(name, data, packed_size, limits)
-    return name, _as_utf8(name, data), packed_size
+    return name, data, packed_size
 
 
 def _check_size(name: str, size: int, limits: Limits) -> None:
@@ -138,7 +145,7 @@ def _inflate(name: str, packed: bytes) -> Iterator[bytes]:
         raise FormatError(name, None, f"the gzip archive is damaged ({error})") from None
 
 
-def _as_utf8(name: str, data: bytes) -> bytes:
+def as_utf8(name: str, data: bytes) -> bytes:
     """Legacy code pages pass unchanged: they agree with UTF-8 on everything but comments."""
     for magic, kind in _OTHER_ARCHIVES.items():
         if data.startswith(magic):

@@ -13,8 +13,8 @@ from pajapy.interfaces.cvxpy.files import load_cvxpy, save_cvxpy
 from pajapy.interfaces.cvxpy.hook import register_with_cvxpy as _register_with_cvxpy
 from pajapy.interfaces.cvxpy.name import PAJAPY
 from pajapy.interfaces.cvxpy.solutions import solutions
+from pajapy.interfaces.files import read
 from pajapy.interfaces.logic.functions import any_of, at_most_nonzero, implies, sos1, sos2
-from pajapy.interfaces.lp.files import read
 from pajapy.model.check import violations
 from pajapy.options import OptionError
 from pajapy.problem import Cone, ConeKind, Problem, ProblemError

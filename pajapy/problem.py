@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -141,6 +141,29 @@ class Problem:
         """The objective at x, in the problem's own sense."""
         quadratic = 0.0 if self.P is None else x @ (self.P @ x) / 2
         return float(self.c @ x + quadratic + self.offset)
+
+
+class Source(Protocol):
+    """It is the model that a problem was converted from. Its vectors cover all columns."""
+
+    start: Floats  # It has NaN where no value is given.
+    priorities: Floats
+    needs_judge: bool
+
+    def judge(self, x: Floats, row_tolerances: Floats) -> float:
+        """Returns the model's own objective at x, or NaN if its own constraints refuse x."""
+
+    def completed(self, x: Floats) -> Floats:
+        """Returns x with those of the model's variables that the problem leaves out."""
+
+
+def attach_source(problem: Problem, source: Source) -> Problem:
+    object.__setattr__(problem, "_source", source)
+    return problem
+
+
+def source_of(problem: Problem) -> Source | None:
+    return getattr(problem, "_source", None)
 
 
 def _reals(name: str, values: ArrayLike) -> Floats:

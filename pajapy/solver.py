@@ -21,7 +21,7 @@ from pajapy.engines.process_wide import one_blas_thread
 from pajapy.engines.raw_options import check_raw_options
 from pajapy.options import OptionError, Options, parse_options
 from pajapy.parallel.executors import Workers, is_dask
-from pajapy.problem import Floats, Problem, ProblemError
+from pajapy.problem import Floats, Problem, ProblemError, source_of
 from pajapy.result import Incumbent, Result, Status
 from pajapy.run.clock import Clock
 from pajapy.run.log import Log
@@ -47,9 +47,14 @@ def solve(
     With `duals`, the result has those of the problem with its integers fixed at the solution.
     `checkpoint` is a file that the search is saved to, and that the same call goes on from.
     """
+    judge, source = None, source_of(problem)
+    if source is not None:
+        judge = source.judge if source.needs_judge else None
+        if start is None and not np.isnan(source.start[problem.integers]).all():
+            start = source.start
     return solve_judged(
         problem,
-        None,
+        judge,
         start=start,
         on_incumbent=on_incumbent,
         executor=executor,

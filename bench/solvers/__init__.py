@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from bench.records import GAP
+
 if TYPE_CHECKING:
     from pajapy.problem import Floats
 
-GAP = 1e-5
 FREE = ("scip", "cvxpy-scip", "cvxpy-ecos-bb", "pajapy")
 NAMES = (*FREE, "cvxpy-cplex")
 SCIP_FORMS = ("mixed", "squares", "norm")
@@ -26,6 +27,7 @@ class Settings:
     time_limit: float
     threads: int = 1
     options: dict[str, Any] = field(default_factory=dict)
+    gap: float = GAP
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 import cplex
 import cvxpy as cp
 
-from bench.solvers import GAP, Answer, Settings, Unsupported
+from bench.solvers import Answer, Settings, Unsupported
 from bench.solvers.through_cvxpy import solve_model_with, solve_problem_with
 from bench.verdict import THRESHOLDS
 
@@ -64,7 +64,7 @@ def solve_model(model: cp.Problem, settings: Settings) -> Answer:
         parameters = {
             "timelimit": seconds,
             "threads": settings.threads,
-            "mip.tolerances.mipgap": GAP,
+            "mip.tolerances.mipgap": settings.gap,
             "mip.tolerances.absmipgap": 0.0,  # the default would be most of a small variance's gap
             "mip.tolerances.integrality": THRESHOLDS["integer"],
         }

@@ -7,13 +7,9 @@ from typing import Any
 
 import cvxpy as cp
 
-from bench.solvers import GAP, Answer, Settings
+from bench.solvers import Answer, Settings
 from bench.solvers.scip import STATUSES, incumbents_of
 from bench.solvers.through_cvxpy import solve_model_with, solve_problem_with
-
-
-def _options(seconds: float) -> dict[str, Any]:
-    return {"scip_params": {"limits/gap": GAP, "limits/time": seconds}}
 
 
 def _interpret(raw: dict[str, Any]) -> Answer:
@@ -29,7 +25,10 @@ def _interpret(raw: dict[str, Any]) -> Answer:
 
 
 def solve_model(model: cp.Problem, settings: Settings) -> Answer:
-    return solve_model_with(cp.SCIP, model, settings.time_limit, _options, _interpret)
+    def options(seconds: float) -> dict[str, Any]:
+        return {"scip_params": {"limits/gap": settings.gap, "limits/time": seconds}}
+
+    return solve_model_with(cp.SCIP, model, settings.time_limit, options, _interpret)
 
 
 solve_problem = partial(solve_problem_with, solve_model)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import gzip
 import math
+import tempfile
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyscipopt as scip
 
-from bench.solvers import GAP, Answer, Settings, Unsupported
+from bench.solvers import Answer, Settings, Unsupported
 from pajapy.problem import ConeKind, Problem
 
 STATUSES = {
@@ -27,9 +30,25 @@ def solve_problem(problem: Problem, settings: Settings) -> Answer:
         raise Unsupported("SCIP has no PSD cone")
     started = time.perf_counter()
     builder = _Builder(problem, **settings.options)
-    model = builder.model
-    built = time.perf_counter() - started
-    model.setParam("limits/gap", GAP)
+    return _solve(builder.model, builder.x, time.perf_counter() - started, settings)
+
+
+def solve_file(path: str, names: list[str], settings: Settings) -> Answer:
+    """SCIP reads the file itself. It names an .nl file's variables by a letter and their place."""
+    started, model, source = time.perf_counter(), scip.Model(), Path(path)
+    model.hideOutput()
+    with tempfile.TemporaryDirectory() as folder:
+        copy, data = Path(folder, source.name.removesuffix(".gz")), source.read_bytes()
+        copy.write_bytes(gzip.decompress(data) if source.suffix == ".gz" else data)
+        model.readProblem(str(copy))
+    is_nl = copy.suffix.lower() == ".nl"
+    variables = {v.name[is_nl:]: v for v in model.getVars()}
+    x = [variables[str(j) if is_nl else name] for j, name in enumerate(names)]
+    return _solve(model, x, time.perf_counter() - started, settings)
+
+
+def _solve(model: Any, variables: list[Any], built: float, settings: Settings) -> Answer:
+    model.setParam("limits/gap", settings.gap)
     model.setParam("limits/time", max(settings.time_limit - built, 0.0))
     if settings.threads > 1:
         model.setParams({f"parallel/{end}nthreads": settings.threads for end in ("min", "max")})
@@ -41,7 +60,7 @@ def solve_problem(problem: Problem, settings: Settings) -> Answer:
     x = objective = None
     if model.getNSols():
         best = model.getBestSol()
-        x, objective = np.array([best[v] for v in builder.x]), model.getSolObjVal(best)
+        x, objective = np.array([best[v] for v in variables]), model.getSolObjVal(best)
     bound = model.getDualbound()
     return Answer(
         STATUSES.get(model.getStatus(), model.getStatus()),

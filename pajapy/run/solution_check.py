@@ -12,7 +12,7 @@ from pajapy.model.check import Checker, acceptable, cone_violation, linear_viola
 from pajapy.model.standard_form import StandardForm
 from pajapy.model.tolerances import FEASIBILITY
 from pajapy.presolve.step import Presolved
-from pajapy.problem import Floats, Problem
+from pajapy.problem import Floats, Problem, source_of
 from pajapy.result import Violations
 
 # From a point and the tolerance of each row to the objective of the model that the problem was
@@ -74,6 +74,8 @@ class SolutionCheck:
             return None
         missing = max(value - compiled, 0.0)
         x = None if missing > FEASIBILITY * inexact else x
+        if (source := source_of(problem)) is not None:
+            original = source.completed(original)
         unit = self.standard.largest_cost * float(np.square(self.checker.magnitude(original)))
         return CheckedSolution(x, original, value, terms + missing, inexact + missing, found, unit)
 

@@ -34,7 +34,7 @@ def test_a_file_torn_anywhere_in_its_last_line_can_be_continued(tmp_path):
 
 @pytest.mark.parametrize(
     ("line", "cause"),
-    [('{"version": 3}', "version 3"), ("name,set", "not a bench"), ('{"version": 1}', "missing")],
+    [('{"version": 4}', "version 4"), ("name,set", "not a bench"), ('{"version": 1}', "missing")],
 )
 def test_foreign_results_are_refused(tmp_path, line, cause):
     (tmp_path / "r").write_text(f"\n{line}\n")

@@ -12,7 +12,7 @@ from cblib_reader import Instance
 from cblib_reader.atomic import atomic_write
 from pajapy.interfaces.cbf.from_instance import split_point
 from pajapy.interfaces.cli.output import json_text
-from pajapy.interfaces.lp.files import NamedModel
+from pajapy.interfaces.files import NamedModel
 from pajapy.problem import Floats
 from pajapy.result import Incumbent, Result, Status
 from pajapy.run.log import relative_gap

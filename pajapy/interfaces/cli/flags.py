@@ -8,29 +8,30 @@ from dataclasses import Field, fields
 from typing import Any
 
 from cblib_reader import Instance, Limits
-from pajapy.interfaces.lp.files import NamedModel, read_models
+from pajapy.interfaces.files import NamedModel, read_models
 from pajapy.options import Options
 
-_LIMITS = {
+LIMIT_NAMES = {
     "max_bytes": "most bytes of text, after unpacking",
     "max_expansion": "most that a large archive may expand, as a factor",
     "max_size": "most variables, and most rows",
     "max_unused": "most variables and rows without a nonzero, in a model to be solved",
+    "max_nesting": "most functions and products within each other; sums do not count",
 }
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
-    meaning = "a CBF, LP or MPS file, gzipped or not; - reads stdin"
+    meaning = "a CBF, LP, MPS or .nl file, gzipped or not; - reads stdin"
     parser.add_argument("file", metavar="FILE", help=meaning)
     add = parser.add_argument_group("reading").add_argument
     add("--instance", type=int, default=1, metavar="K", help="which of a CHANGE sequence, from 1")
     for limit in fields(Limits):
-        meaning = f"{_LIMITS[limit.name]} (default: {limit.default})"
+        meaning = f"{LIMIT_NAMES[limit.name]} (default: {limit.default})"
         add(_flag(limit.name), type=_count, default=limit.default, metavar="N", help=meaning)
 
 
 def given_limits(args: argparse.Namespace) -> Limits:
-    return Limits(**{name: getattr(args, name) for name in _LIMITS})
+    return Limits(**{name: getattr(args, name) for name in LIMIT_NAMES})
 
 
 def read_instance(args: argparse.Namespace) -> tuple[Instance | NamedModel, int]:
@@ -93,6 +94,10 @@ def _setting(word: str) -> tuple[str, Any]:
     name, equals, value = (part.strip() for part in word.partition("="))
     if not name or not equals:
         raise argparse.ArgumentTypeError(f"{word!r} is not NAME=VALUE")
+    return name, typed_value(value)
+
+
+def typed_value(text: str) -> Any:
     with suppress(argparse.ArgumentTypeError):
-        return name, _number(value)
-    return name, {"true": True, "false": False}.get(value.lower(), value)
+        return _number(text)
+    return {"true": True, "false": False}.get(text.lower(), text)

@@ -11,14 +11,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cblib_reader import Coordinates, Domain, Instance
+from pajapy.interfaces.algebraic.expression import ONE
 from pajapy.interfaces.cli.flags import add_file_arguments, read_instance
 from pajapy.interfaces.cli.output import print_json
-from pajapy.interfaces.lp.files import NamedModel
+from pajapy.interfaces.files import NamedModel
 from pajapy.problem import ConeKind
 
-_CBF_NAMES = {ConeKind.SECOND_ORDER: "Q", ConeKind.ROTATED: "QR"}
+_CBF_NAMES = {
+    ConeKind.SECOND_ORDER: "Q",
+    ConeKind.ROTATED: "QR",
+    ConeKind.EXPONENTIAL: "EXP",
+    ConeKind.POWER: "POW",
+}
 _EXTRAS = {
     "quadratic_objective": "quadratic terms in the objective",
+    "nonlinear_rows": "nonlinear rows",
     "indicators": "indicator rows",
     "sos1": "ordered sets of type 1",
     "sos2": "ordered sets of type 2",
@@ -28,7 +35,7 @@ _EXTRAS = {
 
 
 def add_command(commands: Any) -> None:
-    summary = "check a CBF, LP or MPS file and describe it"
+    summary = "check a CBF, LP, MPS or .nl file and describe it"
     parser = commands.add_parser(
         "info", help=summary, description=summary, usage="%(prog)s FILE [flags]"
     )
@@ -63,29 +70,31 @@ def _facts(instance: Instance, count: int) -> dict[str, Any]:
 
 
 def _named_facts(named: NamedModel) -> dict[str, Any]:
-    """The keys of a CBF file, where the cones are those of the quadratic rows, and some more."""
-    model, rows = named.model, named.model.rows
+    """The keys of a CBF file, where the cones are those of the conversion, and some more."""
+    model, rows, costs = named.model, named.model.rows, named.model.objective.linear
     cones = [cone for cone in named.problem.cones if cone.kind in _CBF_NAMES]
     sides = [side for row in rows for side in {row.lower, row.upper} if np.isfinite(side)]
-    terms = [a for row in rows for part in (row.linear, row.quadratic) for a in part.values()]
+    parts = (part for row in rows for part in (row.body.linear, row.body.quadratic, row.body.atoms))
+    terms = [a for part in parts for key, a in part.items() if key != ONE]
     return {
         "instances": 1,
         "sense": "maximize" if model.maximize else "minimize",
         "variables": len(model.names),
-        "integers": int(model.integer.sum()),
+        "integers": sum(model.integer),
         "variable_cones": {},
         "constraints": len(rows),
         "constraint_cones": _cones([Domain(_CBF_NAMES[c.kind], c.size) for c in cones], ()),
-        "objective": _magnitudes(model.cost[model.cost != 0]),
+        "objective": _magnitudes([a for j, a in costs.items() if j != ONE]),
         "coefficients": _magnitudes(terms),
         "constants": _magnitudes([side for side in sides if side]),
         "format": named.format,
-        "quadratic_objective": len(model.quadratic_cost),
+        "quadratic_objective": len(model.objective.quadratic),
+        "nonlinear_rows": sum(not row.body.is_affine for row in rows),
         "indicators": sum(row.switch is not None for row in rows),
         "sos1": sum(group.width == 1 for group in model.sets),
         "sos2": sum(group.width == 2 for group in model.sets),
         "semicontinuous": len(model.semicontinuous),
-        "added_binaries": len(named.problem.c) - len(model.names),
+        "added_binaries": len(named.problem.integers) - sum(model.integer),
     }
 
 

@@ -8,11 +8,12 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from importlib import metadata
 from typing import Any
 
-from pajapy.interfaces.cli import info, solve
+from pajapy.interfaces.cli import ampl, info, solve
 from pajapy.options import suggestion
 
 _FAILED, _BAD_INPUT, _BROKEN_PIPE = 1, 2, 141
@@ -21,9 +22,11 @@ _FAILED, _BAD_INPUT, _BROKEN_PIPE = 1, 2, 141
 def run(argv: Sequence[str] | None, *others: Callable[[Any], None]) -> int:
     """Run one command and return its exit code. Each of the `others` adds a command."""
     try:
-        args = _parser(others).parse_args(argv)
-        with _sigterm_as_ctrl_c():
-            code = args.run(args)
+        words = sys.argv[1:] if argv is None else argv
+        args = None if "-AMPL" in words else _parser(others).parse_args(words)
+        with _sigterm_as_ctrl_c(), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}", 0)  # type: ignore[assignment]
+            code = ampl.run(words, _version()) if args is None else args.run(args)
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader has left, as `head` does. Python's own flush at exit must not fail too.
@@ -81,9 +84,12 @@ class _Command(argparse.ArgumentParser):
 
 def _parser(others: Sequence[Callable[[Any], None]]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="pajapy", description="Mixed-integer convex optimization.", allow_abbrev=False
+        prog="pajapy",
+        description="Mixed-integer convex optimization.",
+        epilog="AMPL, Pyomo and JuMP call it as: pajapy STUB -AMPL [key=value ...]",
+        allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"pajapy {_version()}")
+    parser.add_argument("-v", "--version", action="version", version=f"pajapy {_version()}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND", parser_class=_Command)
     for add_command in (solve.add_command, info.add_command, *others):
         add_command(commands)

@@ -40,7 +40,7 @@ _PICTURES = ("png", "pdf", "svg")
 
 
 def add_command(commands: Any) -> None:
-    summary = "solve a CBF, LP or MPS file"
+    summary = "solve a CBF, LP, MPS or .nl file"
     parser = commands.add_parser(
         "solve", help=summary, description=summary, usage="%(prog)s FILE [flags]"
     )
@@ -103,7 +103,7 @@ def _run(args: argparse.Namespace) -> int:
         if args.json:
             print_json(answer)
         elif not options["verbose"]:
-            print(_one_line(result))
+            print(one_line(result))
     if axes is not None:
         with atomic_write(args.plot) as file:
             result.progress.plot(axes).figure.savefig(file, format=_picture_format(args.plot))
@@ -156,7 +156,7 @@ def _check_output(output: str, source: str) -> None:
     check_writable(output)
 
 
-def _one_line(result: Result) -> str:
+def one_line(result: Result) -> str:
     if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return str(result.status)
     point = "no point" if result.objective is None else f"objective {result.objective:.10g}"

@@ -1,1 +1,1 @@
-"""LP and MPS files: screened, read by SCIP, and turned into a Problem."""
+"""LP and MPS files, in the dialects of the tools that write them."""

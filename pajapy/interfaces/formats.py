@@ -1,4 +1,4 @@
-"""Which of CBF, LP and MPS a file is: by its first keyword, or failing that by its name."""
+"""Which of CBF, LP, MPS and .nl a file is: by its first keyword, or failing that by its name."""
 
 from __future__ import annotations
 
@@ -9,13 +9,13 @@ import sys
 
 from cblib_reader import FormatError, Limits
 from cblib_reader.source import Source, name_of
-from pajapy.interfaces.lp.lp_screen import OBJECTIVE
-from pajapy.interfaces.lp.screened import decoded
+from pajapy.interfaces.lp.lp_tokens import OBJECTIVE
+from pajapy.interfaces.lp.text import decoded
 
 _CHUNK = 1 << 20
-# Blanks, as ASCII and as UTF-8 has them, and the comments of all three formats.
+# Blanks, as ASCII and as UTF-8 has them, and the comments of all formats.
 _FILLER = re.compile(rb"(?:\s++|\xc2\xa0|\xef\xbb\xbf|\xe2\x80\x8b|[#\\*][^\n]*+)*+")
-_FIRST_WORDS = {"cbf": "ver", "lp": OBJECTIVE, "mps": "name|rows"}
+_FIRST_WORDS = {"cbf": "ver", "lp": OBJECTIVE, "mps": "name|rows", "nl": r"g\d*"}
 
 
 class _Copy(io.BytesIO):
@@ -57,5 +57,6 @@ def format_of(file: str, data: bytes) -> str:
         raise FormatError(file, None, "the file is empty, or holds only comments")
     if words[0].upper() in ("OBJSENSE", "OBJNAME"):
         return "mps"
-    cause = f"expected VER (CBF), Minimize or Maximize (LP) or NAME (MPS), but found {words[0]!r}"
+    known = "VER (CBF), Minimize or Maximize (LP), NAME (MPS) or g3 (.nl)"
+    cause = f"expected {known}, but found {words[0]!r}"
     raise FormatError(file, data.count(b"\n", 0, start) + 1, cause)

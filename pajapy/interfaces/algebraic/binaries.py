@@ -1,0 +1,75 @@
+"""Terms that linear rows hold exactly, because a variable in them has only two values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from pajapy.interfaces.algebraic.builder import UNIT
+from pajapy.interfaces.algebraic.context import Context, NotConvex
+from pajapy.interfaces.algebraic.expression import (
+    ONE,
+    Atom,
+    Expression,
+    Linear,
+    Undefined,
+    combined,
+    number,
+    scaled,
+    term,
+)
+from pajapy.interfaces.algebraic.substitution import Substitution
+
+
+def of_one_binary(context: Context, atom: Atom, sign: float) -> Linear:
+    """A function of one binary is the line through its two values."""
+    if any(arg.size > 2 for arg in atom.args):
+        raise NotConvex
+    columns = term(atom).nonlinear_columns()
+    if len(columns) != 1 or (ends := context.two_values(j := min(columns))) is None:
+        raise NotConvex
+    try:
+        low, high = (Substitution(context.algebra, {j: number(end)})(term(atom)) for end in ends)
+    except Undefined:
+        raise NotConvex from None
+    if not (low.is_constant and high.is_constant):
+        raise NotConvex
+    slope = high.constant - low.constant
+    return scaled({j: slope, ONE: low.constant - slope * ends[0]}, sign)
+
+
+def product_above(context: Context, factors: Sequence[Expression], sign: float) -> Linear:
+    """A factor a + b z makes the product a f + b z f, with f the product of the others."""
+    for k, factor in enumerate(factors):
+        columns = factor.linear.keys() - {ONE}
+        if factor.is_affine and len(columns) == 1 and (ends := context.two_values(min(columns))):
+            rest = context.algebra.product(number(sign), *factors[:k], *factors[k + 1 :])
+            break
+    else:
+        raise NotConvex
+    (j,) = columns
+    low, high = (factor.constant + factor.linear[j] * end for end in ends)
+    on = {j: 1.0, ONE: -ends[0]}
+    # The smaller value in size is taken out, so that both parts have the same sign if they can.
+    if abs(high) < abs(low):
+        low, high, on = high, low, combined(UNIT, on, -1.0)
+    total = context.above(rest.times(low))
+    if high == low:
+        return total
+    step = math.copysign(1.0, high - low)
+    rest = rest.times(step)
+    key = "switched", frozenset(on.items()), rest.key()
+    return combined(total, context.once(key, lambda: _switched(context, on, rest)), abs(high - low))
+
+
+def _switched(context: Context, on: Linear, rest: Expression) -> Linear:
+    """Bounds z f by t ≥ f − U (1 − z) and t ≥ L z, where f ranges from L to U."""
+    builder, (least, most) = context.builder, context.ranges.of(rest)
+    (j,) = on.keys() - {ONE}
+    if rest.is_affine and rest.linear.keys() <= {ONE, j}:
+        return scaled(on, rest.constant + rest.linear.get(j, 0.0) * (1 - on.get(ONE, 0.0)) / on[j])
+    bound, top = context.above(rest), builder.column(0.0 if least == 0 else -math.inf)
+    builder.unless(combined(UNIT, on, -1.0), combined(top, bound, -1.0), most)
+    if least:
+        builder.unless(on, top, -least)
+    return top

@@ -1,0 +1,172 @@
+"""From what a file says to a Problem. `docs/convexity.md` describes the conversion."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from pajapy.interfaces.algebraic.builder import Builder, matrix, slacks
+from pajapy.interfaces.algebraic.context import Context, NotConvex
+from pajapy.interfaces.algebraic.definitions import Definitions, is_equation
+from pajapy.interfaces.algebraic.epigraphs import Epigraphs
+from pajapy.interfaces.algebraic.expression import (
+    ONE,
+    Atom,
+    Expression,
+    Linear,
+    Quadratic,
+    Undefined,
+    combined,
+    number,
+    scaled,
+)
+from pajapy.interfaces.algebraic.file_model import FileModel, Row
+from pajapy.interfaces.algebraic.logic import Switched, add_logic, linear_indicators
+from pajapy.interfaces.algebraic.piecewise import has_jump
+from pajapy.interfaces.algebraic.quadratics import (
+    convex_form,
+    hessian,
+    split_quadratic,
+    squares_above,
+)
+from pajapy.interfaces.algebraic.refusals import check_numbers, refusal
+from pajapy.interfaces.algebraic.rounded import before_rounding
+from pajapy.interfaces.algebraic.rows import add_nonpositive
+from pajapy.interfaces.algebraic.source import FileSource
+from pajapy.problem import Problem, ProblemError, attach_source
+
+
+def to_problem(model: FileModel) -> Problem:
+    """The columns are the file's variables, and then those that the conversion adds."""
+    check_numbers(model)
+    _mend_rounding(model)
+    definitions = None
+    if any(is_equation(row) and not row.body.is_affine for row in model.rows):
+        definitions = Definitions(model, _Conversion(model, None).context)
+    return _Conversion(model, definitions).problem()
+
+
+def _mend_rounding(model: FileModel) -> None:
+    objective = Row("", model.objective)
+    for row in objective, *model.rows:
+        if row.body.quadratic:
+            for sign in 1.0, -1.0:
+                if mended := before_rounding(row.body.quadratic, sign):
+                    row.body.quadratic = mended
+                    place = f"the row '{row.name}'" if row is not objective else "the objective"
+                    model.notes.append(
+                        f"the quadratic in {place} is semidefinite only to its six digits, so its "
+                        "diagonal was changed in the last of them"
+                    )
+
+
+class _Conversion:
+    def __init__(self, given: FileModel, definitions: Definitions | None) -> None:
+        self._given, self._definitions = given, definitions
+        self._model = model = given if definitions is None else definitions.applied()
+        self._builder = builder = Builder(model)
+        # Each holds a row of the file, one of the builder's, and the sign of the body there.
+        self._equations: list[tuple[int, int, float]] = []
+        self._inequalities: list[tuple[int, int, float]] = []
+        for k, row in enumerate(model.rows):
+            body = row.body
+            if row.switch is not None or body.quadratic or body.atoms:
+                continue
+            if row.lower == row.upper:
+                self._equations.append((k, len(builder.zero), 1.0))
+                builder.zero.append(body.linear | {ONE: body.constant - row.lower})
+                continue
+            sign = 1.0 if row.lower > -math.inf else -1.0
+            for slack in slacks(body.linear, row.lower, row.upper):
+                self._inequalities.append((k, len(builder.nonnegative), sign))
+                builder.nonnegative.append(slack)
+                sign = -1.0
+
+    @cached_property
+    def context(self) -> Context:
+        return Epigraphs(self._builder, self._model.algebra)
+
+    def problem(self) -> Problem:
+        model, builder = self._model, self._builder
+        switched = linear_indicators(model)
+        for k, row in enumerate(model.rows):
+            if not row.body.is_affine:
+                with self._naming(k):
+                    self._add_row(k, row, switched)
+        with self._naming(None):
+            cost, quadratic, is_exact = self._objective()
+        add_logic(model, builder, switched)
+        n, sign = len(builder.lower), -1.0 if model.maximize else 1.0
+        c, offset = matrix([scaled(cost, sign)], n)
+        A, b, cones = builder.conic_form()
+        problem = Problem(
+            c.toarray()[0],
+            A,
+            b,
+            cones,
+            integers=np.flatnonzero(builder.integer),
+            lower=builder.lower,
+            upper=builder.upper,
+            P=sign * hessian(quadratic, n) if quadratic else None,
+            offset=float(offset[0]),
+            maximize=model.maximize,
+            names=model.names,
+        )
+        values = {} if self._definitions is None else self._definitions.values
+        source = FileSource(model, values, self._jumps(), self._places(len(b)), n, is_exact)
+        return attach_source(problem, source)
+
+    def _add_row(self, k: int, row: Row, switched: Switched) -> None:
+        context = self.context
+        sides = [
+            (s, side) for s, side in ((1.0, row.upper), (-1.0, row.lower)) if s * side < math.inf
+        ]
+        for sign, side in sides:
+            body = row.body.plus(number(side), -1.0).times(sign)
+            if row.switch is not None:
+                switched[row.switch].append(scaled(context.above(body), -1.0))
+            elif (place := add_nonpositive(context, body)) is not None:
+                self._inequalities.append((k, place, -sign))
+        if k >= len(self._given.rows) and not context.ranges.is_total(row.body):
+            with suppress(NotConvex):  # A definition that nothing uses still has a domain.
+                context.first_of(lambda: context.above(row.body), lambda: context.below(row.body))
+
+    def _objective(self) -> tuple[Linear, Quadratic, bool]:
+        """Returns its terms when minimised, and whether they are the file's own."""
+        model = self._model
+        objective = model.objective.times(-1.0) if model.maximize else model.objective
+        if objective.is_affine:
+            return objective.linear, {}, True
+        polynomial, atoms = split_quadratic(objective)
+        form = convex_form(self.context, polynomial)
+        rest = squares_above(self.context, form.squares)
+        rest = combined(rest, self.context.above(Expression(None, None, atoms)))
+        is_same = not objective.atoms and form.quadratic == objective.quadratic
+        return combined(form.linear, rest), form.quadratic, is_same
+
+    def _jumps(self) -> dict[Atom, Linear]:
+        if "context" not in vars(self):
+            return {}
+        known = self.context.known.items()
+        return {key: form for key, form in known if isinstance(key, Atom) and has_jump(key)}
+
+    def _places(self, count: int) -> sp.csr_array:
+        shift = len(self._builder.zero)
+        table = np.array(self._equations + self._inequalities, dtype=float).reshape(-1, 3)
+        table[len(self._equations) :, 1] += shift
+        places = table[:, 0].astype(np.int64), table[:, 1].astype(np.int64)
+        return sp.csr_array((table[:, 2], places), shape=(len(self._model.rows), count))
+
+    @contextmanager
+    def _naming(self, k: int | None) -> Iterator[None]:
+        """Names the row, or the objective, in which a term is refused."""
+        try:
+            yield
+        except (NotConvex, Undefined) as failure:
+            sources = {} if self._definitions is None else self._definitions.sources
+            raise ProblemError(refusal(self._given, sources, k, failure)) from None
