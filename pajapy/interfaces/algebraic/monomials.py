@@ -52,15 +52,22 @@ class Monomial:
         has_domain, sign = has_domain or p % 1 != 0, self._context.ranges.sign
         self._context.algebra.spend(1 + base.size)
         values = *base.linear.values(), *base.quadratic.values(), *base.atoms.values()
-        if base.size != 1 or (has_domain and values[0] < 0):
-            return self._keep(base, p, has_domain)
+        if base.size != 1:
+            return self.keep(base, p, has_domain)
         parts: list[Expression] = []
         atom = next(iter(base.atoms), None)
         if base.quadratic or (atom and atom.kind == "product"):
             parts = list(atom.args) if atom else [variable(j) for j in next(iter(base.quadratic))]
-        if len(parts) == 2 and parts[0].key() == parts[1].key():
+        is_square = len(parts) == 2 and parts[0].key() == parts[1].key()
+        if parts and has_domain and not is_square:
+            signs = [sign(part) for part in parts]
+            parts = [part.times(own) for part, own in zip(parts, signs)]
+            values = (values[0] * math.prod(signs),)
+        if has_domain and values[0] <= 0:
+            return self.keep(base, p, has_domain)
+        if is_square:
             self._power(parts[0], 2.0, p, has_domain)
-        elif parts and (not has_domain or all(sign(part) > 0 for part in parts)):
+        elif parts:
             for part in parts:
                 self.multiply(part, p, has_domain)
         elif atom and atom.kind == "power":
@@ -68,7 +75,7 @@ class Monomial:
         elif atom and atom.kind == "exp":
             self.exponential.add(atom.args[0], p)
         elif ONE not in base.linear:
-            self._keep(base.times(1 / values[0]), p, has_domain)
+            self.keep(base.times(1 / values[0]), p, has_domain)
         return self._scale(values[0], p)
 
     def _power(self, base: Expression, inner: float, outer: float, has_domain: bool) -> None:
@@ -87,7 +94,7 @@ class Monomial:
         except (OverflowError, ValueError):
             raise NotConvex from None
 
-    def _keep(self, base: Expression, p: float, has_domain: bool) -> None:
+    def keep(self, base: Expression, p: float, has_domain: bool) -> None:
         if not base.size:
             raise NotConvex
         factor = self._factors.setdefault(base.key(), Factor(base, 0.0, False))
@@ -137,7 +144,21 @@ class Monomial:
 
 
 def monomial_above(context: Context, atom: Atom, sign: float) -> Linear:
-    monomial = Monomial(context, (term(atom, sign), 1.0)).make_nonnegative()
+    return _above(context, Monomial(context, (term(atom, sign), 1.0)))
+
+
+def composition_above(context: Context, atom: Atom, sign: float) -> Linear:
+    """Leaves the bases whole, as x / (1 + x) is concave only so."""
+    monomial, factors = Monomial(context, (number(sign), 1.0)), [term(atom)]
+    for factor in atom.args if atom.kind == "product" else factors:
+        inner = next(iter(factor.atoms), None) if factor.size == 1 else None
+        base, p = (inner.args[0], inner.data[0]) if inner and inner.kind == "power" else (factor, 1)
+        monomial.keep(base, p, has_domain=p % 1 != 0)
+    return _above(context, monomial)
+
+
+def _above(context: Context, monomial: Monomial) -> Linear:
+    monomial.make_nonnegative()
     factors, c, builder = monomial.factors, monomial.coefficient, context.builder
     if monomial.exponential.size:
         exponential = context.algebra.function("exp", monomial.logarithm())

@@ -78,7 +78,9 @@ class FileSource:
         # An integer's term is exact, so a big-M excuses nothing.
         z[self._integers] = 0.0
         sizes = abs(evaluator.rows)[:count]
+        terms = sizes.data * np.nan_to_num(np.abs(z), posinf=0.0)[sizes.indices]
         least = _LEAST_SIZE * np.minimum(row_maxima(sizes, sizes.data), 1.0)
-        allowed = FEASIBILITY * (sizes @ np.nan_to_num(np.abs(z), posinf=0.0) + least)
-        allowed += abs(self.places[self._curved]) @ np.nan_to_num(row_tolerances)
+        own = abs(self.places[self._curved]) @ np.nan_to_num(row_tolerances) / FEASIBILITY
+        size = np.maximum(row_maxima(sizes, terms), np.clip(own, least, 1.0))
+        allowed = FEASIBILITY * size
         return float(values[-1]) if (excess <= allowed)[is_on].all() else math.nan

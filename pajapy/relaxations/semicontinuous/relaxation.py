@@ -27,6 +27,7 @@ _CORE_GAIN = 30  # Without a term that couples items, the core's node is so many
 _MOST_STEPS, _MOST_ROOT_STEPS = 12, 60
 _SETTLING_STEPS = 6  # from a cold start, in which binaries may still leave the working set
 _ENTERING = 20  # binaries at one step, or a fifth of those in use
+_ITEMS_IN_USE = 4  # A binary with more items than this makes a step's QP larger in proportion.
 _PRECISE = 1e-8  # the relative gap at a leaf
 _ENOUGH = 0.1  # of the distance to the cutoff: a smaller gap would not change the search
 _QP_WORK = 1.2e-9  # seconds, for the cube of the items in a step
@@ -46,7 +47,8 @@ def recognise_semicontinuous(
     # The side rows and the items without an indicator are dense in every QP.
     dense = items.side_rows.sum() + (items.owner == problem.integers).sum()
     is_coupled = bool(problem.losses) or (lengths(problem.G) > 1).any()
-    if _QP_WORK * float(dense + _ENTERING) ** 3 > conic_work / (1 if is_coupled else _CORE_GAIN):
+    entering = _ENTERING * max(len(items.owner) / max(problem.integers, 1) / _ITEMS_IN_USE, 1)
+    if _QP_WORK * float(dense + entering) ** 3 > conic_work / (1 if is_coupled else _CORE_GAIN):
         return None
     smooth = SparseSmooth(problem)
     semicontinuous = np.unique(items.column[items.owner < problem.integers])
