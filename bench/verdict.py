@@ -92,7 +92,8 @@ def answer_faults(record: Record, value: float | None) -> list[str]:
     elif claimed is None or not abs(claimed - value) <= 1e-6 * max(abs(value), 1.0):
         found.append(f"objective {claimed} reported for a point worth {value}")
     elif record.status == "optimal" and (
-        bound is None or abs(claimed - bound) > max(slack(claimed), 1.01 * record.gap * abs(claimed))
+        bound is None
+        or abs(claimed - bound) > max(slack(claimed), 1.01 * record.gap * abs(claimed))
     ):
         found.append(f"optimal with the gap open: {claimed} against the bound {bound}")
     if record.status == "unbounded" and record.best_known is not None:

@@ -14,7 +14,19 @@ from pajapy.interfaces.cvxpy.hook import register_with_cvxpy as _register_with_c
 from pajapy.interfaces.cvxpy.name import PAJAPY
 from pajapy.interfaces.cvxpy.solutions import solutions
 from pajapy.interfaces.files import read
-from pajapy.interfaces.logic.functions import any_of, at_most_nonzero, implies, sos1, sos2
+from pajapy.interfaces.logic.functions import (
+    any_of,
+    at_most_nonzero,
+    implies,
+    piecewise,
+    product,
+    semicontinuous,
+    sos1,
+    sos2,
+)
+from pajapy.interfaces.stages.lexicographic import lexicographic
+from pajapy.interfaces.stages.relaxation import relax_infeasibility
+from pajapy.interfaces.writing import write
 from pajapy.model.check import violations
 from pajapy.options import OptionError
 from pajapy.problem import Cone, ConeKind, Problem, ProblemError
@@ -40,16 +52,22 @@ __all__ = [
     "at_most_nonzero",
     "explain_infeasibility",
     "implies",
+    "lexicographic",
     "load_cvxpy",
+    "piecewise",
+    "product",
     "read",
     "read_cbf",
+    "relax_infeasibility",
     "save_cvxpy",
+    "semicontinuous",
     "solutions",
     "solve",
     "solve_many",
     "sos1",
     "sos2",
     "violations",
+    "write",
     "write_cbf",
 ]
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import difflib
 import math
+import os
+import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
@@ -15,14 +17,26 @@ import numpy as np
 _HABITS = {
     habit: name
     for name, habits in {
-        "time_limit": "timelimit timelimitsec maxtime maximumseconds tmlim time timeout",
-        "rel_gap": "mipgap miprelgap gap relgap mireleps allowablefractiongap",
-        "abs_gap": "mipgapabs mipabsgap absgap miabseps allowablegap",
-        "iteration_limit": "maxiters maxiter iterationlimit maxiterations",
-        "node_limit": "nodelimit mipmaxnodes maxnodes mimaxiters nodes",
+        "time_limit": "timelimit timelimitsec maxtime maximumseconds tmlim time timeout tilim",
+        "rel_gap": "mipgap miprelgap gap relgap mireleps allowablefractiongap epgap",
+        "abs_gap": "mipgapabs mipabsgap absgap miabseps allowablegap absmipgap epagap",
+        "iteration_limit": "maxiters maxiter iterationlimit maxiterations iterations itlim",
+        "node_limit": "nodelimit mipmaxnodes maxnodes mimaxiters nodes nodelim",
+        "cutoff": "uppercutoff lowercutoff cutup cutlo objectivebound objlimit",
+        "solution_limit": "solutionlimit solutions intsollim mipmaximprovingsols",
+        "relax_integrality": "relax relaxintegrality relaxintegers solverelaxation",
+        "priorities": "branchpriority priority order mipordind branchingpriority",
+        "log_file": "logfile",
+        "lazy": "lazyconstraints lazyconstraintcallback",
+        "on_incumbent": "callback",
+        "start": "mipstart advance advind",
+        "repeatable": "parallel parallelmode deterministic",
+        "heuristic_effort": "heuristiceffort mipheuristiceffort heureffort",
+        "presolve": "preind",
+        "presolve_symmetry": "symmetry",
         "threads": "numthreads njobs numberthreads maxthreads",
         "seed": "randomseed randomstate",
-        "verbose": "outputflag logtoconsole disp loglevel",
+        "verbose": "outputflag logtoconsole disp loglevel display scrind mipdisplay outlev",
         "scip_options": "scipparams",
     }.items()
     for habit in habits.split()
@@ -63,6 +77,11 @@ class Options:
     )
     iteration_limit: int | None = _option(None, int, "most outer-approximation rounds", least=0)
     node_limit: int | None = _option(None, int, "most branch-and-bound nodes", least=0)
+    solution_limit: int | None = _option(None, int, "most improving solutions", least=1)
+    cutoff: float | None = _option(
+        None, float, "objective value that a solution must reach to count", least=-math.inf
+    )
+    relax_integrality: bool = _option(False, bool, "solve the continuous relaxation")
     algorithm: str = _choice(
         "how to search", "auto", "single_tree", "iterative", "conic_tree", "branch_and_cut"
     )
@@ -72,6 +91,7 @@ class Options:
     repeatable: bool = _option(False, bool, "on several cores, search the same way on every run")
     seed: int = _option(0, int, "seed of every random choice", least=0, most=2**30)
     verbose: bool = _option(False, bool, "print the solver log")
+    log_file: str | None = _option(None, os.PathLike, "file that the log is appended to")
 
     small_models: bool = _switch("first search a small model briefly as it stands")
     special_relaxations: bool = _switch("bound nodes by a faster relaxation, where one fits")
@@ -144,15 +164,15 @@ def keywords_of(function: Any, *others: str) -> tuple[str, ...]:
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     known = [name for name in known if not name.startswith("_")]
-    if (
-        (habit := _HABITS.get(word.lower().replace("_", "").replace("-", "").split("/")[-1]))
-        and word[:1] != "-"
-        and habit in known
-    ):
-        return f"did you mean {habit!r}?"
+    # CPLEX has mip.limits.nodes, CPX_PARAM_NODELIM and CPXPARAM_MIP_Limits_Nodes.
+    last = re.split(r"[/.]|^cpx_param_|^cpxparam_(?:\w*_)?", word.lower())[-1]
+    habit = _HABITS.get(plain := last.replace("_", "").replace("-", ""), plain)
+    for name in habit, f"--{habit.replace('_', '-')}":
+        if name in known:
+            return f"did you mean {name!r}?"
     if word.lower().endswith(("_params", "_parameters")) and "rel_gap" in known:
         return "each option is a keyword of its own, as in time_limit=60 or rel_gap=1e-4"
-    near = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.5)
+    near = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.6)
     return f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(known[:40])}"
 
 
@@ -166,6 +186,10 @@ def _checked(name: str, value: Any, rules: Mapping[str, Any]) -> Any:
         if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
             raise OptionError(f"{name} must be a dict from option names to values, not {value!r}")
         return dict(value)
+    if kind is os.PathLike:
+        if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+            raise OptionError(f"{name} must be the path of a file, not {value!r}")
+        return os.fspath(value)
     if kind is str:
         if not isinstance(value, str) or value.lower() not in rules["choices"]:
             hint = suggestion(str(value), rules["choices"])
@@ -175,8 +199,8 @@ def _checked(name: str, value: Any, rules: Mapping[str, Any]) -> Any:
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
     if number == math.inf and name.endswith("_limit"):
         return None
-    if not least <= number <= most or number == math.inf or number != kind(number):
+    if not least <= number <= most or math.isinf(number) or number != kind(number):
         what = "a whole number" if kind is int else "a finite number"
-        span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
-        raise OptionError(f"{name} must be {what} {span}, not {value!r}")
+        span = f" of at least {least}" if most == math.inf else f" from {least} to {most}"
+        raise OptionError(f"{name} must be {what}{span * math.isfinite(least)}, not {value!r}")
     return kind(value)

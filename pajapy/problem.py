@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -143,18 +143,16 @@ class Problem:
         return float(self.c @ x + quadratic + self.offset)
 
 
-class Source(Protocol):
-    """It is the model that a problem was converted from. Its vectors cover all columns."""
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Holds what the model adds that a problem was converted from."""
 
-    start: Floats  # It has NaN where no value is given.
-    priorities: Floats
-    needs_judge: bool
-
-    def judge(self, x: Floats, row_tolerances: Floats) -> float:
-        """Returns the model's own objective at x, or NaN if its own constraints refuse x."""
-
-    def completed(self, x: Floats) -> Floats:
-        """Returns x with those of the model's variables that the problem leaves out."""
+    # It gives the model's own objective at x, or NaN if the model's own constraints refuse x.
+    judge: Callable[[Floats, Floats], float] | None = None
+    # It gives x with the values that the problem leaves open, such as those of defined variables.
+    complete: Callable[[Floats], Floats] | None = None
+    start: dict[int, float] = field(default_factory=dict)
+    priorities: dict[int, float] = field(default_factory=dict)
 
 
 def attach_source(problem: Problem, source: Source) -> Problem:
@@ -162,8 +160,21 @@ def attach_source(problem: Problem, source: Source) -> Problem:
     return problem
 
 
-def source_of(problem: Problem) -> Source | None:
-    return getattr(problem, "_source", None)
+def source_of(problem: Problem) -> Source:
+    return getattr(problem, "_source", _NO_SOURCE)
+
+
+_NO_SOURCE = Source()
+
+
+def changed(problem: Problem, **changes: Any) -> Problem:
+    """Returns a copy with other data. A source's judge goes if the objective is another."""
+    source = source_of(problem)
+    has_new_objective = "c" in changes and not np.array_equal(
+        np.ravel(changes["c"])[: len(problem.c)], problem.c
+    )
+    source = replace(source, judge=None) if has_new_objective else source
+    return attach_source(replace(problem, **changes), source)
 
 
 def _reals(name: str, values: ArrayLike) -> Floats:

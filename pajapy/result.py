@@ -18,6 +18,8 @@ class Status(StrEnum):
     NODE_LIMIT = "node_limit"
     INTERRUPTED = "interrupted"
     STALLED = "stalled"
+    CUTOFF = "cutoff"
+    SOLUTION_LIMIT = "solution_limit"
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,10 @@ from __future__ import annotations
 import contextlib
 import os
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -15,13 +17,14 @@ from numpy.typing import ArrayLike
 from pajapy.driver.driver import Driver
 from pajapy.driver.prices import with_integers_fixed
 from pajapy.driver.ranking import best_points
+from pajapy.driver.rounds import Rounds, Separate, separating
 from pajapy.driver.small import is_small
 from pajapy.driver.warm_start import WarmStart
 from pajapy.engines.process_wide import one_blas_thread
 from pajapy.engines.raw_options import check_raw_options
 from pajapy.options import OptionError, Options, parse_options
 from pajapy.parallel.executors import Workers, is_dask
-from pajapy.problem import Floats, Problem, ProblemError, source_of
+from pajapy.problem import Floats, Problem, ProblemError, changed, source_of
 from pajapy.result import Incumbent, Result, Status
 from pajapy.run.clock import Clock
 from pajapy.run.log import Log
@@ -37,6 +40,8 @@ def solve(
     executor: Any = None,
     duals: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
+    lazy: Callable[[Incumbent], Any] | None = None,
+    priorities: ArrayLike | Mapping[int | str, float] | None = None,
     **options: Any,
 ) -> Result:
     """Solve a mixed-integer conic problem. `docs/options.md` lists the options.
@@ -46,15 +51,22 @@ def solve(
     `executor` is a Dask client or a `concurrent.futures` executor to split the search over.
     With `duals`, the result has those of the problem with its integers fixed at the solution.
     `checkpoint` is a file that the search is saved to, and that the same call goes on from.
+    `lazy` is called with each candidate, and returns the triples (A, b, cone) with A x + b ∈ cone
+    that it violates. `priorities` has a number for each variable, or for some by index or name;
+    the search branches first on the highest.
     """
-    judge, source = None, source_of(problem)
-    if source is not None:
-        judge = source.judge if source.needs_judge else None
-        if start is None and not np.isnan(source.start[problem.integers]).all():
-            start = source.start
+    _check_problem(problem)
+    source, lazy = source_of(problem), callback(lazy, "lazy")
+    if start is None and source.start.keys() & set(
+        problem.integers.tolist() if source.start else ()
+    ):
+        start = _by_column(problem, source.start, "start", np.nan)
+    priorities = source.priorities or None if priorities is None else priorities
     return solve_judged(
         problem,
-        judge,
+        None if parse_options(options).relax_integrality else source.judge,
+        separate=None if lazy is None else separating(lazy, len(problem.c)),
+        priorities=None if priorities is None else _by_column(problem, priorities, "priorities"),
         start=start,
         on_incumbent=on_incumbent,
         executor=executor,
@@ -76,19 +88,15 @@ def solve_judged(
     executor: Any = None,
     duals: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
+    separate: Separate | None = None,
+    priorities: Floats | None = None,
     **options: Any,
 ) -> Result:
     """`solve`, where a `judge` has the last word on each point, and a `warm` start helps the next.
 
     `guesses` are points whose integers may be good, the likeliest first.
     """
-    if not isinstance(problem, Problem):
-        raise ProblemError(
-            f"solve takes a pajapy.Problem, not {type(problem).__module__}."
-            f"{type(problem).__name__}; for a CVXPY model, call its solve(solver='PAJAPY')"
-        )
-    if on_incumbent is not None and not callable(on_incumbent):
-        raise OptionError(f"on_incumbent must be a function, not {on_incumbent!r}")
+    callback(on_incumbent, "on_incumbent")
     if executor is not None and not isinstance(executor, Workers):
         is_dask(executor)
     parsed, starts = parse_options(options), _starts(start, len(problem.c))
@@ -98,25 +106,75 @@ def solve_judged(
         isinstance(checkpoint, str | os.PathLike) and os.fspath(checkpoint)
     ):
         raise OptionError(f"checkpoint must be the path of a file, not {checkpoint!r}")
-    log = Log(parsed.verbose)
+    if separate is not None and checkpoint is not None:
+        raise OptionError("a checkpoint cannot hold lazy constraints; use one of the two")
+    if priorities is not None and not np.isfinite(priorities).all():
+        raise OptionError("priorities must be finite numbers")
+    if parsed.relax_integrality:
+        problem, warm = changed(problem, integers=()), None
+    log, whole = Log.of(parsed), (problem, None)
     with _solving(parsed) as clock:
         log.say("Pajapy")
-        driver = Driver(
-            problem, parsed, clock, on_incumbent, judge, executor, None, warm, checkpoint
-        )
-        result = driver.solve(starts, guesses)
+        driver = partial(Driver, clock=clock, executor=executor, priorities=priorities)
+        if separate is None:
+            given = {"on_incumbent": on_incumbent, "judge": judge, "checkpoint": checkpoint}
+            result = driver(problem, parsed, warm=warm, **given).solve(starts, guesses)
+        else:
+            rounds = Rounds(problem, parsed, clock, separate, on_incumbent, judge)
+            result = rounds.solve(driver, starts)
+            whole = rounds.problem, rounds.best and rounds.best.x
         log.summary(result)
     if warm is not None and result.x is not None:
         warm.keep_solution(problem, result.x)
     if not (duals and len(problem.integers)) or result.x is None:
         return result
-    quiet = replace(parsed, verbose=False, time_limit=None, node_limit=None, iteration_limit=None)
-    with _solving(quiet) as clock:
-        fixed = Driver(with_integers_fixed(problem, result.x), quiet, clock).solve(starts[:0])
-    if fixed.duals is None or fixed.x is None:
+    if (found := _duals_at(whole[0], result.x if whole[1] is None else whole[1], parsed)) is None:
         warnings.warn("with its integers fixed, the problem gave no duals", stacklevel=3)
         return result
-    return replace(result, duals=fixed.duals)
+    return replace(result, duals=found[: len(problem.b)])
+
+
+def _duals_at(problem: Problem, x: Floats, options: Options) -> Floats | None:
+    limits = "time_limit", "node_limit", "iteration_limit", "solution_limit", "cutoff", "log_file"
+    options = replace(options, verbose=False, **dict.fromkeys(limits))
+    with _solving(options) as clock:
+        driver = Driver(with_integers_fixed(problem, x), options, clock)
+        fixed = driver.solve(np.empty((0, len(problem.c))))
+    return None if fixed.x is None else fixed.duals
+
+
+def _check_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise ProblemError(
+            f"solve takes a pajapy.Problem, not {type(problem).__module__}."
+            f"{type(problem).__name__}; for a CVXPY model, call its solve(solver='PAJAPY')"
+        )
+
+
+def callback(function: Any, name: str) -> Callable[[Incumbent], Any] | None:
+    if function is not None and not callable(function):
+        raise OptionError(f"{name} must be a function, not {function!r}")
+    return function
+
+
+def _by_column(problem: Problem, given: Any, name: str, absent: float = 0.0) -> Floats:
+    """Takes a dict from indices or names, or a vector over all variables or the named ones."""
+    values, n = np.full(len(problem.c), absent), len(problem.c)
+    try:
+        if not isinstance(given, Mapping):
+            count = len(problem.names) if np.shape(given) == (len(problem.names),) else n
+            values[:count] = np.broadcast_to(np.asarray(given, dtype=float), count)
+            return values
+        places = {own: j for j, own in enumerate(problem.names)}
+        for key, value in given.items():
+            if not (key in places or (isinstance(key, Integral) and 0 <= int(key) < n)):
+                raise ValueError(f"{key!r} is no variable")
+            values[places.get(key, key)] = value
+    except (TypeError, ValueError) as error:
+        raise OptionError(
+            f"{name} needs numbers for some or all of {n} variables: {error}"
+        ) from None
+    return values
 
 
 def root_bound(problem: Problem, options: Options, warm: WarmStart) -> float:
@@ -137,7 +195,7 @@ def solve_for_several(
     problem: Problem, options: Options, judge: Judge | None, wanted: Wanted
 ) -> tuple[list[CheckedSolution], Result]:
     with _solving(options) as clock:
-        (log := Log(options.verbose)).say("Pajapy")
+        (log := Log.of(options)).say("Pajapy")
         points, result = best_points(problem, options, clock, judge, wanted)
         log.summary(result)
         return points, result

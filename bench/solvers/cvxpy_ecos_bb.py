@@ -29,7 +29,11 @@ def solve_model(model: cp.Problem, settings: Settings) -> Answer:
     discrete = [v for v in model.variables() if v.attributes["boolean"] or v.attributes["integer"]]
     # It reserves up to 16 bytes for each integer of each node allowed: keep that to 4 GB.
     nodes = min(10**6, 2**28 // max(sum(v.size for v in discrete), 1))
-    options = {"mi_rel_eps": settings.gap, "mi_int_tol": THRESHOLDS["integer"], "mi_max_iters": nodes}
+    options = {
+        "mi_rel_eps": settings.gap,
+        "mi_int_tol": THRESHOLDS["integer"],
+        "mi_max_iters": nodes,
+    }
     return solve_model_with(cp.ECOS_BB, model, settings.time_limit, lambda _: options, _interpret)
 
 

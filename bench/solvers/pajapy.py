@@ -14,7 +14,11 @@ def _options(settings: Settings, incumbents: list[tuple[float, float]]) -> dict[
     def note(incumbent: pajapy.Incumbent) -> None:
         incumbents.append((time.perf_counter(), float(incumbent.objective)))
 
-    common = {"time_limit": settings.time_limit, "threads": settings.threads, "rel_gap": settings.gap}
+    common = {
+        "time_limit": settings.time_limit,
+        "threads": settings.threads,
+        "rel_gap": settings.gap,
+    }
     return common | settings.options | {"on_incumbent": note}
 
 
@@ -38,7 +42,9 @@ def solve_file(path: str, names: list[str], settings: Settings) -> Answer:
     except pajapy.ProblemError as refusal:
         raise Unsupported(str(refusal)) from None
     read = time.perf_counter() - began
-    answer = solve_problem(problem, replace(settings, time_limit=max(settings.time_limit - read, 0)))
+    answer = solve_problem(
+        problem, replace(settings, time_limit=max(settings.time_limit - read, 0))
+    )
     x = None if answer.x is None else answer.x[: len(names)]
     return replace(answer, x=x, times={"read": read, **answer.times})
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import cvxpy
 
 _CVXPY_OPTIONS = ("gp", "ignore_dpp", "use_quad_obj", "warm_start", "start", "strategies")
+_CVXPY_OPTIONS += ("priorities",)
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,18 +51,25 @@ class Driver:
         wanted: Wanted | None = None,
         warm: WarmStart | None = None,
         checkpoint: Path | None = None,
+        priorities: Floats | None = None,
     ) -> None:
         if warm is not None:
             warm.begin(problem, options)
         self._problem, self._options, self._clock = problem, options, clock
         self._warm, self._is_warm = warm or WarmStart(), warm is not None
-        self._log, self._engines = Log(options.verbose), Engines(options)
+        self._log, self._engines = Log.of(options), Engines(options)
         standard = standard_form(problem, None if warm is None else warm.scaling)
         model = with_quadratic(standard)
         model = model if wanted is None else replace(model, enumerated=True)
         check = SolutionCheck(standard, Checker(standard), Presolved.of(model), judge)
         parts = check, options, clock, self._log
         self.state = State(*parts, on_incumbent) if wanted is None else PoolState(*parts, wanted)
+        self.state.priorities = priorities
+        self.state.solutions_left = options.solution_limit or math.inf
+        if options.cutoff is not None and wanted is None:
+            # The search behaves as if it had a solution that is just worse than the cutoff.
+            value = check.sense * options.cutoff
+            self.state.value = value + 2 * self.state.gap_tolerance(value)
         self._rescaling = Rescaling(self.state, model)
         self._keeper = keeper = Keeper(self.state, checkpoint, self._warm.checkpoint)
         aside = None if keeper.waiting is None else keeper.waiting.aside
@@ -165,6 +172,7 @@ class Driver:
         return None
 
     def _solve_aside(self, other: Problem, options: Options) -> Result:
+        options = replace(options, cutoff=None, solution_limit=None, log_file=None)
         return Driver(other, options, self._clock).solve(np.empty((0, len(other.c))))
 
     def _leave_for_later(self) -> None:
@@ -183,17 +191,21 @@ class Driver:
         if state.unbounded:
             status, best, bound = Status.UNBOUNDED, None, -math.inf
         elif state.closed:
-            status = Status.INFEASIBLE if best is None else Status.OPTIMAL
+            empty = Status.INFEASIBLE if bound == math.inf else Status.CUTOFF
+            status = empty if best is None else Status.OPTIMAL
         else:
             status = self._clock.reason or Status.STALLED
         objective, times = None if best is None else sense * best.value, self._clock.times()
+        gap = relative_gap(objective, sense * bound)
         return Result(
             status,
             objective,
             sense * bound + 0.0,
-            relative_gap(objective, sense * bound),
+            gap if best is None else state.gap.reported(gap, best.value, bound, best),
             None if best is None else best.original,
-            self._duals.y if self._duals and self._duals.fit(state) else None,
+            self._duals.y
+            if self._duals and self._duals.fit(state) and status is not Status.CUTOFF
+            else None,
             None if best is None else best.violations,
             stats.iterations,
             stats.nodes,

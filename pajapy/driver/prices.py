@@ -11,7 +11,8 @@ from pajapy.problem import Floats, Problem
 
 def with_integers_fixed(problem: Problem, x: Floats) -> Problem:
     lower, upper = problem.lower.copy(), problem.upper.copy()
-    lower[problem.integers] = upper[problem.integers] = np.round(x[problem.integers])
+    known = problem.integers[problem.integers < len(x)]  # Lazy constraints may have added others.
+    lower[known] = upper[known] = np.round(x[known])
     objective: dict[str, Any] = {
         "P": problem.P,
         "offset": problem.offset,

@@ -68,7 +68,8 @@ class Scheduler(WorkerPool):
         self._state, self._tree, self._open_workers = state, tree, open_workers
         options = replace(state.options, verbose=False)
         check = replace(state.check, judge=None, on_refusal=None)
-        self._job, self._repeatable = Job(check, options, tree.method, special), options.repeatable
+        self._job = Job(check, options, tree.method, special, state.priorities)
+        self._repeatable = options.repeatable
         self._workers: Workers | None = None
         self._slots: list[_Slot] = []
         self._away, self._next_look = math.inf, 0.0

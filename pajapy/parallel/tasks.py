@@ -20,6 +20,7 @@ class Job:
     options: Options
     method: Method
     special: bool  # It tells the worker to look for the structure that the caller has found.
+    priorities: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

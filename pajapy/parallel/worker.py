@@ -61,6 +61,7 @@ class Worker:
     def _workspace(self) -> Workspace:
         job, clock = self._job, Clock(None)
         state = State(job.check, job.options, clock, Log(False))
+        state.priorities = job.priorities
         special = find_structure(state.model, clock, Diagonals()) if job.special else None
         return Workspace(state, Engines(job.options), special, solve_sub_mip)
 

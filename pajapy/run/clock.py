@@ -14,6 +14,9 @@ from pajapy.result import Status, Times
 
 
 class Clock:
+    # It ends a round of lazy constraints. The reason stands for that until the limit is lifted.
+    work_limit, _is_at_work_limit = math.inf, False
+
     def __init__(self, time_limit: float | None) -> None:
         self._began = self._switched = time.perf_counter()
         self._deadline = math.inf if time_limit is None else self._began + time_limit
@@ -32,7 +35,14 @@ class Clock:
     def seconds_left(self) -> float:
         return max(self._deadline - time.perf_counter(), 0.0)
 
+    def lift_work_limit(self) -> None:
+        if self._is_at_work_limit:
+            self.reason = None
+        self.work_limit, self._is_at_work_limit = math.inf, False
+
     def stop(self, reason: Status) -> None:
+        if self._is_at_work_limit:
+            self.reason, self._is_at_work_limit = reason, False
         self.reason = self.reason or reason
 
     def interrupt(self) -> None:
@@ -41,6 +51,8 @@ class Clock:
     def must_stop(self) -> bool:
         if time.perf_counter() >= self._deadline:
             self.stop(Status.TIME_LIMIT)
+        if self.work >= self.work_limit and self.reason is None:
+            self.reason, self._is_at_work_limit = Status.STALLED, True
         return self.reason is not None
 
     def _switch(self, part: str) -> str:

@@ -59,6 +59,12 @@ class GapTolerance:
         """Returns the least bound that closes a node, once a solution of this value is known."""
         return value - self.at(value, solution) / (_MARGIN + self._options.rel_gap)
 
+    def reported(self, gap: float, value: float, bound: float, solution: CheckedSolution) -> float:
+        """A relative gap means nothing once the two ends cannot be told apart, or from zero."""
+        is_lost = value - bound <= self._floor(value, solution)
+        is_lost |= max(abs(value), value - bound) <= (self._options.abs_gap or 0.0)
+        return 0.0 if is_lost and gap > self._options.rel_gap else gap
+
     def precision(self, value: float, solution: CheckedSolution | None) -> float:
         return max(_PRECISION * abs(value), self._floor(value, solution) / 2)
 

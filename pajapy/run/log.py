@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import asdict
 
+from pajapy.options import Options
 from pajapy.result import Result
 
 _HEADER = f"  {'time':>8} {'nodes':>9} {'incumbent':>16} {'bound':>16} {'gap':>9}"
@@ -26,14 +28,32 @@ def relative_gap(objective: float | None, bound: float) -> float:
 
 
 class Log:
-    def __init__(self, verbose: bool) -> None:
-        self.verbose = verbose
+    def __init__(self, prints: bool, path: str | None = None) -> None:
+        self._prints, self._path, self.verbose = prints, path, prints or path is not None
         self._in_table = False
         self._next = 0.0
 
+    @staticmethod
+    def of(options: Options) -> Log:
+        """A file that cannot be written is an error here, and only a warning later."""
+        if options.log_file is not None:
+            open(options.log_file, "a", encoding="utf-8").close()
+        return Log(options.verbose, options.log_file)
+
+    def _write(self, line: str) -> None:
+        if self._prints:
+            print(line, flush=True)
+        if self._path is not None:
+            try:
+                with open(self._path, "a", encoding="utf-8") as file:
+                    file.write(f"{line}\n")
+            except OSError as error:
+                warnings.warn(f"the log was not written to {self._path}: {error}", stacklevel=2)
+                self._path = None
+
     def say(self, text: str) -> None:
         if self.verbose:
-            print(text, flush=True)
+            self._write(text)
             self._in_table = False
 
     def progress(
@@ -44,13 +64,13 @@ class Log:
         if not self.verbose or not (improved or time >= self._next):
             return
         if not self._in_table:
-            print(_HEADER)
+            self._write(_HEADER)
         self._in_table, self._next = True, time + min(max(1.0, time / 5), 30.0)
         numbers = (
             f"{_number(best):>16} {_number(bound):>16} {_percent(relative_gap(best, bound)):>9}"
         )
         line = f"{'*' if improved else ' '} {time:7.2f}s {nodes:9d} {numbers}  {finder or ''}"
-        print(line.rstrip(), flush=True)
+        self._write(line.rstrip())
 
     def summary(self, result: Result) -> None:
         if not self.verbose:

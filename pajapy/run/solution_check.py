@@ -64,6 +64,8 @@ class SolutionCheck:
 
     def admit_original(self, original: Floats, x: Floats | None = None) -> CheckedSolution | None:
         problem, original = self.problem, self.checker.snapped(original)
+        if (complete := source_of(problem).complete) is not None:
+            original = complete(original)
         if not acceptable(found := self.checker.violations(original)):
             return None
         value = compiled = self.sense * problem.objective(original)
@@ -74,8 +76,6 @@ class SolutionCheck:
             return None
         missing = max(value - compiled, 0.0)
         x = None if missing > FEASIBILITY * inexact else x
-        if (source := source_of(problem)) is not None:
-            original = source.completed(original)
         unit = self.standard.largest_cost * float(np.square(self.checker.magnitude(original)))
         return CheckedSolution(x, original, value, terms + missing, inexact + missing, found, unit)
 

@@ -51,6 +51,8 @@ class State:
 
     # In a search for several solutions, it marks the integers that they differ in.
     distinct: Bools | None = None
+    priorities: Floats | None = None  # They are the user's, for each of the problem's columns.
+    solutions_left = math.inf
 
     def __init__(
         self,
@@ -112,7 +114,7 @@ class State:
     @property
     def is_watched(self) -> bool:
         """Tells whether the user hears of each better solution as it comes."""
-        return self._on_incumbent is not None or self.log.verbose
+        return self._on_incumbent is not None or self.log.verbose or self.solutions_left < math.inf
 
     @property
     def cutoff(self) -> float:
@@ -152,6 +154,9 @@ class State:
         if self.doubts.root_failed and solution.terms > FAR * self.model.objective_unit:
             self.request_rescaling(solution.original)
         self.report(improved=True)
+        self.solutions_left -= is_news
+        if self.solutions_left <= 0:
+            self.clock.stop(Status.SOLUTION_LIMIT)
         if self._on_incumbent is not None:
             sense, x, time = self.check.sense, solution.original.copy(), self.clock.elapsed()
             incumbent = Incumbent(x, sense * self.value, sense * self.bound, time)
@@ -189,7 +194,9 @@ class State:
             self.on_report()
         if self.log.verbose:
             finder = stats.heuristic if improved else None
-            self.log.progress(time, stats.nodes, sense * self.value, sense * self.bound, finder)
+            self.log.progress(
+                time, stats.nodes, math.inf if best is None else best, sense * self.bound, finder
+            )
 
     def is_over(self) -> bool:
         """Tells whether the search has its answer, is at a limit, or must start again."""

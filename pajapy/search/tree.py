@@ -222,5 +222,10 @@ def _settings(state: State, compiled: bool, cheap: bool) -> _native.Settings:
 
 def _priorities(state: State) -> np.ndarray:
     """An integer in the hundreds is nearly continuous, so it is branched on last."""
-    coarse = state.model.sizes[state.model.integers] == 1
+    model, given = state.model, state.priorities
+    coarse = model.sizes[model.integers] == 1
+    if given is not None and state.distinct is None:
+        # The integers that presolve has added take the usual priority, which is zero.
+        own = np.append(given, 0.0)[np.minimum(model.origin[model.integers], len(given))]
+        return (2 * np.unique(own, return_inverse=True)[1] + coarse).astype(np.int32)
     return (coarse if state.distinct is None else state.distinct).astype(np.int32)

@@ -74,7 +74,13 @@ class Generator:
         return sign * self._convex(depth) if sign != 1 else self._convex(depth)
 
     def _convex(self, depth: int) -> Tree:
-        a, b, p, q, spoilt = self.affine(), self.affine(), self.positive(), self.positive(), self._spoilt
+        a, b, p, q, spoilt = (
+            self.affine(),
+            self.affine(),
+            self.positive(),
+            self.positive(),
+            self._spoilt,
+        )
         inner = self.convex(depth - 1) if depth and self._rng.random() < 0.4 else a
         x, y, s = self._variable(), self._variable(), self.concave(depth)
         z = self._x[-1]
@@ -117,7 +123,11 @@ class Generator:
     def _limit(self, body: Tree, low: float, high: float) -> float:
         values = np.broadcast_to(body.at(self.grid), self.grid[0].shape)
         values = values[np.isfinite(values)]
-        return float(np.quantile(values, self._rng.uniform(low, high))) + 0.0123 if len(values) else 1.0
+        return (
+            float(np.quantile(values, self._rng.uniform(low, high))) + 0.0123
+            if len(values)
+            else 1.0
+        )
 
     def _row(self) -> tuple[float, Tree, float]:
         p, q, a, kind = self.positive(), self.positive(), self.affine(), self._rng.integers(12)
@@ -125,9 +135,15 @@ class Generator:
             body = [p * q, p**1.5 * q * self.positive(), call("exp", self.concave(1))][kind]
             return self._limit(body, 0.1, 0.6), body, math.inf
         if kind < 6:
-            body = [a * a - p * q, a**2 + 1 - (p if self._spoilt(1, 0) else self.affine()) ** 2, p**3 - q * self.positive() ** self._spoilt(2, 3)][kind - 3]
+            body = [
+                a * a - p * q,
+                a**2 + 1 - (p if self._spoilt(1, 0) else self.affine()) ** 2,
+                p**3 - q * self.positive() ** self._spoilt(2, 3),
+            ][kind - 3]
             return -math.inf, body, 0.0
-        body = [a / p, call("sqrt", call("exp", a) + p)][kind - 6] if kind < 8 else self.convex(2) + a
+        body = (
+            [a / p, call("sqrt", call("exp", a) + p)][kind - 6] if kind < 8 else self.convex(2) + a
+        )
         limit = self._limit(body, 0.3, 0.9)
         return (limit, body, math.inf) if self._spoilt(0, 1) else (-math.inf, body, limit)
 
@@ -135,7 +151,11 @@ class Generator:
         """Returns it with the definition of variable 0."""
         rng, free = self._rng, (-math.inf, math.inf)
         cost = call("sum", self.affine(), *(self.convex(2) for _ in range(rng.integers(1, 3))))
-        rows, definition, ends = [self._row() for _ in range(rng.integers(3))], call("sum", 0), (0.0, 0.0)
+        rows, definition, ends = (
+            [self._row() for _ in range(rng.integers(3))],
+            call("sum", 0),
+            (0.0, 0.0),
+        )
         if rng.random() < 0.3:
             definition, cost = cost, self._defined + self.affine()
             limit = self._limit(definition, 0.3, 0.9)

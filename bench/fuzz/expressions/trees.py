@@ -97,7 +97,9 @@ class TreeModel:
         n, m = len(self.bounds), len(self.rows)
         defined = sum(letter == "V" for letter, _, _ in self.extra)
         arithmetic = {None: 0, "<": 1, ">": 2}[byte_order]
-        header = f"{'b' if byte_order else 'g'}3 1 1 0\n {n} {m} 1 0 0\n {m} 1\n 0 0\n {n} {n} {n}\n"
+        header = (
+            f"{'b' if byte_order else 'g'}3 1 1 0\n {n} {m} 1 0 0\n {m} 1\n 0 0\n {n} {n} {n}\n"
+        )
         header += f" 0 0 {arithmetic} 1\n 0 0 {self.integers} 0 0\n 0 0\n 0 0\n {defined} 0 0 0 0\n"
         records = list(self.extra)
         for k, (_, body, _) in enumerate(self.rows):
@@ -119,7 +121,9 @@ def _written(letter: str, form: str, values: tuple[Any, ...], order: str | None)
     if order is None:
         return f"{letter}{' ' * letter.isdigit()}{' '.join(map(str, values))}\n".encode()
     parts = (
-        struct.pack(f"{order}i", len(v)) + v.encode() if kind == "s" else struct.pack(order + kind, v)
+        struct.pack(f"{order}i", len(v)) + v.encode()
+        if kind == "s"
+        else struct.pack(order + kind, v)
         for kind, v in zip(form, values)
     )
     return letter.encode() + b"".join(parts)

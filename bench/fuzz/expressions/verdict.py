@@ -28,7 +28,9 @@ def verdict(seed: int, **options: Any) -> str:
         values = sense * model.objective.at(grid) + generator.grid[0]
         values = values[(_excess(model, grid) <= 0) & np.isfinite(values)]
         unit = abs(model.objective.args[0].args[0])
-        if len(values) and sense * result.bound > values.min() + _CLOSE * (abs(values.min()) + unit / 10):
+        if len(values) and sense * result.bound > values.min() + _CLOSE * (
+            abs(values.min()) + unit / 10
+        ):
             return "wrong:bound"
         if result.x is not None:
             x = list(result.x[: len(grid)])

@@ -8,14 +8,14 @@ from scipy.sparse.linalg import lsqr
 
 from pajapy.interfaces.algebraic.evaluation import Evaluator
 from pajapy.interfaces.algebraic.file_model import FileModel
-from pajapy.interfaces.algebraic.source import FileSource
+from pajapy.interfaces.algebraic.source import FileExpressions
 from pajapy.model.sparse import lengths, row_maxima
 from pajapy.problem import Floats
 
 _ACTIVE = 1e-6
 
 
-def row_duals(model: FileModel, source: FileSource, x: Floats, conic_duals: Floats) -> Floats:
+def row_duals(model: FileModel, source: FileExpressions, x: Floats, conic_duals: Floats) -> Floats:
     """A row that became cones, or defined a variable, gets its multiplier from stationarity."""
     places, n = source.places[: len(model.rows)], len(model.names)
     duals = (-1.0 if model.maximize else 1.0) * (places @ conic_duals)

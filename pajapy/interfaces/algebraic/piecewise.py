@@ -88,7 +88,9 @@ def _graph(
     builder = context.builder
     x, y = {ONE: points[0][0]}, {ONE: points[0][1]}
     # A jump is taken whole or not at all.
-    shares = [builder.binary() if a[0] == b[0] else builder.column(0, 1) for a, b in pairwise(points)]
+    shares = [
+        builder.binary() if a[0] == b[0] else builder.column(0, 1) for a, b in pairwise(points)
+    ]
     for share, (a, b) in zip(shares, pairwise(points)):
         add_terms(x, share, b[0] - a[0])
         add_terms(y, share, b[1] - a[1])

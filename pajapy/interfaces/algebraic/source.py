@@ -14,12 +14,12 @@ from pajapy.interfaces.algebraic.expression import Atom, Expression, Linear
 from pajapy.interfaces.algebraic.file_model import FileModel
 from pajapy.model.sparse import row_maxima
 from pajapy.model.tolerances import FEASIBILITY
-from pajapy.problem import Floats
+from pajapy.problem import Floats, Source
 
 _LEAST_SIZE = 1e-3  # Of a row's coefficients, it stands in where all of its terms vanish.
 
 
-class FileSource:
+class FileExpressions:
     """`model` has its `definitions` applied.
 
     For each of its rows, `places` has the signs with which the problem's rows hold its body.
@@ -34,15 +34,14 @@ class FileSource:
         columns: int,
         has_same_objective: bool,
     ) -> None:
-        self.start, self.priorities = np.full((2, columns), [[np.nan], [0.0]])
-        for vector, values in (self.start, model.start), (self.priorities, model.priorities):
-            vector[list(values)] = list(values.values())
         self.places, self.given, self._columns = places, given, columns
         self._curved = [k for k, row in enumerate(model.rows) if not row.body.is_affine]
         self._rows = [model.rows[k] for k in self._curved]
         self._objective, self._definitions = model.objective, definitions
         self._integers = np.flatnonzero(model.integer)
-        self.needs_judge = bool(self._rows or definitions or not has_same_objective)
+        judge = self.judge if self._rows or definitions or not has_same_objective else None
+        complete = self.completed if definitions else None
+        self.source = Source(judge, complete, model.start, model.priorities)
 
     @cached_property
     def _evaluator(self) -> Evaluator:
@@ -56,10 +55,8 @@ class FileSource:
 
     def completed(self, x: Floats) -> Floats:
         """Returns x with the variables that equations define."""
-        if not self._definitions:
-            return x
         with np.errstate(all="ignore"):
-            values = self._evaluator.rows @ self._evaluator.entries(x)
+            values = self._evaluator.rows @ self._evaluator.entries(x[: self._columns])
         x = x.copy()
         x[list(self._definitions)] = values[len(self._rows) : -1]
         return x

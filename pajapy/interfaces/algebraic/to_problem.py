@@ -37,11 +37,11 @@ from pajapy.interfaces.algebraic.quadratics import (
 from pajapy.interfaces.algebraic.refusals import check_numbers, refusal
 from pajapy.interfaces.algebraic.rounded import before_rounding
 from pajapy.interfaces.algebraic.rows import add_nonpositive
-from pajapy.interfaces.algebraic.source import FileSource
+from pajapy.interfaces.algebraic.source import FileExpressions
 from pajapy.problem import Problem, ProblemError, attach_source
 
 
-def to_problem(model: FileModel) -> Problem:
+def to_problem(model: FileModel) -> tuple[Problem, FileExpressions]:
     """The columns are the file's variables, and then those that the conversion adds."""
     check_numbers(model)
     _mend_rounding(model)
@@ -91,7 +91,7 @@ class _Conversion:
     def context(self) -> Context:
         return Epigraphs(self._builder, self._model.algebra)
 
-    def problem(self) -> Problem:
+    def problem(self) -> tuple[Problem, FileExpressions]:
         model, builder = self._model, self._builder
         switched = linear_indicators(model)
         for k, row in enumerate(model.rows):
@@ -118,8 +118,8 @@ class _Conversion:
             names=model.names,
         )
         values = {} if self._definitions is None else self._definitions.values
-        source = FileSource(model, values, self._jumps(), self._places(len(b)), n, is_exact)
-        return attach_source(problem, source)
+        own = FileExpressions(model, values, self._jumps(), self._places(len(b)), n, is_exact)
+        return attach_source(problem, own.source), own
 
     def _add_row(self, k: int, row: Row, switched: Switched) -> None:
         context = self.context

@@ -16,6 +16,8 @@ _LIMITS = (
     Status.TIME_LIMIT,
     Status.ITERATION_LIMIT,
     Status.NODE_LIMIT,
+    Status.CUTOFF,
+    Status.SOLUTION_LIMIT,
 )
 
 

@@ -14,14 +14,13 @@ from typing import Any
 from cblib_reader import Limits
 from cblib_reader.atomic import check_writable
 from pajapy.interfaces.algebraic.duals import row_duals
-from pajapy.interfaces.algebraic.source import FileSource
 from pajapy.interfaces.ampl.nl_reader import stub_of
 from pajapy.interfaces.ampl.sol_writer import FAILURE, result_code, write_sol
 from pajapy.interfaces.cli.flags import LIMIT_NAMES, typed_value
 from pajapy.interfaces.cli.solve import one_line
 from pajapy.interfaces.files import converted, read_nl_file
 from pajapy.options import OPTION_NAMES, OptionError, check_names, parse_options
-from pajapy.problem import ProblemError, source_of
+from pajapy.problem import ProblemError
 from pajapy.solver import solve
 
 _KEYWORDS = ("duals", "checkpoint")
@@ -45,7 +44,7 @@ def run(arguments: Sequence[str], version: str) -> int:
         os.remove(sol)
     file = read_nl_file(path, limits)
     try:
-        problem = converted(file.model, path)
+        problem, expressions = converted(file.model, path)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "with its integers fixed")
             result = solve(problem, **options, **keywords | {"duals": bool(keywords["duals"])})
@@ -54,11 +53,11 @@ def run(arguments: Sequence[str], version: str) -> int:
         write_sol(sol, file.header, message, FAILURE)
         return 0
     print(message := f"Pajapy {version}: {one_line(result)}")
-    x, duals, source = [], [], source_of(problem)
+    x, duals = [], []
     if result.x is not None:
         x = (result.x[: file.header.variables] + 0.0).tolist()
-        if result.duals is not None and keywords["duals"] and isinstance(source, FileSource):
-            duals = row_duals(file.model, source, result.x, result.duals).tolist()
+        if result.duals is not None and keywords["duals"]:
+            duals = row_duals(file.model, expressions, result.x, result.duals).tolist()
     write_sol(sol, file.header, message, result_code(result), x, duals)
     return 0
 
@@ -80,7 +79,7 @@ def _options(arguments: Sequence[str]) -> dict[str, Any]:
         check_names([name], (*OPTION_NAMES, *_KEYWORDS, *LIMIT_NAMES))
         if not (text := text if equals else next(remaining, "")):
             raise OptionError(f"the option {name!r} has no value; write {name}=VALUE")
-        value = text if name == "checkpoint" else typed_value(text)
+        value = text if name in ("checkpoint", "log_file") else typed_value(text)
         value = value > 0 if name == "verbose" and isinstance(value, int) else value
         options[name] = {**options.get(name, {}), inner: value} if dot else value
     return options

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 from contextlib import suppress
 from dataclasses import Field, fields
 from typing import Any
@@ -70,6 +71,8 @@ def _reading(option: Field[Any]) -> dict[str, Any]:
     if kind is dict:
         meaning += "; repeat the flag for each"
         return {"action": "append", "type": _setting, "metavar": "NAME=VALUE", "help": meaning}
+    if kind is os.PathLike:
+        return {"metavar": "PATH", "help": meaning}
     if option.default is not None:
         meaning += f" (default: {option.default})"
     if kind is str:

@@ -157,7 +157,7 @@ def _check_output(output: str, source: str) -> None:
 
 
 def one_line(result: Result) -> str:
-    if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+    if result.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.CUTOFF):
         return str(result.status)
     point = "no point" if result.objective is None else f"objective {result.objective:.10g}"
     return f"{result.status}: {point}, bound {result.bound:.10g}"

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any
 
+import numpy as np
+
+from pajapy.interfaces.logic.calls import Call
 from pajapy.result import Status
 
 _MOST_RUNS = 20  # of entries, in one printed line
+_MOST_PARAMETERS, _MOST_NUMBERS = 4, 6
 _MOST_CHARACTERS = 100  # of an expression
 _REASONS = {
     Status.TIME_LIMIT: "the time limit was reached",
@@ -39,18 +43,46 @@ class Part:
     position: int | None = None  # in `problem.constraints`; None for the objective or a variable
     attribute: str = ""  # of the variable
     entries: tuple[tuple[int, ...], ...] = ()
+    values: str = ""  # It shows the parameters as they were when the conflict was found.
 
     def __str__(self) -> str:
         place = "the objective" if self.position is None else f"constraints[{self.position}]"
         entries, subject = _entries(self.entries), _brief(self.subject)
         if self.kind is Kind.CONSTRAINT:
-            return f"{place}{entries}: {subject}"
+            if isinstance(self.subject, Call) and len(self.subject.rows) > 1:
+                place = (
+                    f"constraints[{self.position}:{(self.position or 0) + len(self.subject.rows)}]"
+                )
+            return f"{place}{entries}: {subject}{self.values}"
         if self.kind is Kind.DOMAIN:
-            return f"in {place}, the domain of {subject}{entries}"
+            return f"in {place}, the domain of {subject}{entries}{self.values}"
         what = {Kind.SEMIDEFINITE: "semidefiniteness", Kind.INTEGER: "integrality"}
-        return (
-            f"{what.get(self.kind, f'{self.kind} bound')} of {subject} ({self.attribute}){entries}"
-        )
+        name = what.get(self.kind, f"{self.kind} bound")
+        return f"{name} of {subject} ({self.attribute}){entries}{self.values}"
+
+    def at(self, entries: tuple[tuple[int, ...], ...]) -> Part:
+        """Returns these entries of it, with its parameters' present values."""
+        part, subject = replace(self, entries=entries), self.subject
+        if self.attribute:
+            limit = subject.bounds[self.kind is Kind.UPPER] if self.attribute == "bounds" else None
+            subject = limit
+        shown = [
+            part._value_of(p) for p in getattr(subject, "parameters", list)()[:_MOST_PARAMETERS]
+        ]
+        return replace(part, values=f", where {', '.join(shown)}" if shown else "")
+
+    def _value_of(self, parameter: Any) -> str:
+        value = parameter.value_sparse.data if parameter.attributes["sparsity"] else parameter.value
+        values, place = np.asarray(value), ""
+        if values.size > 1 and values.shape == self.shape:
+            values, place = values[tuple(zip(*self.entries))], " there"
+        numbers = [f"{number:.6g}" for number in values.ravel().tolist()]
+        if len(set(numbers)) == 1:
+            return f"{parameter.name()} = {numbers[0]}{place}"
+        if len(numbers) <= _MOST_NUMBERS or np.iscomplexobj(values):
+            more = ", ..." * (len(numbers) > _MOST_NUMBERS)
+            return f"{parameter.name()} = [{', '.join(numbers[:_MOST_NUMBERS])}{more}]{place}"
+        return f"{parameter.name()} is from {values.min():.6g} to {values.max():.6g}{place}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,16 +116,23 @@ class Conflict:
 
 
 def _entries(entries: tuple[tuple[int, ...], ...]) -> str:
-    """Neighbours along the last axis are written as a slice."""
+    """Neighbours are joined to slices, along each axis in turn from the last."""
     if entries in ((), ((),)):
         return ""
-    runs: list[tuple[list[int], int, int]] = []
-    for *leading, last in entries:
-        follows = bool(runs) and runs[-1][0] == leading and runs[-1][2] == last
-        runs.append((leading, runs.pop()[1] if follows else last, last + 1))
+    runs = [[(k, k + 1) for k in entry] for entry in entries]
+    for axis in reversed(range(len(entries[0]))):
+        joined: list[list[tuple[int, int]]] = []
+        for run in sorted(runs, key=lambda run: (run[:axis], run[axis + 1 :], run[axis])):
+            last = joined[-1] if joined else []
+            is_beside = last[:axis] + last[axis + 1 :] == run[:axis] + run[axis + 1 :]
+            if last and is_beside and last[axis][1] == run[axis][0]:
+                last[axis] = last[axis][0], run[axis][1]
+            else:
+                joined.append(run)
+        runs = sorted(joined)
     words = [
-        str([*leading, f"{start}:{stop}" if stop > start + 1 else start]).replace("'", "")
-        for leading, start, stop in runs[:_MOST_RUNS]
+        f"[{', '.join(f'{a}:{b}' if b > a + 1 else str(a) for a, b in run)}]"
+        for run in runs[:_MOST_RUNS]
     ]
     more = f", ... ({len(entries)} in all)" if len(runs) > _MOST_RUNS else ""
     return f", {'entry' if len(entries) == 1 else 'entries'} {', '.join(words)}{more}"
@@ -102,6 +141,7 @@ def _entries(entries: tuple[tuple[int, ...], ...]) -> str:
 def _brief(subject: Any) -> str:
     """On one line, without long arrays, broadcasts and default arguments."""
     text = " ".join(str(subject).split()).replace(", None, False)", ")")
+    text = re.sub(r"(Sum\([^()]*, \d), False\)", r"\1)", text)
     text = re.sub(r"Promote\(([^,() ]+), \([\d, ]*\)\)", r"\1", text)
     if len(text) > _MOST_CHARACTERS:
         text = re.sub(r"\[[-+\d.ej \[\]]{20,}\]", "[...]", text)

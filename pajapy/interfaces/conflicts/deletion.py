@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pajapy.interfaces.conflicts.certificates import needed_rows
+from pajapy.interfaces.conflicts.certificates import minimal_rows, needed_rows
 from pajapy.interfaces.conflicts.conflict import Kind
 from pajapy.interfaces.conflicts.system import System
 from pajapy.interfaces.conflicts.trials import Trials
@@ -17,6 +17,11 @@ _SUPPORTS = (1e-3, 1e-6, 1e-9)  # of the largest weight in a certificate
 def prove_infeasible(system: System, trials: Trials) -> Status:
     """The status of the whole model, by its continuous relaxation if that is infeasible."""
     everything, integer = np.ones(len(system.members), dtype=bool), system.of_kind(Kind.INTEGER)
+    whole = system.subsystem(~integer)
+    if (rows := minimal_rows(whole.problem, trials.seconds_left())) is not None:
+        support = system.totals(whole.rows, rows.astype(float)) > 0
+        if support.any() and trials.run(support, relaxed=True) is Status.INFEASIBLE:
+            return Status.INFEASIBLE
     status = trials.run(~integer, relaxed=True)
     if status is Status.INFEASIBLE or not len(system.subsystem(everything).problem.integers):
         return status

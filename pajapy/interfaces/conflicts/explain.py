@@ -10,6 +10,7 @@ from pajapy.interfaces.conflicts.system import System
 from pajapy.interfaces.conflicts.trials import Stopped, Trials
 from pajapy.interfaces.cvxpy.model import CompiledModel
 from pajapy.interfaces.cvxpy.run import checked_problem
+from pajapy.interfaces.logic.calls import Call, call_of
 from pajapy.options import parse_options
 from pajapy.problem import ProblemError
 from pajapy.result import Status
@@ -54,9 +55,10 @@ def explain_infeasibility(problem: cvxpy.Problem, **solver_options: Any) -> Conf
             "there is no conflict to show; the model may be feasible"
         )
     parts = system.parts(trials.proved)
-    positions = sorted({part.position for part in parts if part.position is not None})
-    constraints = problem.constraints
-    return Conflict([constraints[position] for position in positions], parts, stopped, trials.count)
+    positions = {part.position for part in parts}
+    calls = {part.subject for part in parts if isinstance(part.subject, Call)}
+    own = [c for k, c in enumerate(problem.constraints) if k in positions or call_of(c) in calls]
+    return Conflict(own, parts, stopped, trials.count)
 
 
 def _check(problem: Any) -> None:

@@ -7,7 +7,7 @@ with it, or their domains would stay behind unnamed. This module imports CVXPY a
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cvxpy as cp
@@ -25,6 +25,7 @@ from pajapy.interfaces.conflicts.conflict import Kind, Part
 from pajapy.interfaces.cvxpy import mends
 from pajapy.interfaces.cvxpy.integers import lower_finite_set
 from pajapy.interfaces.cvxpy.plugin import NAME, PajapySolver
+from pajapy.interfaces.logic.calls import Call, call_of
 
 _REWRITES = {FiniteSet: lower_finite_set, **ApproxCone2Cone.CANON_METHODS}
 
@@ -42,10 +43,19 @@ def lower(problem: Any) -> Lowered:
     with mends.compiling(problem):
         lowering = _Lowering(problem)
         lowering.add_domains(problem.objective.expr)
+        of_calls: dict[Call, Part] = {}
         for position, constraint in enumerate(problem.constraints):
             part = Part(Kind.CONSTRAINT, constraint, _entry_shape(constraint), position)
+            if (call := call_of(constraint)) is not None:
+                shapes = {_entry_shape(row) for row in call.rows}
+                shape = part.shape if len(shapes) == 1 else ()
+                part = of_calls.setdefault(call, replace(part, subject=call, shape=shape))
             lowering.add(part, constraint)
-        for variable in problem.variables():
+        # A helper's own variables keep their attributes, which are a part of what it means.
+        lowering.inherent = {
+            v.id for v in problem.variables() if any(v.id in c.own for c in of_calls)
+        }
+        for variable in (v for v in problem.variables() if v.id not in lowering.inherent):
             for part in integralities(variable):
                 lowering.add(part, variable >= 0)
             for part, constraint in stated_attributes(variable):
@@ -64,6 +74,7 @@ class _Lowering(Dcp2Cone):
             self._to_real.canon_methods = complex2real.Complex2RealCanonMethods()
         self._imaginary_ids: dict[int, int] = defaultdict(get_id)
         self._real_leaves: dict[Any, Any] = {}
+        self.inherent: set[int] = set()
         self._position: int | None = None
         self._cones: list[tuple[Part, Any]] = []
         self._claimed: dict[int, Any] = {}  # holds each constraint, so that its id() stays its own
@@ -96,7 +107,8 @@ class _Lowering(Dcp2Cone):
         twins = {
             id(variable): plain_twin(variable)
             for variable in self._variables.values()
-            if variable.id not in self._definers or _is_semidefinite(variable)
+            if variable.id not in self.inherent
+            and (variable.id not in self._definers or _is_semidefinite(variable))
         }
         constraints, parts = [], {}
         for part, cone in self._cones:

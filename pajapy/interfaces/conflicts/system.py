@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -90,7 +90,7 @@ class System:
         entries = defaultdict(list)
         for part, entry in (self.members[member] for member in np.flatnonzero(members)):
             entries[part].append(tuple(map(int, np.unravel_index(entry, part.shape, order="F"))))
-        return tuple(replace(part, entries=tuple(sorted(at))) for part, at in entries.items())
+        return tuple(part.at(tuple(sorted(at))) for part, at in entries.items())
 
     def _reach(self, members: Bools) -> Bools:
         return self._with_definitions(self._own.T @ members)

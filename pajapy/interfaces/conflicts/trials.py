@@ -36,6 +36,9 @@ class Trials:
         self.weights: Floats | None = None  # of the members, in the last proof's certificate
         self.count = 0
 
+    def seconds_left(self) -> float:
+        return self._clock.seconds_left()
+
     def run(self, members: Bools, *, relaxed: bool = False) -> Status:
         """Solve these members alone; if they are infeasible, they become `proved`."""
         if self._clock.must_stop():

@@ -15,6 +15,7 @@ import numpy as np
 
 from cblib_reader.text import Limits, Source
 from pajapy.interfaces.cbf.files import read_cbf, write_cbf
+from pajapy.interfaces.cvxpy.finishing import finished
 from pajapy.interfaces.cvxpy.model import CompiledModel
 from pajapy.interfaces.cvxpy.run import checked_problem
 from pajapy.problem import Cone, ConeKind, Ints, Problem, ProblemError
@@ -30,19 +31,28 @@ def save_cvxpy(problem: cvxpy.Problem, path: str | PathLike[str], *, gp: bool = 
 
     With `gp=True` the file holds the logarithms of the variables and of the objective.
     """
+    # CBF has no quadratic objective.
+    write_cbf(compiled(problem, "save_cvxpy", gp, quadratic=False)[0], path)
+
+
+def compiled(
+    problem: cvxpy.Problem, caller: str, gp: bool, quadratic: bool
+) -> tuple[Problem, CompiledModel, Any]:
     import cvxpy as cp
 
     if not isinstance(problem, cp.Problem):
-        raise TypeError(f"save_cvxpy takes a cvxpy.Problem, not {type(problem).__name__}")
+        raise TypeError(f"{caller} takes a cvxpy.Problem, not {type(problem).__name__}")
     if not problem.variables():
         raise ProblemError("the model has no variables")
     for parameter in problem.parameters():
         if parameter.value is None:
             raise ProblemError(f"the parameter {parameter.name()} has no value")
-    # A copy leaves the model's own compilation in its cache. CBF has no quadratic objective.
+    # A copy leaves the model's own compilation in its cache.
     copy = cp.Problem(problem.objective, problem.constraints)
-    data, chain, _ = copy.get_problem_data("PAJAPY", gp=gp, solver_opts={"use_quad_obj": False})
-    write_cbf(checked_problem(data, CompiledModel(copy, chain)), path)
+    data, chain, _ = copy.get_problem_data("PAJAPY", gp=gp, solver_opts={"use_quad_obj": quadratic})
+    model, program = CompiledModel(copy, chain), data["param_prob"]
+    own = finished(checked_problem(data, model), model, program, keeps_integers=True)
+    return own, model, program
 
 
 def load_cvxpy(path: Source, *, limits: Limits | None = None) -> cvxpy.Problem:

@@ -11,6 +11,7 @@ from pajapy.problem import Floats, Ints, ProblemError
 
 _KINDS = ("boolean", "integer")
 _PACKED = ("symmetric", "PSD", "NSD", "diag", "sparsity")  # CVXPY keeps only their free entries
+_TWIN = "_pajapy_twin"
 _MOST_VALUES = 1000  # of an integer under gp=True, where each costs a binary
 
 
@@ -52,11 +53,19 @@ def rounded(variable: Any, value: Any) -> Floats:
     return flat.reshape(variable.shape, order="F")
 
 
+def binary_twin(variable: Any) -> Any:
+    """Returns the boolean variable that will stand for this one's being in the set {0, 1}."""
+    setattr(variable, _TWIN, twin := type(variable)(variable.shape, boolean=True))
+    return twin
+
+
 def lower_finite_set(constraint: Any, args: list[Any]) -> tuple[Any, list[Any]]:
     """CVXPY's own lowering copies the parameters' present values into the cached model."""
     import cvxpy as cp
     from cvxpy.reductions.discrete2mixedint.valinvec2mixedint import get_exprval_in_vec_func
 
+    if (twin := vars(args[0]).get(_TWIN)) is not None:
+        return args[0] == twin, []
     member, values = args[0].flatten(order="F"), args[1]
     if not values.parameters():
         if values.size == 1:

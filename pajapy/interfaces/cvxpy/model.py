@@ -52,6 +52,19 @@ class CompiledModel:
             return np.empty(0, np.int64)
         return program.var_id_to_col[key] + np.arange(program.id_to_var[key].size)
 
+    def all_columns(self, variable: Any, program: Any) -> Ints:
+        """Returns those of a complex variable's real part and then of its imaginary part."""
+        keys = [k for k in self._replaced.get(variable.id, [variable.id]) if k in program.id_to_var]
+        parts = (program.var_id_to_col[k] + np.arange(program.id_to_var[k].size) for k in keys)
+        return np.concatenate([np.empty(0, np.int64), *parts])
+
+    @staticmethod
+    def entries(variable: Any, count: int) -> list[tuple[int, ...]]:
+        """Returns the index of each of the `count` entries that are columns."""
+        numbers = np.arange(variable.size).reshape(variable.shape, order="F")
+        kept = _free_entries(variable, numbers, count).astype(int) if count else []
+        return [tuple(map(int, np.unravel_index(k, variable.shape, order="F"))) for k in kept]
+
     @cached_property
     def _replaced(self) -> dict[int, list[int]]:
         return self.chain.compose_var_id_map()

@@ -22,6 +22,7 @@ from cvxpy.reductions.solvers.solving_chain import SolvingChain
 from pajapy.driver.warm_start import WarmStart
 from pajapy.interfaces.cvxpy import integers, internals, mends
 from pajapy.interfaces.cvxpy.data import layout
+from pajapy.interfaces.cvxpy.finishing import finished
 from pajapy.interfaces.cvxpy.model import CompiledModel
 from pajapy.interfaces.cvxpy.run import checked_problem, limit_status, run
 from pajapy.problem import Floats, Ints, Problem
@@ -91,8 +92,9 @@ class PajapySolver(ConicSolver):
         kept = cache.setdefault(NAME, WarmStart()) if warm_start else None
         shape = layout(program)
         problem = checked_problem(data, model, shape)
-        warm = [] if kept is None else _warm_starts(problem, program, model, kept)
         given = {"verbose": verbose, **(solver_opts or {})}
+        problem = finished(problem, model, program, keeps_integers=given.get("lazy") is not None)
+        warm = [] if kept is None else _warm_starts(problem, program, model, kept)
         unproved = limit_status(given)
         result = run(program, problem, model, warm, kept, given)
         value = None
@@ -235,6 +237,8 @@ def _statistics(result: Result) -> dict[str, Any]:
 
 
 def _no_point(result: Result) -> str:
+    if result.status is Status.CUTOFF:
+        return f"{NAME} has proved that no solution reaches the cutoff."
     why = {Status.STALLED: "stalled on numerical trouble", Status.INTERRUPTED: "was interrupted"}
     return (
         f"{NAME} {why.get(result.status, f'reached its {result.status}')} before it found a "

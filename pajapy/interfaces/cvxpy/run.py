@@ -14,12 +14,13 @@ import numpy as np
 from pajapy.driver.warm_start import WarmStart
 from pajapy.interfaces.cvxpy.data import RowLayout, to_problem
 from pajapy.interfaces.cvxpy.judge import ModelJudge
+from pajapy.interfaces.cvxpy.lazy import LazyCompiler
 from pajapy.interfaces.cvxpy.model import CompiledModel
 from pajapy.options import OPTION_NAMES, OptionError, check_names, parse_options
 from pajapy.problem import Floats, Problem, ProblemError
 from pajapy.progress import Progress, Sample
 from pajapy.result import Incumbent, Result
-from pajapy.solver import solve_judged
+from pajapy.solver import callback, solve_judged
 
 _OTHER_OPTIONS = [
     "start",
@@ -27,6 +28,8 @@ _OTHER_OPTIONS = [
     "executor",
     "duals",
     "checkpoint",
+    "lazy",
+    "priorities",
     "strategies",
     "use_quad_obj",
     "warm_start",
@@ -79,16 +82,27 @@ def run(
         starts, guesses = [learned[:1], *starts], [*learned[1:], *guesses]
     start = np.vstack(starts) if sum(map(len, starts)) else None
 
-    on_incumbent = given.get("on_incumbent")
-    if on_incumbent is not None and not callable(on_incumbent):
-        raise OptionError(f"on_incumbent must be a function, not {on_incumbent!r}")
+    on_incumbent, lazy = (callback(given.get(name), name) for name in ("on_incumbent", "lazy"))
     if on_incumbent is not None and model is not None:
         on_incumbent = _in_model_terms(on_incumbent, model, program)
+    if model is not None:
+        if lazy is not None:
+            options["separate"] = LazyCompiler(
+                _in_model_terms(lazy, model, program), model, program
+            )
+        if given.get("priorities") is not None:
+            options["priorities"] = _priorities(given["priorities"], model, program)
+    elif lazy is not None or given.get("priorities") is not None:
+        raise OptionError("lazy and priorities need the model; give them to problem.solve")
 
     geometric = model is not None and model.geometric
     if geometric:
         if parsed.abs_gap:
             warnings.warn("abs_gap has no effect with gp=True; use rel_gap", stacklevel=2)
+        if parsed.cutoff is not None:
+            if parsed.cutoff <= 0:
+                raise OptionError(f"cutoff must be positive with gp=True, not {parsed.cutoff}")
+            options["cutoff"] = math.log(parsed.cutoff)
         # A relative gap in the objective is an absolute gap in its logarithm.
         options |= {"rel_gap": 0.0, "abs_gap": math.log1p(parsed.rel_gap) or None}
     if parsed.time_limit is not None:
@@ -99,6 +113,24 @@ def run(
         problem, judge, kept, guesses, start=start, on_incumbent=on_incumbent, **options
     )
     return _exponentiated(result) if geometric else result
+
+
+def _priorities(given: Any, model: CompiledModel, program: Any) -> Floats:
+    if not isinstance(given, Mapping):
+        raise OptionError(f"priorities must be a dict from variables to numbers, not {given!r}")
+    variables, priorities = model.problem.variables(), np.zeros(program.x.size)
+    known = {v.name(): v for v in variables} | {id(v): v for v in variables}
+    for key, value in given.items():
+        if (variable := known.get(key if isinstance(key, str) else id(key))) is None:
+            raise OptionError(f"priorities names {key}, which is no whole variable of the model")
+        try:
+            values = np.broadcast_to(np.asarray(value, dtype=float), variable.shape)
+        except (TypeError, ValueError):
+            wanted = f"a number, or an array of shape {variable.shape}"
+            raise OptionError(f"the priority of {variable.name()} must be {wanted}") from None
+        columns = model.columns(variable, program)
+        priorities[columns] = [values[entry] for entry in model.entries(variable, len(columns))]
+    return priorities
 
 
 def _learned(

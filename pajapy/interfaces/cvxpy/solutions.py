@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pajapy.interfaces.cvxpy.finishing import finished
 from pajapy.interfaces.cvxpy.judge import ModelJudge
 from pajapy.interfaces.cvxpy.model import CompiledModel
 from pajapy.interfaces.cvxpy.run import checked_problem
@@ -56,6 +57,8 @@ def solutions(
         raise OptionError(
             "solutions needs a tree: algorithm='iterative' and HiGHS find only the best"
         )
+    if unused := {"cutoff", "solution_limit", "relax_integrality"} & options.keys():
+        raise OptionError(f"solutions does not take {min(unused)}; it has count and within")
     if count is not None and (
         isinstance(count, bool) or not isinstance(count, Integral) or count < 1
     ):
@@ -70,7 +73,7 @@ def solutions(
     if "param_prob" not in data or not problem.variables():
         raise ProblemError("the model has no integer variables for solutions to differ in")
     model, program = CompiledModel(copy, chain), data["param_prob"]
-    compiled = checked_problem(data, model)
+    compiled = finished(checked_problem(data, model), model, program)
     most = count or (_USUAL_COUNT if within is None else math.inf)
     wanted = Wanted(most, within, _columns(over, model, program, compiled))
 

@@ -19,10 +19,10 @@ from pajapy.interfaces.logic.affine import (
     AffineForm,
     affine_form,
     flat,
-    is_fixed,
     offset_of,
     without_offset,
 )
+from pajapy.interfaces.logic.gates import gated_slack
 from pajapy.interfaces.logic.ranges import Box, Range, declared, range_of_terms, settled
 from pajapy.interfaces.logic.switch import Switch
 from pajapy.problem import Floats, ProblemError
@@ -40,6 +40,11 @@ class Place:
 
     def __init__(self, call: str, subject: cp.Constraint | cp.Expression) -> None:
         self._call, self._subject = call, subject
+        self.gates: list[cp.Constraint] = []  # They go with the expressions that were shifted here.
+
+    def take_gates(self) -> list[cp.Constraint]:
+        gates, self.gates = self.gates, []
+        return gates
 
     def error(self, cause: str) -> ProblemError:
         text = " ".join(str(self._subject).split())
@@ -98,17 +103,58 @@ def shifted(
     The rule sees `resting`, if given: what the expression can be when it is off.
     """
     resting = expression if resting is None else resting
+    if _lacks_bounds(rule, resting):
+        slack, gate = gated_slack(switch.off, resting.shape, partial(_most_slack, rule, resting))
+        place.gates.append(gate)
+        return expression + cp.multiply(_direction(rule, resting.shape), slack)
     compute = partial(_constant_and_slope, rule, resting, switch.offset, place)
     result = without_offset(expression)
     if parameters := resting.parameters():
         follower = _Follower(compute, parameters, place)
         if all(parameter.value is not None for parameter in parameters):
-            follower(0)  # A missing bound is best reported at the call that needs it.
+            follower(0)  # Bad data are best reported at the call that has them.
         derived = partial(_Derived, follower, shape=resting.shape)
         return result + derived(0) + switch.times(derived(1))
     constant, slope = compute()
     result = result + constant if constant.any() else result
     return result + switch.times(cp.Constant(slope)) if slope.any() else result
+
+
+def _lacks_bounds(rule: Rule, expression: cp.Expression) -> bool:
+    """Tells whether the attributes give no big-M, or may not for some values of the parameters."""
+    variables = expression.variables()
+    if rule is homogeneous or all(np.isfinite(_as_if_set(v)).all() for v in variables):
+        return False
+    if expression.parameters():
+        return True
+    with np.errstate(invalid="ignore"):
+        steps = (_step(*rule(affine_form(expression), box)[:2]) for box in (declared, _made_up))
+        return [bool(np.isfinite(step).all()) for step in steps] == [False, True]
+
+
+def _as_if_set(variable: cp.Variable) -> Range:
+    """A bound that is a parameter counts as finite."""
+    if not variable.parameters():
+        return declared(variable)
+    ends = (0.0 if isinstance(b, cp.Expression) else np.max(np.abs(b)) for b in variable.bounds)
+    lower, upper = (np.full(1, end) for end in ends)
+    return np.where(variable.is_nonneg(), 0, lower), np.where(variable.is_nonpos(), 0, upper)
+
+
+def _made_up(variable: cp.Variable) -> Range:
+    ends = declared(variable)
+    lower, upper = (np.where(np.isinf(end), np.clip(0.0, *ends), end) for end in ends)
+    return lower, upper
+
+
+def _direction(rule: Rule, shape: tuple[int, ...]) -> Floats | float:
+    return np.eye(shape[0]) if rule is dominant else 1.0 if rule is nonnegative else -1.0
+
+
+@np.errstate(invalid="ignore")
+def _most_slack(rule: Rule, expression: cp.Expression, box: Box) -> Floats:
+    on, off, safe = rule(affine_form(expression), box)
+    return np.maximum(np.where(safe, safe * _step(on, off), 0.0), 0.0)
 
 
 @np.errstate(invalid="ignore")
@@ -122,7 +168,7 @@ def _constant_and_slope(
     form = AffineForm(form.terms, settled(form.offset, sizes, _LAST_DIGITS))
     on, off, safe = rule(form, declared)
     if not np.isfinite(step := _step(on, off)).all():
-        raise place.error(_cause(lambda box: _step(*rule(form, box)[:2]), expression))
+        raise place.error("the data are NaN, infinite or too large")
     offset = flat(np.broadcast_to(offset, expression.shape))
     constant = np.where(offset == 1, off, on + offset * step)
     slope = np.where(offset == 1, -_rounded_step(off, on, safe), _rounded_step(on, off, safe))
@@ -171,29 +217,3 @@ class _Derived(cp.CallbackParam):
 
     def parameters(self) -> list[cp.Parameter]:
         return [*self._sources, self]
-
-
-def _cause(measure: Callable[[Box], Floats], expression: cp.Expression) -> str:
-    """A missing bound is to blame if it spoils the measure when all the others are made up."""
-
-    def spoils(suspect: cp.Variable | None, side: int) -> bool:
-        def box(variable: cp.Variable) -> Range:
-            ends = declared(variable)
-            made_up = np.clip(0.0, *ends)
-            lower, upper = (
-                end if variable is suspect and i == side else np.where(np.isinf(end), made_up, end)
-                for i, end in enumerate(ends)
-            )
-            return lower, upper
-
-        return not np.isfinite(measure(box)).all()
-
-    if is_fixed(expression) or spoils(None, 0):
-        return "the data are NaN, infinite or too large"
-    needs = []
-    for variable in expression.variables():
-        sides = [name for i, name in enumerate(("a lower", "an upper")) if spoils(variable, i)]
-        if sides:
-            needs.append(f"the variable {variable.name()} needs {' and '.join(sides)} bound")
-    advice = "(give it as cp.Variable(..., bounds=[lower, upper]); constraints do not count)"
-    return f"{', '.join(needs)} {advice}"

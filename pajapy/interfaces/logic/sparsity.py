@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from numbers import Real
+from numbers import Integral, Real
 
 import cvxpy as cp
+import numpy as np
 
+from pajapy.interfaces.logic.affine import flat, numbered
 from pajapy.interfaces.logic.limits import Place
 from pajapy.interfaces.logic.statements import harmless
 from pajapy.interfaces.logic.switch import Switch
@@ -13,35 +15,58 @@ from pajapy.interfaces.logic.switched import switched
 from pajapy.problem import ProblemError
 
 
-def at_most(x: object, k: object, call: str) -> list[cp.Constraint]:
-    entries = _affine(x, call)
-    if isinstance(k, cp.Expression):
-        if k.size != 1 or k.is_complex() or not k.is_affine():
-            raise ProblemError(f"{call}: k must be a real affine scalar, not {k}")
-    elif isinstance(k, bool) or not isinstance(k, Real):
-        raise TypeError(f"{call}: k must be a whole number or a parameter, not {type(k).__name__}")
-    elif k < 0 or not float(k).is_integer():
-        raise ProblemError(f"{call}: k must be a whole number of at least 0, not {k}")
+def at_most(x: object, k: object, axis: int | None, call: str) -> list[cp.Constraint]:
+    entries = checked_affine(x, call)
     used = cp.Variable(entries.shape, boolean=True)
-    return [*_zero_unless(used, entries, call), cp.sum(used) <= k]
+    counts = cp.sum(used, axis=None if axis is None else _checked_axis(axis, entries, call))
+    if isinstance(k, cp.Expression):
+        if (k.size != 1 and k.shape != counts.shape) or k.is_complex() or not k.is_affine():
+            shapes = "scalar" + f", or of shape {counts.shape}" * bool(counts.shape)
+            raise ProblemError(f"{call}: k must be a real affine {shapes}, not {k}")
+    elif isinstance(k, bool) or not isinstance(
+        k, (Real, np.ndarray, list) if counts.shape else Real
+    ):
+        raise TypeError(f"{call}: k must be a whole number or a parameter, not {type(k).__name__}")
+    elif np.shape(k) not in ((), counts.shape):
+        raise ProblemError(f"{call}: k has shape {np.shape(k)}, but the counts have {counts.shape}")
+    elif not ((k := np.asarray(k)) >= 0).all() or not np.isfinite(k).all() or (k % 1).any():
+        raise ProblemError(f"{call}: k must be a whole number of at least 0, not {k}")
+    return [*_zero_unless(used, entries, call), counts <= k]
 
 
-def two_neighbours(x: object) -> list[cp.Constraint]:
-    entries = _affine(x, "sos2")
-    if entries.ndim > 1:
-        raise ProblemError(f"sos2: x must be a vector, but has shape {entries.shape}")
-    if entries.size <= 2:
+def two_neighbours(x: object, axis: int | None) -> list[cp.Constraint]:
+    entries = checked_affine(x, "sos2")
+    if entries.ndim > 1 and axis is None:
+        cause = f"x must be a vector, but has shape {entries.shape}; give the axis of the sets"
+        raise ProblemError(f"sos2: {cause}")
+    axis = 0 if axis is None else _checked_axis(axis, entries, "sos2")
+    if not entries.shape or entries.shape[axis] <= 2:
         return []
-    pair = cp.Variable(entries.size - 1, boolean=True)
-    used = cp.hstack([pair[:1], pair[:-1] + pair[1:], pair[-1:]])
-    return [*_zero_unless(used, entries, "sos2"), cp.sum(pair) <= 1]
+    if entries.ndim > 1:
+        places = np.moveaxis(numbered(entries.shape), axis, 0).reshape(entries.shape[axis], -1)
+        entries = cp.reshape(cp.vec(entries, order="F")[flat(places)], places.shape, order="F")
+    pair = cp.Variable((entries.shape[0] - 1, *entries.shape[1:]), boolean=True)
+    used = (cp.hstack if entries.ndim == 1 else cp.vstack)(
+        [pair[:1], pair[:-1] + pair[1:], pair[-1:]]
+    )
+    return [*_zero_unless(used, entries, "sos2"), cp.sum(pair, axis=0) <= 1]
+
+
+def _checked_axis(axis: object, x: cp.Expression, call: str) -> int:
+    if (
+        isinstance(axis, bool)
+        or not isinstance(axis, Integral)
+        or not -x.ndim <= int(axis) < x.ndim
+    ):
+        raise ProblemError(f"{call}: x has shape {x.shape}, so it has no axis {axis!r}")
+    return int(axis) % x.ndim
 
 
 def _zero_unless(used: cp.Expression, x: cp.Expression, call: str) -> list[cp.Constraint]:
     return harmless(switched(cp.Zero(x), Switch.off_at(used), Place(call, x)))
 
 
-def _affine(x: object, call: str) -> cp.Expression:
+def checked_affine(x: object, call: str) -> cp.Expression:
     if isinstance(x, (list, tuple)) and x and all(isinstance(e, cp.Expression) for e in x):
         x = cp.hstack([cp.vec(e, order="F") for e in x])
     if not isinstance(x, cp.Expression):

@@ -26,9 +26,8 @@ def switched(constraint: cp.Constraint, switch: Switch, place: Place) -> list[cp
         raise place.error("the constraint is not DCP")
     if not switch.owners.size:
         return []
-    return [
-        new for real in _real_parts(constraint, place) for new in _switched(real, switch, place)
-    ]
+    parts = _real_parts(constraint, place)
+    return [new for real in parts for new in _switched(real, switch, place)] + place.take_gates()
 
 
 def _real_parts(constraint: cp.Constraint, place: Place) -> list[cp.Constraint]:

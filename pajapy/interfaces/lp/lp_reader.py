@@ -64,6 +64,7 @@ class _Reader:
         lists = (s for s in sections if s.kind in (*_TYPES, "bounds"))
         if any(_HYPHEN.search(text, section.start, section.end) for section in lists):
             return True
+        text = "\n".join(text[s.start : s.end] for s in sections if s.kind in ("objective", "rows"))
         tight = re.search(r"[\w\])]-[A-Za-z_]", text) and _HYPHEN.search(text)
         if tight and re.search(r"\s[+-]\s", text) and not re.search(r"[A-Za-z_\])]\+|\+\w", text):
             self._model.notes.append(

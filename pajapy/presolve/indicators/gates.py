@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,9 +10,10 @@ import scipy.sparse as sp
 from pajapy.model.model import Block, Model
 from pajapy.model.propagation import activity_range, implied_bounds
 from pajapy.model.rotation import rotated_block
-from pajapy.model.sparse import first_entries, take_rows
-from pajapy.presolve.step import Step
-from pajapy.problem import Floats, Ints
+from pajapy.model.sparse import first_entries, lengths, row_numbers, single_entries, sums, take_rows
+from pajapy.presolve.cleanup.last_digits import substituted
+from pajapy.presolve.step import Step, Substitution
+from pajapy.problem import Bools, Floats, Ints
 from pajapy.structure.gates import gates
 
 _ROUNDS = 100  # A bound moves one row a round, and the rounds end once none moves.
@@ -27,8 +28,10 @@ class _RaiseFreeEntries:
     free: Ints
     held: Ints
     lower: Floats
+    before: Substitution | None = None
 
     def __call__(self, x: Floats) -> Floats:
+        x = x if self.before is None else self.before(x)
         v, x = self.block.at(x), x.copy()
         column, a = (part[self.free] for part in first_entries(self.block.G))
         needed = np.where(v[self.opening] > 0, 2 * v[self.held] ** 2 / v[self.opening], 0.0)
@@ -57,5 +60,24 @@ def bound_gates(model: Model) -> Step | None:
         new = new.with_rows(rows, -np.inf, big_m * g0 - sign * s0)
     kept = ~np.isin(np.arange(block.family.count), found.cones[bounded])
     postsolve = _RaiseFreeEntries(block, opening, free, held, model.lower)
-    new = new.with_blocks(block, block.subset(kept))
-    return Step(new, "indicators given a big-M", int(bounded.sum()), postsolve)
+    new, what = new.with_blocks(block, block.subset(kept)), "indicators given a big-M"
+    # A slack that can only help is as large as it may be, which leaves a modeller's own big-M rows.
+    (column, a), step = first_entries(s), found.step[bounded]
+    fills = (lengths(s) == 1) & (a > 0) & (s0 == 0) & _only_helps(model)[column]
+    fills &= (least[bounded] == 0) & (activity_range(g, model.lower, model.upper)[1] + g0 <= step)
+    if not fills.any():
+        return Step(new, what, int(bounded.sum()), postsolve)
+    keep, factors = ~np.isin(np.arange(model.n), column[fills]), (most[bounded] / step / a)[fills]
+    moves = single_entries(column[fills], factors, model.n).T
+    T = sp.csr_array(sp.diags_array(keep * 1.0) + moves @ take_rows(g, fills))[:, keep]
+    t = moves @ g0[fills]
+    postsolve = replace(postsolve, before=Substitution(T, t, model.lower, model.upper))
+    return Step(substituted(new, T, t, keep), what, int(bounded.sum()), postsolve)
+
+
+def _only_helps(model: Model) -> Bools:
+    """Marks the costless variables of one cone entry that no row keeps from rising."""
+    A, rows = model.A, row_numbers(model.A)
+    stops = np.isfinite(np.where(A.data > 0, model.row_upper[rows], model.row_lower[rows]))
+    entries = np.bincount(np.concatenate([b.G.indices for b in model.blocks]), minlength=model.n)
+    return ~model.integer & (model.c == 0) & (entries == 1) & (sums(A.indices, stops, model.n) == 0)

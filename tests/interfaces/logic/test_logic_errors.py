@@ -1,4 +1,4 @@
-"""Only the bounds that matter are asked for, and bad input is named."""
+"""Only the bounds that matter are used, and bad input is named."""
 
 import subprocess
 import sys
@@ -39,10 +39,6 @@ def test_bounds_that_do_not_matter_may_be_missing(constraint):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: implies(z, x + above <= 1), "implies: the variable above needs an upper bound"),
-        (lambda: implies(z, cp.log(below + 2) >= 0), "variable below needs a lower bound"),
-        (lambda: any_of(x <= 0, cp.norm(free) <= above[0]), "part 2: .* free needs a lower and an"),
-        (lambda: sos1(above), "sos1: the variable above needs an upper bound"),
         (lambda: implies(z, cp.abs(cp.Variable(complex=True, name="w")) <= 1), "variable w"),
         (lambda: implies(z, x <= np.array([0, -np.inf, 0])), "NaN, infinite"),
         (lambda: implies(z, cp.square(x) >= 1), "not DCP"),
@@ -86,8 +82,8 @@ def test_a_parameter_can_make_a_bound_matter():
     slope.value = -1
     assert problem.solve(solver="PAJAPY") == 0
     slope.value = 1
-    with pytest.raises(ProblemError, match="above needs an upper bound"):
-        problem.solve(solver="PAJAPY")
+    assert problem.solve(solver="PAJAPY") == 0
+    assert z.value == 0
 
 
 def test_the_functions_load_without_cvxpy():

@@ -13,6 +13,7 @@ from cblib_reader import FormatError, Limits
 from pajapy.__main__ import main
 
 FILES = Path(__file__).parent / "files"
+pytestmark = pytest.mark.filterwarnings("ignore:.*is taken as binary")
 NAMES = sorted(path.name for path in FILES.iterdir())
 DISC = Path(__file__).parents[3] / "examples" / "disc.cbf"
 MPS = """NAME
@@ -80,13 +81,20 @@ def test_a_cut_file_is_an_error(name):
         ("title\n" + LP, 1, "expected VER"),
         (LP.replace("9", "9,5"), 6, "comma"),
         (LP.replace("3 x", "3D+00 x"), 2, "exponent"),
-        (LP.replace("3 x", "3 int"), 2, "'int' is a keyword"),
+        (LP.replace("3 x", "[ x^2 ]"), 2, "lacks '/ 2'"),
+        (LP.replace("4 x", "[ x^2 ] / 3"), 4, "only by 2"),
+        (LP.replace("4 x", "k * x"), 4, "must be within"),
+        (LP.replace("= 5", "= 5 x"), 4, "right side must be one number"),
+        (LP.replace("= 5", "≤ 5"), 4, "not a sign of the format"),
+        (LP.replace("row:", "k = 1 <->"), 4, "no closed set"),
+        (LP.replace("min", "min multi-objectives"), 1, "several objectives"),
+        (LP.replace("end", "gencons\n g: x = NORM ( 0 ) ( k )\nend"), 8, "NORM 0 is neither"),
         (LP.replace("3 x", "nan x"), 2, "not a number"),
         (LP.replace("4 x", "[ x^3 ]"), 4, "not a square"),
         (LP.replace("4 x", "4 4 x"), 4, "two consecutive values"),
         (LP.replace("end", "generls\n k\nend"), 7, "'generls' is neither a bound nor a section"),
         (LP.replace("end", "semi\n y\nend"), 8, "'y' is not in the model"),
-        (LP.replace("end", "gen\n y\nend"), 8, "unknown variable"),
+        (LP.replace("end", "gen\n k\nbinarys\n x\nend"), 9, "is it binaries"),
         (LP.replace("end", "sos\n s: S1:: k:1 :2\nend"), 8, "part of an ordered set"),
         (LP + LP, 8, "more after End"),
         ("min\nend", None, "no variables"),
@@ -94,10 +102,10 @@ def test_a_cut_file_is_an_error(name):
         (MPS.replace("row 4", "ROW 4"), 9, "unknown row 'ROW'"),
         (MPS.replace("row 4", "cost 4"), 9, "repeats"),
         (MPS.replace("E row", "E"), 4, "and a name"),
-        (MPS.replace(" x ", f" {'x' * 300} "), 9, "longer than"),
+        (MPS + "QUADOBJ\n x x 1\nENDATA", 13, "more of a model after ENDATA"),
         (ending(" other row 6"), 12, "two vectors"),
-        (ending("CSECTION c 0 QUAD"), 12, "unknown section"),
-        (ending("BOUNDS;  UP b y 1"), 13, "unknown column 'y'"),
+        (ending("BONDS"), 12, "unknown section"),
+        (ending("QUADOBJ;  y y 1"), 13, "unknown column 'y'"),
         (ending("BOUNDS;  UP b x -1"), 13, "negative upper bound"),
         (ending("BOUNDS;  SC b x 5"), 13, "0 or for 1"),
         (ending("QMATRIX;  k x 1"), 13, "lacks the entry 'x k'"),
@@ -105,7 +113,7 @@ def test_a_cut_file_is_an_error(name):
         (ending("INDICATORS;  IF row x 1"), 13, "not binary"),
     ],
 )
-def test_errors_name_the_line_and_scip_prints_nothing(text, line, cause, capfd):
+def test_errors_name_the_line(text, line, cause, capfd):
     with pytest.raises(FormatError, match=cause) as caught:
         read(text)
     assert (caught.value.line, *capfd.readouterr()) == (line, "", "")
