@@ -17,7 +17,7 @@ def read_model(path: str) -> FileModel:
 
 
 def measure_file(model: FileModel, point: Floats | None) -> tuple[float | None, dict[str, float]]:
-    """A row is measured against its largest term, if that exceeds 1. Nonlinear ones count as cones."""
+    """A row is measured against its largest term, or 1. Nonlinear ones count as cones."""
     if point is None:
         return None, {}
     x, worst = point.tolist(), {"integer": 0.0, "linear": 0.0, "cone": 0.0}

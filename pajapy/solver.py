@@ -8,12 +8,12 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pajapy.driver.arguments import by_column, callback, check_problem, checked_starts
 from pajapy.driver.driver import Driver
 from pajapy.driver.prices import with_integers_fixed
 from pajapy.driver.ranking import best_points
@@ -22,9 +22,9 @@ from pajapy.driver.small import is_small
 from pajapy.driver.warm_start import WarmStart
 from pajapy.engines.process_wide import one_blas_thread
 from pajapy.engines.raw_options import check_raw_options
-from pajapy.options import OptionError, Options, parse_options
+from pajapy.options import OptionError, Options, check_names, keywords_of, parse_options
 from pajapy.parallel.executors import Workers, is_dask
-from pajapy.problem import Floats, Problem, ProblemError, changed, source_of
+from pajapy.problem import Floats, Problem, changed, source_of
 from pajapy.result import Incumbent, Result, Status
 from pajapy.run.clock import Clock
 from pajapy.run.log import Log
@@ -55,18 +55,19 @@ def solve(
     that it violates. `priorities` has a number for each variable, or for some by index or name;
     the search branches first on the highest.
     """
-    _check_problem(problem)
+    check_problem(problem)
+    check_names(options, keywords_of(solve))
     source, lazy = source_of(problem), callback(lazy, "lazy")
     if start is None and source.start.keys() & set(
         problem.integers.tolist() if source.start else ()
     ):
-        start = _by_column(problem, source.start, "start", np.nan)
-    priorities = source.priorities or None if priorities is None else priorities
+        start = by_column(problem, source.start, "start", np.nan)
+    ranks: Any = (source.priorities or None) if priorities is None else priorities
     return solve_judged(
         problem,
         None if parse_options(options).relax_integrality else source.judge,
         separate=None if lazy is None else separating(lazy, len(problem.c)),
-        priorities=None if priorities is None else _by_column(problem, priorities, "priorities"),
+        priorities=None if ranks is None else by_column(problem, ranks, "priorities"),
         start=start,
         on_incumbent=on_incumbent,
         executor=executor,
@@ -99,7 +100,7 @@ def solve_judged(
     callback(on_incumbent, "on_incumbent")
     if executor is not None and not isinstance(executor, Workers):
         is_dask(executor)
-    parsed, starts = parse_options(options), _starts(start, len(problem.c))
+    parsed, starts = parse_options(options), checked_starts(start, len(problem.c))
     if not isinstance(duals, bool | np.bool_):
         raise OptionError(f"duals must be True or False, not {duals!r}")
     if checkpoint is not None and not (
@@ -112,23 +113,27 @@ def solve_judged(
         raise OptionError("priorities must be finite numbers")
     if parsed.relax_integrality:
         problem, warm = changed(problem, integers=()), None
-    log, whole = Log.of(parsed), (problem, None)
+    log, whole, x = Log.of(parsed), problem, None
     with _solving(parsed) as clock:
         log.say("Pajapy")
         driver = partial(Driver, clock=clock, executor=executor, priorities=priorities)
         if separate is None:
-            given = {"on_incumbent": on_incumbent, "judge": judge, "checkpoint": checkpoint}
+            given: dict[str, Any] = {
+                "on_incumbent": on_incumbent,
+                "judge": judge,
+                "checkpoint": checkpoint,
+            }
             result = driver(problem, parsed, warm=warm, **given).solve(starts, guesses)
         else:
             rounds = Rounds(problem, parsed, clock, separate, on_incumbent, judge)
             result = rounds.solve(driver, starts)
-            whole = rounds.problem, rounds.best and rounds.best.x
+            whole, x = rounds.problem, None if rounds.best is None else rounds.best.x
         log.summary(result)
     if warm is not None and result.x is not None:
         warm.keep_solution(problem, result.x)
     if not (duals and len(problem.integers)) or result.x is None:
         return result
-    if (found := _duals_at(whole[0], result.x if whole[1] is None else whole[1], parsed)) is None:
+    if (found := _duals_at(whole, result.x if x is None else x, parsed)) is None:
         warnings.warn("with its integers fixed, the problem gave no duals", stacklevel=3)
         return result
     return replace(result, duals=found[: len(problem.b)])
@@ -136,45 +141,12 @@ def solve_judged(
 
 def _duals_at(problem: Problem, x: Floats, options: Options) -> Floats | None:
     limits = "time_limit", "node_limit", "iteration_limit", "solution_limit", "cutoff", "log_file"
-    options = replace(options, verbose=False, **dict.fromkeys(limits))
+    none: dict[str, Any] = dict.fromkeys(limits)
+    options = replace(options, verbose=False, **none)
     with _solving(options) as clock:
         driver = Driver(with_integers_fixed(problem, x), options, clock)
         fixed = driver.solve(np.empty((0, len(problem.c))))
     return None if fixed.x is None else fixed.duals
-
-
-def _check_problem(problem: Any) -> None:
-    if not isinstance(problem, Problem):
-        raise ProblemError(
-            f"solve takes a pajapy.Problem, not {type(problem).__module__}."
-            f"{type(problem).__name__}; for a CVXPY model, call its solve(solver='PAJAPY')"
-        )
-
-
-def callback(function: Any, name: str) -> Callable[[Incumbent], Any] | None:
-    if function is not None and not callable(function):
-        raise OptionError(f"{name} must be a function, not {function!r}")
-    return function
-
-
-def _by_column(problem: Problem, given: Any, name: str, absent: float = 0.0) -> Floats:
-    """Takes a dict from indices or names, or a vector over all variables or the named ones."""
-    values, n = np.full(len(problem.c), absent), len(problem.c)
-    try:
-        if not isinstance(given, Mapping):
-            count = len(problem.names) if np.shape(given) == (len(problem.names),) else n
-            values[:count] = np.broadcast_to(np.asarray(given, dtype=float), count)
-            return values
-        places = {own: j for j, own in enumerate(problem.names)}
-        for key, value in given.items():
-            if not (key in places or (isinstance(key, Integral) and 0 <= int(key) < n)):
-                raise ValueError(f"{key!r} is no variable")
-            values[places.get(key, key)] = value
-    except (TypeError, ValueError) as error:
-        raise OptionError(
-            f"{name} needs numbers for some or all of {n} variables: {error}"
-        ) from None
-    return values
 
 
 def root_bound(problem: Problem, options: Options, warm: WarmStart) -> float:
@@ -208,15 +180,3 @@ def _solving(options: Options) -> Iterator[Clock]:
     # Infinite bounds and closed cones make 0 · ∞ and 0 / 0 routine; each use handles its NaN.
     with np.errstate(all="ignore"), one_blas_thread(), clock.catching_ctrl_c():
         yield clock
-
-
-def _starts(start: ArrayLike | None, n: int) -> Floats:
-    try:
-        starts = np.empty((0, n)) if start is None else np.array(start, dtype=float, ndmin=2)
-    except (TypeError, ValueError) as error:
-        raise OptionError(f"start must be an array of numbers: {error}") from None
-    if starts.shape[1:] != (n,):
-        raise OptionError(f"start has shape {np.shape(starts)}, but there are {n} variables")
-    if np.isinf(starts).any():
-        raise OptionError(f"start is infinite at variable {np.argwhere(np.isinf(starts))[0, 1]}")
-    return starts

@@ -20,8 +20,15 @@ from pajapy.result import Result, Status
 if TYPE_CHECKING:
     import cvxpy
 
-_CVXPY_OPTIONS = ("gp", "ignore_dpp", "use_quad_obj", "warm_start", "start", "strategies")
-_CVXPY_OPTIONS += ("priorities",)
+_CVXPY_OPTIONS = (
+    "gp",
+    "ignore_dpp",
+    "use_quad_obj",
+    "warm_start",
+    "start",
+    "strategies",
+    "priorities",
+)
 
 
 @dataclass(frozen=True, eq=False)

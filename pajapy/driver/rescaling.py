@@ -56,7 +56,7 @@ class Rescaling:
         return Restart("Rescaling: the solution is far from the expected size", self.first)
 
     def _audit(self) -> None:
-        """Asks for a new scaling if the search stalled, or if its proof is about a huge solution."""
+        """Asks for a new scaling if the search stalled, or if it proved a huge solution."""
         state, best = self._state, self._state.best
         if best is None or state.unbounded or state.clock.reason or state.restart is not None:
             return

@@ -1,7 +1,7 @@
 """Lazy constraints: the user's function sees each candidate, and may refuse it with constraints.
 
 The problem is solved in rounds, each with all constraints so far. Every round's problem is a
-relaxation that is known in full, so its bound holds, and presolve may reduce it as it does any other.
+relaxation that is known in full, so its bound holds, and presolve may reduce it like any other.
 """
 
 from __future__ import annotations

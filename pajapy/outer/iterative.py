@@ -38,7 +38,7 @@ class MilpLoop:
     """Solves MILPs in a loop. `floor` bounds the objective, as a MILP row.
 
     A MILP cannot be taken up again. So beside other methods, each turn of the loop is twice as long
-    as the last, and it starts afresh with the cuts so far. A linear model's one MILP runs to its end.
+    as the last, and starts afresh with the cuts so far. A linear model's MILP runs to its end.
     """
 
     bound = -math.inf

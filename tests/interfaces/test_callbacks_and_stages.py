@@ -1,4 +1,4 @@
-"""Lazy constraints, objectives in order, the least violation, and the options that limit a search."""
+"""Lazy constraints, objectives in order, the least violation, and limits on a search."""
 
 import itertools
 
@@ -82,8 +82,8 @@ def test_a_limit_returns_only_what_lazy_has_accepted():
     problem, accepted = lattice_fit(n=26), []
 
     def check(candidate):
-        if candidate.x[0] > -3.5:
-            return [(-np.eye(1, len(candidate.x)), -4, Cone("nonnegative", 1))]
+        if candidate.x[0] > -1.5:
+            return [(-np.eye(1, len(candidate.x)), -2, Cone("nonnegative", 1))]
         return accepted.append(candidate.objective) or []
 
     result = pajapy.solve(problem, lazy=check, solution_limit=1, threads=1)

@@ -42,13 +42,13 @@ class Definitions:
         waiting = deque(k for k, body in self._equations.items() if not body.is_affine)
         while waiting:
             k = waiting.popleft()
-            if k in self._equations and (j := self._defined_by(self._equations[k])) is not None:
-                waiting += self._define(j, k)
+            if k in self._equations and (new := self._defined_by(self._equations[k])) is not None:
+                waiting += self._define(new, k)
         for j in reversed(self.values):
             self.values[j] = Substitution(model.algebra, self.values)(self.values[j])
 
     def _count_locks(self) -> None:
-        """Counts what keeps each variable from rising (1), from falling (−1), or may do both (0)."""
+        """Counts what keeps each variable from rising (1), from falling (−1), or from both (0)."""
         model = self._model
         self._locks = Counter[tuple[int, float]]()
         self._reserved = {j for group in model.sets for j in group.columns} | model.semicontinuous

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from cblib_reader import Limits
@@ -254,7 +255,7 @@ class Algebra:
     ) -> Expression:
         """It is piecewise linear through the points, with the two `slopes` beyond them."""
         data = *slopes, *xs, *ys
-        if not all(map(math.isfinite, data)) or any(b < a for a, b in zip(xs, xs[1:])):
+        if not all(map(math.isfinite, data)) or any(b < a for a, b in pairwise(xs)):
             raise Undefined("the points of a piecewise-linear function must be finite and in order")
         return self.atom("curve", [arg], data)
 

@@ -102,7 +102,7 @@ class Monomial:
         factor.has_domain |= has_domain
 
     def make_nonnegative(self, may_assume: bool = False) -> Monomial:
-        """Makes each base nonnegative, or leaves that to its domain. The coefficient takes the sign.
+        """Makes each base nonnegative, or leaves that to its domain. The coefficient gets the sign.
 
         If the monomial may be assumed positive, that tells the sign of one factor.
         """
@@ -233,7 +233,7 @@ def _entries(context: Context, factor: Factor) -> list[Linear]:
 
 
 def _norm(context: Context, base: Expression, order: float) -> list[Linear]:
-    """Returns forms whose Euclidean norm bounds that root of the base: a norm of its terms' roots."""
+    """Returns forms whose Euclidean norm bounds this root of the base, by its terms' roots."""
     algebra, builder, entries = context.algebra, context.builder, []
     if order == 2:
         polynomial, others = split_quadratic(base)

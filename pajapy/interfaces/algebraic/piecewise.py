@@ -71,8 +71,8 @@ def curve_above(context: Context, curve: Atom, sign: float) -> Linear:
     rays = [slope if math.isinf(end) else None for slope, end in zip(outer, (lower, upper))]
     if not has_jump(curve):
         lines = [(a, (b[1] - a[1]) / (b[0] - a[0])) for a, b in pairwise(points) if a[0] < b[0]]
-        lines = [(points[0], rays[0])] + lines + [(points[-1], rays[1])]
-        pieces = [(at, sign * slope) for at, slope in lines if slope is not None]
+        every = [(points[0], rays[0]), *lines, (points[-1], rays[1])]
+        pieces = [(at, sign * slope) for at, slope in every if slope is not None]
         if all(b >= a - _STRAIGHT * abs(a) for (_, a), (_, b) in pairwise(pieces)):
             args = [arg.times(slope).add(number(sign * y - slope * x)) for (x, y), slope in pieces]
             return context.above(context.algebra.maximum(args or [number(sign * points[0][1])]))

@@ -137,7 +137,7 @@ def convex_form(
             q, factors = products[pair], list(map(variable, pair))
             add_terms(linear, product_above(context, factors, math.copysign(1, q)), abs(q))
         return ConvexQuadratic(squares, rest, found, linear)
-    raise NotConvex(offending and Expression(None, offending))
+    raise NotConvex(Expression(None, offending) if offending else None)
 
 
 def _blocks(quadratic: Quadratic) -> list[Quadratic]:

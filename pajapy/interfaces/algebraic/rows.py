@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 from pajapy.interfaces.algebraic.context import Context, NotConvex
@@ -20,6 +21,7 @@ def add_nonpositive(context: Context, body: Expression) -> int | None:
     """Adds body ≤ 0. Returns the nonnegative row that is −body, if there is one."""
     if body.is_affine:
         return _by_epigraph(context, body)
+    rules: list[Callable[[Context, Expression], int | None]]
     rules = [_by_inverse, _by_epigraph, _by_monomials, _if_redundant]
     if not split_quadratic(body)[1]:
         rules = [add_convex_row, add_spelt_cone, *rules]
@@ -37,7 +39,7 @@ def _if_redundant(context: Context, body: Expression) -> None:
 
 
 def _by_inverse(context: Context, body: Expression) -> None:
-    """A limit on a monotone function is one on its argument, and a divisor can be multiplied out."""
+    """A limit on a monotone function is one on its argument, and a divisor is multiplied out."""
     if len(body.atoms) != 1 or body.size > 1 + (ONE in body.linear):
         raise NotConvex
     ((atom, c),) = body.atoms.items()

@@ -38,7 +38,7 @@ class _Speller:
             text = f"{self._name(i)}^2" if i == j else f"{self._name(i)}*{self._name(j)}"
         else:
             text = self._atom(next(iter(part.atoms)), levels - 1) if levels else "..."
-        return {1: text, -1: f"-{text}"}.get(coefficient, f"{coefficient:g}*{text}")
+        return {1.0: text, -1.0: f"-{text}"}.get(coefficient, f"{coefficient:g}*{text}")
 
     def _atom(self, atom: Atom, levels: int) -> str:
         shown = atom.args[:_MOST_TERMS]

@@ -62,9 +62,12 @@ def read_header(file: str, lines: Sequence[str], size: int) -> Header:
         raise FormatError(file, 7, "the counts of nonlinear and integer variables do not fit")
     return Header(
         _options(file, lines[0]),
-        *table[1][:3],  # type: ignore[arg-type]
+        n,
+        table[1][1],
+        table[1][2],
         sum(table[9]),
-        *table[7][:2],
+        table[7][0],
+        table[7][1],
         ">" if table[5][2] == _BIG_ENDIAN else "<",
         tuple(range(end - count, end) for end, count in groups),
         range(linear, n - generals),

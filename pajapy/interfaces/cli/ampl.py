@@ -34,7 +34,10 @@ def run(arguments: Sequence[str], version: str) -> int:
         raise ValueError("-AMPL needs the name of an .nl file before it")
     options = _options(words[1:])
     limits = Limits(**{name: options.pop(name) for name in LIMIT_NAMES if name in options})
-    keywords = {"duals": True} | {name: options.pop(name) for name in _KEYWORDS if name in options}
+    keywords = {
+        "duals": bool(options.pop("duals", 1)),
+        "checkpoint": options.pop("checkpoint", None),
+    }
     parse_options(options)
     stub = stub_of(words[0])
     paths = [words[0]] * (stub != words[0]) + [f"{stub}.nl", f"{stub}.nl.gz"]
@@ -47,7 +50,7 @@ def run(arguments: Sequence[str], version: str) -> int:
         problem, expressions = converted(file.model, path)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "with its integers fixed")
-            result = solve(problem, **options, **keywords | {"duals": bool(keywords["duals"])})
+            result = solve(problem, **options, **keywords)
     except ProblemError as error:
         print(message := f"Pajapy {version}: refused: {error}", file=sys.stderr)
         write_sol(sol, file.header, message, FAILURE)

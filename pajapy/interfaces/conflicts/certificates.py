@@ -22,7 +22,7 @@ def row_weights(problem: Problem, certificate: Floats) -> Floats:
 
 
 def minimal_rows(problem: Problem, seconds: float) -> Bools | None:
-    """Marks linear rows that cannot hold together, and none of which can be spared, if there are any.
+    """Marks linear rows that cannot hold together, and of which none can be spared, if it can.
 
     They are the support of a vertex of the Farkas certificates (Gleeson and Ryan, 1990).
     """

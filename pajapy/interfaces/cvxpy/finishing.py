@@ -1,6 +1,6 @@
 """What the modelling helpers leave until the model is compiled, when all of it is known.
 
-A helper's rows are right as they stand. Its variable may carry a function that then uses the rest of
+A helper's rows are right as they stand. Its variable may carry a function that uses the rest of
 the model, to bound a slack or to drop binaries that nothing needs.
 """
 

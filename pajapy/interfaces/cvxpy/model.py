@@ -62,7 +62,7 @@ class CompiledModel:
     def entries(variable: Any, count: int) -> list[tuple[int, ...]]:
         """Returns the index of each of the `count` entries that are columns."""
         numbers = np.arange(variable.size).reshape(variable.shape, order="F")
-        kept = _free_entries(variable, numbers, count).astype(int) if count else []
+        kept = _free_entries(variable, numbers, count).astype(int).tolist() if count else []
         return [tuple(map(int, np.unravel_index(k, variable.shape, order="F"))) for k in kept]
 
     @cached_property

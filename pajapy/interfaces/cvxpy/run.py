@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from pajapy.driver.arguments import callback
 from pajapy.driver.warm_start import WarmStart
 from pajapy.interfaces.cvxpy.data import RowLayout, to_problem
 from pajapy.interfaces.cvxpy.judge import ModelJudge
@@ -20,7 +21,7 @@ from pajapy.options import OPTION_NAMES, OptionError, check_names, parse_options
 from pajapy.problem import Floats, Problem, ProblemError
 from pajapy.progress import Progress, Sample
 from pajapy.result import Incumbent, Result
-from pajapy.solver import callback, solve_judged
+from pajapy.solver import solve_judged
 
 _OTHER_OPTIONS = [
     "start",

@@ -1,7 +1,7 @@
 """Piecewise-linear curves, in the incremental form: x and y move along each piece by its share.
 
 A binary between two pieces lets the later one begin only once the earlier is full. Where the curve
-is convex and the model only presses y down, the pieces fill in order anyway, and so the binaries are
+is convex and the model only presses y down, the pieces fill in order anyway, so the binaries are
 dropped when the model is compiled. The same holds for a concave curve that is pressed up.
 """
 

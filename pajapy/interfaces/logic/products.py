@@ -84,8 +84,8 @@ def _fit_digits(
     )
     if not (np.maximum(-lower, upper) < 2.0**_OPEN_BITS).all():
         raise ProblemError(
-            f"product: the integer {z} needs a lower and an upper bound, and the constraints keep it "
-            f"within no {2**_OPEN_BITS} of them; give it as cp.Variable(..., bounds=[lower, upper])"
+            f"product: the integer {z} needs a lower and an upper bound, and the constraints give "
+            f"none below {2**_OPEN_BITS}; write cp.Variable(..., bounds=[lower, upper])"
         )
     for weight, digit in digits:
         columns = draft.columns(digit)

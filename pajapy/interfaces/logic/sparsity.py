@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from numbers import Integral, Real
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -15,7 +16,7 @@ from pajapy.interfaces.logic.switched import switched
 from pajapy.problem import ProblemError
 
 
-def at_most(x: object, k: object, axis: int | None, call: str) -> list[cp.Constraint]:
+def at_most(x: object, k: Any, axis: int | None, call: str) -> list[cp.Constraint]:
     entries = checked_affine(x, call)
     used = cp.Variable(entries.shape, boolean=True)
     counts = cp.sum(used, axis=None if axis is None else _checked_axis(axis, entries, call))
@@ -27,9 +28,9 @@ def at_most(x: object, k: object, axis: int | None, call: str) -> list[cp.Constr
         k, (Real, np.ndarray, list) if counts.shape else Real
     ):
         raise TypeError(f"{call}: k must be a whole number or a parameter, not {type(k).__name__}")
-    elif np.shape(k) not in ((), counts.shape):
-        raise ProblemError(f"{call}: k has shape {np.shape(k)}, but the counts have {counts.shape}")
-    elif not ((k := np.asarray(k)) >= 0).all() or not np.isfinite(k).all() or (k % 1).any():
+    elif (k := np.asarray(k)).shape not in ((), counts.shape):
+        raise ProblemError(f"{call}: k has shape {k.shape}, but the counts have {counts.shape}")
+    elif not (k >= 0).all() or not np.isfinite(k).all() or (k % 1).any():
         raise ProblemError(f"{call}: k must be a whole number of at least 0, not {k}")
     return [*_zero_unless(used, entries, call), counts <= k]
 

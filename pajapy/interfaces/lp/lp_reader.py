@@ -92,7 +92,7 @@ class _Reader:
         if words.peek(1) == ":":
             words.at += 2
         words.skip(":")
-        self._model.objective = self._terms.sum(words, None if self._writer == "Gurobi" else True)
+        self._model.objective = self._terms.sum(words, halves=self._writer != "Gurobi")
         if words.peek():
             raise words.unexpected("+, - or a section such as Subject To")
 
@@ -223,7 +223,8 @@ class _Reader:
             name = words.take()
             words.take()
         if not opens(0):
-            cause = f"'{words.line_from(words.at)[:80]}' is neither part of an ordered set nor a section"
+            stray = words.line_from(words.at)[:80]
+            cause = f"'{stray}' is neither part of an ordered set nor a section"
             raise words.error(cause)
         width = int(words.take()[1])
         words.at += 2

@@ -64,8 +64,8 @@ class Terms:
         sense = 1 if ">" in word else -1 if "<" in word else 0
         return sense, extended(float("".join(rest.split()))) if rest else None
 
-    def sum(self, words: Words, halves: bool | None = False) -> Expression:
-        """Reads terms while signs join them. Unless `halves` is False, a bracket is an objective's."""
+    def sum(self, words: Words, halves: bool = False) -> Expression:
+        """Reads terms while signs join them. With `halves`, a bracket must be divided by 2."""
         tokens, k, columns = words.list, words.at, self.columns
         linear: dict[int, float] = {}
         quadratic: Quadratic = {}
@@ -104,7 +104,7 @@ class Terms:
         return Expression(linear, quadratic)
 
     def _other_term(
-        self, words: Words, value: float, has_number: bool, total: Quadratic, halves: bool | None
+        self, words: Words, value: float, has_number: bool, total: Quadratic, halves: bool
     ) -> int | None:
         """Returns the column of a new variable or of the constant, or None after a bracket."""
         word = words.peek()
@@ -124,7 +124,7 @@ class Terms:
             raise words.error(f"expected a term or a comparison, but found the label '{word[:40]}'")
         return self.column(words, "a term")
 
-    def _bracket(self, words: Words, factor: float, total: Quadratic, halves: bool | None) -> None:
+    def _bracket(self, words: Words, factor: float, total: Quadratic, halves: bool) -> None:
         tokens, columns, terms = words.list, self.columns, Quadratic()
         k = first = words.at + 1
         while (word := tokens[k])[:1] != "]":

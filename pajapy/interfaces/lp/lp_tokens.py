@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 from cblib_reader import FormatError
 
@@ -14,7 +15,8 @@ _S = r"[ \t]+"
 # They are read in this order, which gives the order of the columns.
 SECTIONS = {
     "objective": OBJECTIVE,
-    "rows": rf"subject{_S}to:?|such{_S}that|st\.?|s\.t\.|lazy{_S}constraints(?:{_S}-?\d+(?=[ \t]*$))?",
+    "rows": rf"subject{_S}to:?|such{_S}that|st\.?|s\.t\."
+    rf"|lazy{_S}constraints(?:{_S}-?\d+(?=[ \t]*$))?",
     "cuts": rf"user{_S}cuts",
     "general": rf"gen(?:eral)?{_S}constr(?:aint)?s?|gencons|g\.c\.",
     "curves": r"pwl",
@@ -88,7 +90,7 @@ class LpText:
             raise self.error(len(text.rstrip()), "the file stops without End: is it truncated?")
         return [
             Section(str(keyword.lastgroup), keyword[0].strip(), keyword.end(), after.start())
-            for keyword, after in zip(keywords, keywords[1:])
+            for keyword, after in pairwise(keywords)
         ]
 
     def _keywords(self) -> Iterator[re.Match[str]]:

@@ -48,7 +48,7 @@ class Extensions:
             self._products(section, header[1:], lines)
 
     def _each(self, lines: Lines) -> Iterator[list[str]]:
-        for self.line, fields in lines:  # noqa: B020
+        for self.line, fields in lines:
             yield fields
 
     def _products(self, section: str, rest: list[str], lines: Lines) -> None:
@@ -66,7 +66,7 @@ class Extensions:
                     cause = f"the entry for '{fields[0]} {second}' repeats that of line"
                     raise Malformed(f"{cause} {entries[pair][1]}")
                 entries[pair] = value + entries.get(pair, (0.0,))[0], self.line
-        for (i, j), (value, self.line) in entries.items():  # noqa: B020
+        for (i, j), (value, self.line) in entries.items():
             is_whole = section == "QCMATRIX" or (j, i) in entries
             if section == "QMATRIX" and not is_whole:
                 names = " ".join(self._model.names[k] for k in (j, i))

@@ -54,7 +54,7 @@ class Names:
         return name in self.rows or name in self.columns
 
     def without_comment(self, fields: list[str], section: str) -> list[str]:
-        """A field that begins with $, or a first one with *, opens a comment unless it is a name."""
+        """A field that begins with $, or a first one with *, opens a comment or is a name."""
         first, is_entry = fields[0], len(fields) > 2 and fields[1] in self.rows
         if first[0] in "*$" and not (self.knows(first) or (is_entry and first.strip("*$"))):
             return []

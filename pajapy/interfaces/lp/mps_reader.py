@@ -62,7 +62,7 @@ class _Reader:
         try:
             lines = enumerate(text.split("\n"), 1)
             self._read_lines(lines)
-            for self._line, line in lines:  # noqa: B020
+            for self._line, line in lines:
                 if (words := line.split()) and words[0].upper() in _HEADERS:
                     raise Malformed("there is more of a model after ENDATA")
             self._finish(writer_of(text) or "Gurobi" * (self._bounds.vector == "BND1"))
@@ -71,8 +71,8 @@ class _Reader:
                 extensions.read(header, number, own)
             extensions.finish()
         except (Malformed, Undefined, TooLarge) as error:
-            line = extensions.line if extensions else [*error.args[1:], self._line][0]
-            raise FormatError(self._file, line, error.args[0]) from None
+            place = extensions.line if extensions else [*error.args[1:], self._line][0]
+            raise FormatError(self._file, place, error.args[0]) from None
         self._note_strangers()
         return self._model
 

@@ -34,6 +34,7 @@ def lp_lines(model: Export) -> Iterator[str]:
     for row in model.rows:
         words = terms(row.linear.items() or [(0, 0.0)] * (not row.quadratic))
         words += bracket(row.quadratic, "]")
+        words[:0] = [] if row.unless is None else [f"{names[row.unless]} = 0 ->"]
         yield from _wrapped([f"{row.name}:", *words, f"{_SENSES[row.sense]} {row.side!r}"])
     yield "Bounds"
     for name, lower, upper in zip(names, model.lower, model.upper):
@@ -41,9 +42,9 @@ def lp_lines(model: Export) -> Iterator[str]:
             yield f" {name} free"
         elif (lower, upper) != (0, math.inf):
             yield f" {lower!r} <= {name} <= {upper!r}"
-    if model.integers:
-        yield "Generals"
-        yield from _wrapped([names[j] for j in model.integers])
+    generals = model.integers[: len(model.integers) - len(model.binaries)]
+    for section, columns in ("Generals", generals), ("Binaries", model.binaries):
+        yield from [section, *_wrapped([names[j] for j in columns])] if columns else []
     yield "End"
 
 
@@ -80,9 +81,12 @@ def mps_lines(model: Export) -> Iterator[str]:
     yield "RHS"
     sides = [("objective", -problem.offset), *((row.name, row.side) for row in model.rows)]
     yield from (_fields("sides", name, side) for name, side in sides if side)
+    binaries = set(model.binaries)
     yield "BOUNDS"
     for j, (name, lower, upper) in enumerate(zip(names, model.lower, model.upper)):
-        if (lower, upper) == (-math.inf, math.inf):
+        if j in binaries:
+            yield f" BV{_fields('bounds', name)}"
+        elif (lower, upper) == (-math.inf, math.inf):
             yield f" FR{_fields('bounds', name)}"
         elif (lower, upper) != (0, math.inf) or j in integers:
             yield (
@@ -104,6 +108,10 @@ def mps_lines(model: Export) -> Iterator[str]:
         for (i, j), q in row.quadratic.items():
             pairs = dict.fromkeys([(i, j), (j, i)])
             yield from (_fields(names[a], names[b], q / len(pairs)) for a, b in pairs)
+    yield from ["INDICATORS"] * bool(binaries)
+    for row in model.rows:
+        if row.unless is not None:
+            yield f" IF{_fields(row.name, names[row.unless], 0)}"
     yield "ENDATA"
 
 

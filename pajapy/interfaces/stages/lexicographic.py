@@ -127,7 +127,7 @@ class _OfProblem:
 
 
 class _OfModel:
-    x = None
+    x: Floats | None = None
 
     def __init__(self, objectives: Sequence[Any], constraints: Any) -> None:
         import cvxpy as cp

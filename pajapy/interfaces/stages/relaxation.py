@@ -116,7 +116,7 @@ def _found(
 def _of_problem(problem: Problem, given: Any, weights: Any, options: dict[str, Any]) -> Relaxation:
     cones, n = problem.cones, len(problem.c)
     places = list(given) if isinstance(given, Sequence | np.ndarray) else [given]
-    if not all(isinstance(k, Integral) and 0 <= k < len(cones) for k in places) or len(
+    if not all(isinstance(k, Integral) and 0 <= int(k) < len(cones) for k in places) or len(
         {*places}
     ) < len(places):
         raise ProblemError(

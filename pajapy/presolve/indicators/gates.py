@@ -33,7 +33,7 @@ class _RaiseFreeEntries:
     def __call__(self, x: Floats) -> Floats:
         x = x if self.before is None else self.before(x)
         v, x = self.block.at(x), x.copy()
-        column, a = (part[self.free] for part in first_entries(self.block.G))
+        column, a = first_entries(take_rows(self.block.G, self.free))
         needed = np.where(v[self.opening] > 0, 2 * v[self.held] ** 2 / v[self.opening], 0.0)
         x[column] = np.maximum((needed - self.block.h[self.free]) / a, self.lower[column])
         return x

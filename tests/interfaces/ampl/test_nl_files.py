@@ -14,6 +14,7 @@ from bench.fuzz.expressions.trees import TreeModel, call, variables
 from bench.fuzz.expressions.verdict import verdict
 from cblib_reader import FormatError, Limits
 from pajapy.__main__ import main
+from pajapy.problem import source_of
 
 MINLPLIB = Path(__file__).parents[4] / "shared" / "minlplib"
 INF, FREE = math.inf, (-math.inf, math.inf)
@@ -153,10 +154,11 @@ def rich_model():
 
 @pytest.mark.parametrize("order", [None, "<", ">"])
 def test_text_and_binary_agree(order):
-    problem, seen = read(gzip.compress(rich_model().nl(order))), []
-    result = pajapy.solve(problem, threads=1, on_incumbent=lambda found: seen.append(found.x[2]))
+    problem = read(gzip.compress(rich_model().nl(order)))
+    result = pajapy.solve(problem, threads=1)
     assert result.objective == pytest.approx(1 + 3 + 0.16, rel=1e-5)
-    assert problem.names == ("_svar[1]", "_svar[2]", "_svar[3]") and seen[0] == -2
+    assert problem.names == ("_svar[1]", "_svar[2]", "_svar[3]")
+    assert (source_of(problem).start, source_of(problem).priorities) == ({2: -2}, {2: 5})
 
 
 def test_a_piecewise_linear_term():

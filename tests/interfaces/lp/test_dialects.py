@@ -1,7 +1,7 @@
 """Files as other tools write them.
 
-Gurobi 13, Xpress 9.9, MOSEK 11.2 and CPLEX 22.2 wrote those in `written/`. The values are their own,
-with Gurobi's POLY given to it as a quadratic row; MOSEK's is worked out by hand.
+Gurobi 13, Xpress 9.9, MOSEK 11.2 and CPLEX 22.2 wrote those in `written/`. The values are theirs,
+with Gurobi's POLY given to it as a quadratic row. MOSEK's follows from the cones' definitions.
 """
 
 import io

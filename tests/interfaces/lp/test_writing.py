@@ -26,7 +26,9 @@ def model(kind, unit=1.0):
         free = cp.Variable(name="free")
         rows += [cp.norm(x[1] / unit - k) <= 1.5, cp.quad_over_lin(end, 1 + on) <= 4, free <= 3]
         rows += pajapy.implies(on, free <= 1)
-        gain += 0.1 * free
+        other = cp.Variable(name="other")
+        rows += pajapy.implies(1 - on, other <= 1)
+        gain += 0.1 * free - cp.abs(other - 3)
     return cp.Problem(cp.Maximize(gain), rows)
 
 
