@@ -16,7 +16,7 @@ from pajapy.relaxations.conic.relaxation import interior_point_work
 from pajapy.relaxations.conic.solver import usable
 from pajapy.relaxations.protocol import NodeResult
 from pajapy.run.backoff import Backoff
-from pajapy.run.method import BRANCH_AND_CUT, Ending, Method, Search
+from pajapy.run.method import Ending, Method, Search
 from pajapy.run.state import Contradiction, State
 from pajapy.search.tree import Tree
 from pajapy.search.workspace import Workspace
@@ -46,7 +46,7 @@ class Root:
 
     def start(self, method: Method, equip: Callable[[Tree], None]) -> Search:
         """`equip` gets a new tree before that does any work."""
-        if method != BRANCH_AND_CUT or self._state.options.node_limit == 0:
+        if not method.is_compiled or self._state.options.node_limit == 0:
             self._prepare()
         search = self.space.start(method)
         if not isinstance(search, Tree):

@@ -16,7 +16,6 @@ from pajapy.relaxations.conic.solver import Engines
 from pajapy.relaxations.special import find_structure
 from pajapy.run.clock import Clock
 from pajapy.run.log import Log
-from pajapy.run.method import BRANCH_AND_CUT
 from pajapy.run.state import State
 from pajapy.search.sub_mip import solve_sub_mip
 from pajapy.search.tree import Tree
@@ -82,7 +81,7 @@ class Worker:
     def _search(self, space: Workspace, task: Task) -> TaskReport:
         method, stats = self._job.method, space.state.stats
         if (tree := self._tree) is None:
-            tree = space.new_tree(method, space.plain_heuristics, method == BRANCH_AND_CUT)
+            tree = space.new_tree(method, space.plain_heuristics, method.is_compiled)
             if not tree.keep_only_the_root():
                 return TaskReport(None, left=task.subtrees)
             self._tree = tree

@@ -10,7 +10,7 @@ from typing import Protocol
 @dataclass(frozen=True)
 class Method:
     algorithm: str
-    variant: str = ""  # It names a conic tree's relaxation, or the engine of a loop of MILPs.
+    variant: str = ""  # It names a tree's relaxation, or the engine of a loop of MILPs.
     cautious: bool = False  # The MILP engine then runs with its safest settings.
     floored: bool = False  # The MILP then has the known dual bound as a row.
 
@@ -24,11 +24,16 @@ class Method:
         """Tells whether it runs on the core's tree, whose bounds rest on no MILP engine's word."""
         return self.algorithm in ("conic_tree", "branch_and_cut")
 
+    @property
+    def is_compiled(self) -> bool:
+        return self.algorithm == "branch_and_cut"
+
     def __str__(self) -> str:
         return self.name + " with cautious settings" * self.cautious
 
 
 BRANCH_AND_CUT, CONIC_TREE = Method("branch_and_cut"), Method("conic_tree")
+WITHOUT_LINEAR_CUTS = Method("branch_and_cut", "no_linear_cuts")
 SINGLE_TREE, PRESOLVE = Method("single_tree"), Method("presolve")
 
 

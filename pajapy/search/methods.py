@@ -11,7 +11,7 @@ from pajapy.model.model import Model
 from pajapy.model.sparse import lengths, row_counts
 from pajapy.options import Options
 from pajapy.relaxations.conic.relaxation import interior_point_work
-from pajapy.run.method import BRANCH_AND_CUT, SINGLE_TREE, Method
+from pajapy.run.method import BRANCH_AND_CUT, SINGLE_TREE, WITHOUT_LINEAR_CUTS, Method
 from pajapy.structure.indicators import indicators
 
 _FEW_ROWS = 2
@@ -19,6 +19,7 @@ _SHORT_ROW = 20
 # The leader gets this work before a conic tree joins: at least, and in interior-point solves.
 _HEAD_START, _SOLVES_AHEAD = 0.15, 3
 _SPECIAL_START, _WORKING_SET_START, _MILP_START = 0.5, 0.02, 0.15
+_CUTS_START = 0.25
 _WORKING_SET_GAIN = 10.0  # Its node is guessed to be so many times cheaper than a conic one.
 
 
@@ -30,6 +31,7 @@ class Entry:
     start: float = math.inf  # It is the leader's work before which this waits, unless that fails.
     node_work: float | None = None
     patience: float = 5.0  # A leader that is still at its root gets so many times the start.
+    rivals_cuts: bool = False  # It joins only a leader whose nodes carry linear cuts.
 
 
 def table(model: Model, options: Options, special: str, working_set: bool) -> list[Entry]:
@@ -48,6 +50,7 @@ def table(model: Model, options: Options, special: str, working_set: bool) -> li
         (asked == "branch_and_cut", Entry(BRANCH_AND_CUT, 0.0)),
         (free and bool(special), Entry(BRANCH_AND_CUT, 0.0 if flows else _SPECIAL_START + ahead)),
         (free, Entry(BRANCH_AND_CUT, 0.0, node_work=0.0)),
+        (free, Entry(WITHOUT_LINEAR_CUTS, _CUTS_START, rivals_cuts=True)),
         (priced, Entry(conic, max(_WORKING_SET_START, solve), solve / _WORKING_SET_GAIN, 1.0)),
         (free and has_cones, Entry(conic, max(_HEAD_START, ahead), 1.5 * solve)),
         (auto and not has_cones, Entry(loop, _MILP_START)),

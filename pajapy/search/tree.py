@@ -17,7 +17,7 @@ from pajapy.heuristics.budget import Heuristics
 from pajapy.problem import Floats
 from pajapy.relaxations.polyhedral.core_model import CoreModel
 from pajapy.relaxations.protocol import NodeResult, Relaxation
-from pajapy.run.method import Ending, Method
+from pajapy.run.method import WITHOUT_LINEAR_CUTS, Ending, Method
 from pajapy.run.state import State
 from pajapy.search import subtrees
 from pajapy.search.host import Host
@@ -51,9 +51,10 @@ class Tree:
         depth_first: bool = False,
     ) -> None:
         self.method, self._state, self.model = method, state, state.model
-        self.is_compiled = compiled = method.algorithm == "branch_and_cut"
+        self.is_compiled = compiled = method.is_compiled
         self._core = core = CoreModel(state.model, rows_only=not compiled)
         settings = _settings(state, compiled, relaxation.cheap)
+        settings.linear_cuts = method != WITHOUT_LINEAR_CUTS
         if plain:  # Only under a node limit does it dive, so as not to end without a solution.
             settings.linear_cuts = settings.sub_searches = False
             settings.dives = state.options.node_limit is not None

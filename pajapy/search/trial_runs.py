@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from pajapy.engines.base import EngineFailure
-from pajapy.run.method import BRANCH_AND_CUT, Ending, Method, Search
+from pajapy.run.method import Ending, Method, Search
 from pajapy.run.state import Contradiction, State
 from pajapy.search.methods import Entry, is_endless
 from pajapy.search.tree import Tree
@@ -30,7 +30,7 @@ _SAME_BOUND = 0.02  # Bounds within this share of the gap are level.
 _WORTH_OF_TANGENTS, _WORTH_OF_CUTS = 0.75, 22
 _WITHOUT_SOLUTION = 2  # After so many times its start, a rival joins for its heuristics' sake.
 _ROOT_TURNS = 2  # A root gets so many times its first turn, at whose end it is given tangents.
-_STRIP_WORK = 0.3
+_STRIP_WORK, _LEAST_FORECAST = 0.3, 0.1
 _STUCK = 0.6  # A method is stuck if the later half of its work has left this share of the gap.
 _REMARKS = {
     Ending.STALLED: "{} can get no further",
@@ -63,8 +63,12 @@ class Trial:
         """It is the work of a node's relaxation, for its worth; at first a guess, or NaN."""
         if not isinstance(tree := self.search, Tree) or math.isnan(tree.solve_work):
             return self.entry.node_work or math.nan
-        worth = _WORTH_OF_TANGENTS if self.method == BRANCH_AND_CUT else 1.0
+        worth = _WORTH_OF_TANGENTS if self.method.is_compiled else 1.0
         return max(tree.solve_work, 1e-9) / (worth + _WORTH_OF_CUTS * tree.cut_gain)
+
+    @property
+    def has_linear_cuts(self) -> bool:
+        return isinstance(self.search, Tree) and self.search.nodes > 1 and self.search.cut_gain > 0
 
     def shares_relaxation(self, other: Trial) -> bool:
         return self.entry.node_work is not None and other.entry.node_work is not None
@@ -85,7 +89,20 @@ class Trial:
         # All the work of the one that is behind has brought it no further.
         beyond = max(min(own, others) + tolerance, -sys.float_info.max)
         ratio = other.work_for(beyond) / self.work_for(beyond)
+        if own < others and self.entry.rivals_cuts:
+            return self._forecast(others, other.work)
         return ratio if own > others else min(ratio, _BEHIND)
+
+    def _forecast(self, bound: float, others_work: float) -> float:
+        """A tree without the root's cuts starts far behind, so it is judged by how it catches up.
+
+        Each doubling of its work is taken to raise its bound by as much as the last did.
+        """
+        if self.work < _LEAST_FORECAST:
+            return math.nan
+        rise = self.bounds[-1] - self._bound_at_half
+        doublings = (bound - self.bounds[-1]) / rise if 0 < rise < math.inf else math.inf
+        return min(others_work / self.work * 0.5**doublings, 1.0)
 
     def work_for(self, bound: float) -> float:
         """Returns all its work, if it has not reached this bound."""
@@ -176,6 +193,8 @@ class TrialRuns:
         state, method = self._state, trial.method
         trial.close()
         self.trials.remove(trial)
+        # The same relaxation without its cuts would get no further.
+        self.trials = [t for t in self.trials if t.search or not t.entry.rivals_cuts]
         if ending in _REMARKS:
             state.log.say(_REMARKS[ending].format(method))
         if ending is Ending.UNCONFIRMED:
@@ -192,6 +211,8 @@ class TrialRuns:
         if leader.work < entry.start and (rival.search is None or rival.has_stood_still):
             return False
         if rival.search is None:
+            if entry.rivals_cuts and not leader.has_linear_cuts:
+                return False
             if entry.node_work is None or not rival.shares_relaxation(leader):
                 return leader.is_stuck(state.value)
             if math.isnan(leader.node_cost):
