@@ -18,12 +18,16 @@ BUILD_REQUIRES := import tomllib; \
 INCLUDES := import nanobind, sysconfig; \
 	print("-isystem", nanobind.include_dir(), "-isystem", sysconfig.get_path("include"))
 
-.PHONY: core demo test test-floors test-no-compiler sanitize lint lint-core format
+.PHONY: core demo docs test test-floors test-no-compiler sanitize lint lint-core format
 
 core: $(VENV)/.built
 
 demo: $(VENV)/.installed core
 	$(BIN)/python examples/cardinality_portfolio.py
+
+# The site is written to build/site. Any warning, such as a broken link, fails.
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build --strict --quiet
 
 test test-floors: PYTEST_ARGS ?= -n 2
 test-no-compiler: PYTEST_ARGS ?= -n 2 tests/core
@@ -71,8 +75,8 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet $(EDITABLE) .
 	@touch $@
 
-$(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet $(EDITABLE) ".[dev]"
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet $(EDITABLE) ".[$*]"
 	@touch $@ $(VENV)/.installed
 
 $(FLOORS)/floors.txt: pyproject.toml | $(FLOORS)/bin/pip

@@ -76,6 +76,7 @@ class Keeper:
             check_writable(path)
             state.on_report = self._save_if_due
         self._earlier = earlier if earlier and earlier.problem == self._problem else None
+        self.is_in_slices = path is not None or self._earlier is not None
         # It holds the earlier nodes until a tree takes them up.
         self.waiting = None if self._earlier is None else self._earlier.frontier
         self._last_saved = self.waiting

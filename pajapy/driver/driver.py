@@ -143,7 +143,8 @@ class Driver:
     def _search_small_model(self) -> None:
         state, warm = self.state, self._warm
         wanted = is_small(self._problem, self._options) and state.distinct is None
-        if wanted and self._keeper.waiting is None and warm.small_searches.is_due():
+        # Its nodes are not saved, so short slices would repeat it for ever.
+        if wanted and not self._keeper.is_in_slices and warm.small_searches.is_due():
             starts = [*self._starts, *self._guesses]
             search_as_it_stands(state, self._rescaling.first, self._engines, starts, warm.history)
             if not self._clock.reason:
