@@ -31,7 +31,7 @@ _HABITS = {
         "on_incumbent": "callback",
         "start": "mipstart advance advind",
         "repeatable": "parallel parallelmode deterministic",
-        "heuristic_effort": "heuristiceffort mipheuristiceffort heureffort",
+        "heuristic_effort": "heuristiceffort mipheuristiceffort heureffort mipfocus",
         "presolve": "preind",
         "presolve_symmetry": "symmetry",
         "threads": "numthreads njobs numberthreads maxthreads",

@@ -73,6 +73,8 @@ class Rounds:
             if closed or last is None or repeats or self._clock.must_stop():
                 return self._result(replace(result, nodes=nodes, iterations=iterations), closed)
             self.problem, before = _extended(self.problem, self._round.refusals), last
+            if options.relax_integrality:
+                self.problem = changed(self.problem, integers=())
             added = len(self.problem.b) - len(self._given.b)
             self._log.say(f"Solving again, with {added} rows of lazy constraints")
 

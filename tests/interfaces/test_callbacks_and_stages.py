@@ -276,3 +276,44 @@ def test_the_gap_of_an_optimum_at_zero_is_small():
         A, y = rng.normal(size=(9, 6)), cp.Variable()
         result = stats(cp.Problem(cp.Minimize(cp.norm(A @ (x - rng.integers(-3, 3, 6)) + y))))
         assert result.status == "optimal" and result.gap <= 1e-5
+
+
+def test_lazy_constraints_leave_a_relaxation_relaxed():
+    z = cp.Variable(integer=True, bounds=[0, 1])
+    problem = cp.Problem(cp.Maximize(z), [z >= 0.2])
+    result = stats(problem, relax_integrality=True, lazy=lambda _: [z <= 0.5] * int(z.value > 0.51))
+    assert result.status == "optimal" and z.value == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("part", [cp.real, cp.imag])
+def test_a_lazy_constraint_on_one_part_of_a_complex_variable(part):
+    x, k = cp.Variable(complex=True), cp.Variable(integer=True, bounds=[0, 9])
+    problem = cp.Problem(cp.Maximize(part(x) + k), [cp.abs(x) <= 5, k <= part(x)])
+    result = stats(problem, lazy=lambda _: [part(x) <= 2.5] * int(part(x).value > 2.501))
+    assert result.status == "optimal" and problem.value == pytest.approx(4.5)
+
+
+def test_a_geometric_program_has_no_relaxation_of_its_integers():
+    k = cp.Variable(pos=True, integer=True, bounds=[1, 9])
+    with pytest.raises(OptionError, match="relax_integrality cannot be used with gp=True"):
+        stats(cp.Problem(cp.Maximize(k), [k <= 7.5]), gp=True, relax_integrality=True)
+
+
+def test_a_helper_is_relaxed_through_a_slack_of_the_users():
+    x, z, slack = cp.Variable(), cp.Variable(boolean=True), cp.Variable()
+    rows = pajapy.implies(z, x <= 1 + slack)
+    problem = cp.Problem(cp.Minimize(x), [*rows, x >= 4, z == 1, none := slack == 0])
+    with pytest.raises(ProblemError, match=r"is a row of implies\("):
+        pajapy.relax_infeasibility(problem, rows)
+    assert pajapy.relax_infeasibility(problem, [none], solver="PAJAPY").total == pytest.approx(3)
+
+
+def test_each_stage_has_a_checkpoint_of_its_own(tmp_path):
+    k = cp.Variable(2, integer=True, bounds=[0, 4])
+    model = [cp.Maximize(cp.sum(k)), cp.Minimize(k[0])], [cp.sum(k) <= 5.5]
+    for _ in range(2):
+        answer = pajapy.lexicographic(*model, checkpoint=tmp_path / "plan")
+        assert answer.status == "optimal" and answer.objectives == (5, 1)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["plan.1", "plan.2"]
+    with pytest.raises(OptionError, match="solver can only be"):
+        pajapy.lexicographic(*model, solver="SCIP")

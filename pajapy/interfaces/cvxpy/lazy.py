@@ -22,8 +22,8 @@ class LazyCompiler:
 
     def __init__(self, ask: Callable[[Incumbent], Any], model: CompiledModel, program: Any) -> None:
         self._ask, self._geometric, self._width = ask, model.geometric, program.x.size
-        self._columns = {v.id: model.all_columns(v, program) for v in model.problem.variables()}
-        self._own, self._anchor = set(self._columns), None
+        self._columns = model.columns_of_parts(program)
+        self._own, self._anchor = {v.id for v in model.problem.variables()}, None
 
     def __call__(self, candidate: Incumbent) -> list[Problem]:
         constraints = flattened(self._ask(candidate), "lazy must return", "empty if it accepts")
@@ -54,9 +54,9 @@ class LazyCompiler:
         except ProblemError as error:
             raise ProblemError(f"lazy's constraints have NaN or infinite data: {error}") from None
         places = np.full(len(own.c), -1)
-        found = {v.id: model.all_columns(v, data["param_prob"]) for v in problem.variables()}
+        found = model.columns_of_parts(data["param_prob"])
         for key, columns in found.items():
-            if len(self._columns.get(key, ())):
+            if key in self._columns:
                 places[columns] = self._columns[key]
         new = places < 0
         places[new] = self._width + np.arange(new.sum())

@@ -52,11 +52,14 @@ class CompiledModel:
             return np.empty(0, np.int64)
         return program.var_id_to_col[key] + np.arange(program.id_to_var[key].size)
 
-    def all_columns(self, variable: Any, program: Any) -> Ints:
-        """Returns those of a complex variable's real part and then of its imaginary part."""
-        keys = [k for k in self._replaced.get(variable.id, [variable.id]) if k in program.id_to_var]
-        parts = (program.var_id_to_col[k] + np.arange(program.id_to_var[k].size) for k in keys)
-        return np.concatenate([np.empty(0, np.int64), *parts])
+    def columns_of_parts(self, program: Any) -> dict[tuple[int, int], Ints]:
+        """The key is a variable's id and a part, which for a complex one is real or imaginary."""
+        return {
+            (variable.id, part): program.var_id_to_col[key] + np.arange(program.id_to_var[key].size)
+            for variable in self.problem.variables()
+            for part, key in enumerate(self._replaced.get(variable.id, [variable.id]))
+            if key in program.id_to_var
+        }
 
     @staticmethod
     def entries(variable: Any, count: int) -> list[tuple[int, ...]]:

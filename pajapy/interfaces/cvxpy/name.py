@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
+
+from pajapy.options import OptionError
 
 
 class _Name(str):
@@ -16,3 +19,10 @@ def _name() -> str:
 
 
 PAJAPY: str = _Name("PAJAPY")
+
+
+def solve_with_pajapy(problem: Any, options: Mapping[str, Any]) -> None:
+    """The options may name the solver, as those of `problem.solve` do."""
+    if str(solver := options.get("solver", PAJAPY)).upper() != PAJAPY:
+        raise OptionError(f"solver can only be 'PAJAPY' here, not {solver!r}")
+    problem.solve(**{**options, "solver": PAJAPY})

@@ -98,6 +98,11 @@ def run(
 
     geometric = model is not None and model.geometric
     if geometric:
+        if parsed.relax_integrality and len(problem.integers):
+            raise OptionError(
+                "relax_integrality cannot be used with gp=True, which compiles an integer into "
+                "a choice among its values; declare the variables without integer=True"
+            )
         if parsed.abs_gap:
             warnings.warn("abs_gap has no effect with gp=True; use rel_gap", stacklevel=2)
         if parsed.cutoff is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from pajapy.interfaces.cvxpy.lazy import flattened
+from pajapy.interfaces.cvxpy.name import solve_with_pajapy
 from pajapy.options import OptionError, parse_options
 from pajapy.problem import Cone, ConeKind, Floats, Problem, ProblemError, changed
 from pajapy.result import Result, Status
@@ -71,7 +73,10 @@ def lexicographic(
     kind = _OfProblem if isinstance(constraints, Problem) else _OfModel
     stages: _Stages = kind(objectives, constraints)
     limit, results = parse_options({"time_limit": options.get("time_limit")}).time_limit, []
+    checkpoint = options.get("checkpoint")
     for k in range(count):
+        if checkpoint and isinstance(checkpoint, str | os.PathLike):
+            options["checkpoint"] = f"{os.fspath(checkpoint)}.{k + 1}"
         if limit is not None:
             options["time_limit"] = max(limit - (time.perf_counter() - began), 0.0)
         results.append(result := stages.solve(k, options))
@@ -151,7 +156,7 @@ class _OfModel:
         before = [(variable, variable._value) for variable in self._variables.values()]
         result = None
         try:
-            problem.solve(solver="PAJAPY", **options)
+            solve_with_pajapy(problem, options)
             result = getattr(problem.solver_stats, "extra_stats", None)
         except cp.SolverError:
             if k == 0:

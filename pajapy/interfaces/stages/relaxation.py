@@ -11,6 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.interfaces.cvxpy.lazy import flattened
+from pajapy.interfaces.cvxpy.name import solve_with_pajapy
+from pajapy.interfaces.logic.calls import call_of
 from pajapy.options import OptionError
 from pajapy.problem import ConeKind, Floats, Problem, ProblemError, changed
 from pajapy.result import Result, Status
@@ -84,6 +86,11 @@ def _of_model(problem: Any, given: Any, weights: Any, options: dict[str, Any]) -
         if id(constraint) not in own or any(constraint is other for other in chosen[:k]):
             fault = "is given twice" if id(constraint) in own else "is not one of the problem's own"
             raise ProblemError(f"relax_infeasibility: constraints[{k}] {fault}: {constraint}")
+        if call := call_of(constraint):
+            raise ProblemError(
+                f"relax_infeasibility: constraints[{k}] is a row of {call}, which has no units of "
+                "yours; put a slack variable inside the call, and relax slack == 0"
+            )
     slacks, parts = zip(*map(softened, chosen)) if chosen else ((), ())
     prices = _weights(weights, [slack.shape for slack in slacks])
     total = sum(cp.sum(cp.multiply(price, slack)) for price, slack in zip(prices, slacks))
@@ -96,7 +103,7 @@ def _of_model(problem: Any, given: Any, weights: Any, options: dict[str, Any]) -
     relaxed = cp.Problem(
         cp.Minimize(total), [*rows, *anchors, *(r for part in parts for r in part)]
     )
-    relaxed.solve(solver="PAJAPY", **options)
+    solve_with_pajapy(relaxed, options)
     result = relaxed.solver_stats.extra_stats
     if result.x is None:
         return Relaxation(result.status, None, None, result)
