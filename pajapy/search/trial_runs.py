@@ -25,7 +25,7 @@ _LEAST_SHARE, _BLIND_SHARE, _MOST_SHARE = 0.03, 0.15, 0.4
 _LEAST_TURN, _TURN = 0.01, 0.15  # The second is a share of the method's work so far.
 _CLEARLY = 1.3  # A rival takes the lead once it is so many times as fast.
 _BEHIND = 0.45  # It is the highest speed of a method whose bound is the weaker.
-_SAME_BOUND = 0.02  # Bounds within this share of the gap are level.
+_SAME_BOUND, _LEAD_OVER_CUTS = 0.02, 0.12  # Bounds within these shares of the gap are level.
 # In exact nodes: one that tangents bound, and what linear cuts add if they close the whole gap.
 _WORTH_OF_TANGENTS, _WORTH_OF_CUTS = 0.75, 22
 _WITHOUT_SOLUTION = 2  # After so many times its start, a rival joins for its heuristics' sake.
@@ -82,8 +82,11 @@ class Trial:
         own, others = self.bounds[-1], other.bounds[-1]
         if others == -math.inf:
             return math.inf if own > others else math.nan
-        tolerance = _SAME_BOUND * min(gap, abs(max(own, others)))
-        if abs(own - others) <= tolerance:
+        gap = min(gap, abs(max(own, others)))
+        if self.entry.rivals_cuts and 0 <= own - others < _LEAD_OVER_CUTS * gap:
+            return 1.0  # Cuts gain more as a tree grows, so a slight lead over them tells nothing.
+        tolerance = _SAME_BOUND * gap
+        if abs(own - others) <= tolerance and not self.entry.rivals_cuts:
             common = min(own, others) - tolerance
             return other.work_for(common) / self.work_for(common)
         # All the work of the one that is behind has brought it no further.
