@@ -317,3 +317,11 @@ def test_each_stage_has_a_checkpoint_of_its_own(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["plan.1", "plan.2"]
     with pytest.raises(OptionError, match="solver can only be"):
         pajapy.lexicographic(*model, solver="SCIP")
+
+
+@pytest.mark.parametrize("kind", ["boolean", "integer"])
+def test_a_relaxation_beside_a_matrix_variable_is_not_rounded(kind):
+    z, X = cp.Variable(2, **{kind: True}), cp.Variable((2, 2), PSD=True)
+    rows = [cp.sum(z) <= 0.3, cp.abs(X[0]) <= z[0], cp.abs(X[1]) <= z[1] / 2]
+    result = stats(cp.Problem(cp.Maximize(cp.trace(X)), rows), relax_integrality=True, time_limit=9)
+    assert result.status == "optimal" and z.value == pytest.approx([0.3, 0], abs=1e-6)

@@ -10,6 +10,7 @@ import numpy as np
 import pajapy
 from bench.fuzz.expressions.models import Generator
 from bench.fuzz.expressions.trees import TreeModel
+from cblib_reader import FormatError
 
 _CLOSE = 1e-4
 
@@ -20,7 +21,7 @@ def verdict(seed: int, **options: Any) -> str:
         model, definition = (generator := Generator(seed)).model()
         try:
             problem = pajapy.read(io.BytesIO(model.nl("<" if seed % 7 == 0 else None)))
-        except pajapy.ProblemError:
+        except (pajapy.ProblemError, FormatError):  # The second is a constant such as log(−1).
             return "refused"
         result = pajapy.solve(problem, **{"threads": 1, "time_limit": 10, **options})
         grid = [definition.at(generator.grid) + generator.grid[0], *generator.grid[1:]]

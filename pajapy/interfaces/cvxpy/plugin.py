@@ -131,7 +131,9 @@ class _PajapyChain(SolvingChain):
 
     def apply(self, problem: Any, verbose: bool = False) -> tuple[Any, list[Any]]:
         geometric = CompiledModel(problem, self).geometric
-        self._logarithmic = integers.discrete_variables(problem) if geometric else []
+        discrete = integers.discrete_variables(problem)
+        self._logarithmic = discrete if geometric else []
+        self._shapes_of_integers = {} if geometric else {v.id: v.shape for v in discrete}
         self._prepare_sets(problem)
         with mends.compiling(problem):
             kept = integers.keep_integers(problem, geometric)
@@ -169,7 +171,7 @@ class _PajapyChain(SolvingChain):
     def invert(self, solution: _Answer, inverse_data: list[Any]) -> Solution:
         result = solution.result
         if result.x is not None or result.status in (*_PROVED, Status.STALLED):
-            inverted = self._whole(super().invert(solution, inverse_data))
+            inverted = self._whole(self._undone(solution, inverse_data))
             inverted.attr[mends.SOLVED] = self._solved
             return inverted
         # A limit with no point: the reductions cannot pass this on, as they expect values.
@@ -196,8 +198,16 @@ class _PajapyChain(SolvingChain):
 
     def _inverted(self, program: Any, x: Floats, duals: dict[int, Any] | None) -> Solution:
         solution = Solution(s.USER_LIMIT, 0.0, {program.x.id: x.copy()}, duals, {})
-        for step, inverse_data in reversed(list(zip(self.reductions, self._inverse_data))):
-            solution = step.invert(solution, inverse_data)
+        return self._undone(solution, self._inverse_data)
+
+    def _undone(self, solution: Any, inverse_data: list[Any]) -> Solution:
+        """The integers keep the solver's values, where CVXPY would round those of a relaxation."""
+        own: dict[int, Any] = {}
+        for step, data in reversed(list(zip(self.reductions, inverse_data))):
+            values = (solution := step.invert(solution, data)).primal_vars or {}
+            for key in values.keys() & self._shapes_of_integers.keys():
+                if np.shape(values[key]) == self._shapes_of_integers[key]:
+                    values[key] = own.setdefault(key, values[key])
         return solution
 
     def _whole(self, solution: Solution) -> Solution:
