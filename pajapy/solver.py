@@ -58,9 +58,7 @@ def solve(
     check_problem(problem)
     check_names(options, keywords_of(solve))
     source, lazy = source_of(problem), callback(lazy, "lazy")
-    if start is None and source.start.keys() & set(
-        problem.integers.tolist() if source.start else ()
-    ):
+    if start is None and source.start and np.isin(list(source.start), problem.integers).any():
         start = by_column(problem, source.start, "start", np.nan)
     ranks: Any = (source.priorities or None) if priorities is None else priorities
     return solve_judged(

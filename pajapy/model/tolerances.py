@@ -6,3 +6,4 @@ CONFLICT = 1e-7  # Bounds contradict each other beyond this, relatively where th
 RESIDUAL = 1e-7  # Up to this share of its own terms, a reduced cost is rounding error.
 INTEGRALITY = 1e-4  # A relaxation's value this near an integer counts as integral.
 ROUNDING = 1e-14  # A sum may be wrong by this share of its terms.
+SAME_SLOPE = 1e-12  # Slopes of a curve that differ by this share are the same.

@@ -20,8 +20,7 @@ from pajapy.interfaces.algebraic.expression import (
     term,
 )
 from pajapy.interfaces.algebraic.ranges import height
-
-_STRAIGHT = 1e-12  # Slopes that differ by this share are the same.
+from pajapy.model.tolerances import SAME_SLOPE
 
 
 def absolute_above(context: Context, atom: Atom, sign: float) -> Linear:
@@ -73,7 +72,7 @@ def curve_above(context: Context, curve: Atom, sign: float) -> Linear:
         lines = [(a, (b[1] - a[1]) / (b[0] - a[0])) for a, b in pairwise(points) if a[0] < b[0]]
         every = [(points[0], rays[0]), *lines, (points[-1], rays[1])]
         pieces = [(at, sign * slope) for at, slope in every if slope is not None]
-        if all(b >= a - _STRAIGHT * abs(a) for (_, a), (_, b) in pairwise(pieces)):
+        if all(b >= a - SAME_SLOPE * abs(a) for (_, a), (_, b) in pairwise(pieces)):
             args = [arg.times(slope).add(number(sign * y - slope * x)) for (x, y), slope in pieces]
             return context.above(context.algebra.maximum(args or [number(sign * points[0][1])]))
     if not arg.is_affine:

@@ -20,9 +20,8 @@ from pajapy.interfaces.logic.products import checked_expression
 from pajapy.interfaces.logic.sparsity import checked_affine
 from pajapy.interfaces.logic.statements import harmless
 from pajapy.model.sparse import sums
+from pajapy.model.tolerances import SAME_SLOPE
 from pajapy.problem import Bools, Floats, Ints, ProblemError
-
-_STRAIGHT = 1e-12  # Slopes that differ by this share of the steepest are the same.
 
 
 def piecewise(x: object, xs: object, ys: object) -> tuple[cp.Expression, list[cp.Constraint]]:
@@ -105,7 +104,7 @@ def _curvatures(across: cp.Expression, up: cp.Expression) -> tuple[Bools, Bools]
     widths = _widths(across)
     with np.errstate(all="ignore"):
         slopes = np.where(widths > 0, np.diff(up.value) / widths, np.nan)
-    bends, least = np.diff(slopes), _STRAIGHT * np.abs(slopes).max(axis=1, keepdims=True)
+    bends, least = np.diff(slopes), SAME_SLOPE * np.abs(slopes).max(axis=1, keepdims=True)
     return (bends >= -least).all(axis=1), (bends <= least).all(axis=1)
 
 
