@@ -24,16 +24,16 @@ from pajapy.presolve.cones.psd_blocks import split_psd
 from pajapy.presolve.cones.psd_faces import reduce_psd_faces
 from pajapy.presolve.cones.psd_sums import open_psd_sums
 from pajapy.presolve.cones.psd_whitening import whiten_psd
+from pajapy.presolve.cones.squares import split_semicontinuous_squares
 from pajapy.presolve.indicators.binaries import linearise_binary_squares, mark_binary_norms
 from pajapy.presolve.indicators.diagonal import extract_diagonals
 from pajapy.presolve.indicators.gates import bound_gates
 from pajapy.presolve.indicators.norm_perspective import norm_perspectives
 from pajapy.presolve.indicators.off_values import shift_off_values
-from pajapy.presolve.indicators.perspective import conic_perspectives, quadratic_perspectives
+from pajapy.presolve.indicators.perspective import take_perspectives
 from pajapy.presolve.indicators.projection import project_demands
-from pajapy.presolve.indicators.shared_perspective import shared_perspectives
 from pajapy.presolve.indicators.sums import sum_exclusive_indicators
-from pajapy.presolve.indicators.whole_perspective import variable_bounds, whole_perspectives
+from pajapy.presolve.indicators.variable_bounds import variable_bounds
 from pajapy.presolve.set_halves import name_halves
 from pajapy.presolve.stages import (
     Stage,
@@ -109,18 +109,16 @@ _REFORMULATING = (
     _simplifying(reduce("integer", name_integral_entries)),
     _simplifying(reduce("perspective", sum_exclusive_indicators)),
     reduce("perspective", variable_bounds),
-    _simplifying(reduce("perspective", conic_perspectives)),
     if_the_bound_rises(
         before=guided("diagonal", _diagonals),
         always=_simplifying(
             reduce("integer", linearise_binary_squares),
-            reduce("perspective", quadratic_perspectives),
+            reduce("perspective", split_semicontinuous_squares),
+            reduce("perspective", take_perspectives),
         ),
         after=_simplifying(reduce("perspective", norm_perspectives)),
     ),
-    _simplifying(reduce("perspective", whole_perspectives)),
     _simplifying(reduce("projection", project_demands)),
-    _simplifying(reduce("perspective", shared_perspectives)),
     reduce("integer", name_halves),
     reduce("cones", order_products),
     reduce("scaling", scale_rows),

@@ -31,6 +31,11 @@ class OffValues:
     literal: Ints
     value: Floats
 
+    def indicators(self, model: Model) -> Ints:
+        """Returns the literals of the variables whose off value is zero."""
+        literal = np.where(self.value == 0, self.literal, -1)
+        return np.where(model.binary, 2 * np.arange(model.n), literal)
+
 
 def constraint_indicators(constraints: Constraints, literal: Ints) -> Ints:
     """Gives the indicator of all the variables of a constraint, or a negative number."""

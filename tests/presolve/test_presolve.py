@@ -336,7 +336,7 @@ def conic_perspective(b, variant):
 _OPEN = [leak for leak in LEAKS if leak != "one side open"]
 
 
-@reduction("perspectives taken", SWITCHES, [*_OPEN, "signed capacity", "constant outside the cone"])
+@reduction("perspectives taken", [*SWITCHES, "signed capacity", "constant outside the cone"], _OPEN)
 def shared_perspective(b, variant):
     """Queues x ≤ u / (1 + u), as (1 − x)(1 + u) ≥ 1, that share their capacity u."""
     u = b.real(-0.5 if variant == "signed capacity" else 0, cost=b.size() / 9)

@@ -26,7 +26,7 @@ from pajapy.model.sparse import (
     take_rows,
     widened,
 )
-from pajapy.presolve.indicators.perspective import perspective_squares
+from pajapy.presolve.cones.squares import square_cones
 from pajapy.presolve.step import Step
 from pajapy.problem import Bools, Floats, Ints
 
@@ -158,7 +158,7 @@ def _bordered(model: Model, M: _Sum, block: Block, side: Ints, corner: Ints) -> 
     model = model.with_rows(spans, block.h[side], block.h[side])
     model = model.with_rows(totals, -block.h[corner], np.inf)
     weights = widened(stacked([M.L] * count), model.n), np.tile(M.l0, count)
-    return model.with_blocks(None, perspective_squares(w, np.zeros(size), first + size, *weights))
+    return model.with_blocks(None, square_cones(w, np.zeros(size), first + size, *weights))
 
 
 def open_psd_sums(model: Model) -> Step | None:

@@ -8,7 +8,7 @@ from pajapy.cones.binary_norm import BinaryNorm
 from pajapy.model.model import Block, Model
 from pajapy.model.rotation import norms, rotated_block
 from pajapy.model.sparse import first_entries, lengths, single_entries, stacked, take_rows
-from pajapy.presolve.indicators.perspective import without_entries
+from pajapy.presolve.cones.squares import without_entries
 from pajapy.presolve.step import Step
 from pajapy.problem import Bools
 

@@ -13,7 +13,7 @@ from pajapy.model.model import Model
 from pajapy.model.propagation import activity_range, implied_bounds
 from pajapy.model.rotation import norms, rotated_block
 from pajapy.model.sparse import single_entries, take_rows, widened
-from pajapy.presolve.indicators.perspective import perspective_squares, without_entries
+from pajapy.presolve.cones.squares import square_cones, without_entries
 from pajapy.presolve.step import Step, Truncate
 from pajapy.problem import Floats, Ints
 from pajapy.structure.cardinality import knapsack_rows
@@ -65,7 +65,7 @@ def _rewritten(model: Model, entries: Ints, z: Ints, C: sp.csr_array, K: Floats)
 
     ones = np.ones(count)
     W, X = single_entries(n + count + np.arange(count), 1.0, width), take_rows(block.G, entries)
-    squares = perspective_squares(widened(X, width), 0 * ones, n, W, 0 * ones)
+    squares = square_cones(widened(X, width), 0 * ones, n, W, 0 * ones)
     rest = without_entries(
         block, entries, single_entries(n + np.arange(count), 1.0, width), 0 * ones
     )

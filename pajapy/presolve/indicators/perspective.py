@@ -1,7 +1,8 @@
-"""f(x) ≤ t, with x semicontinuous with indicator z, becomes z f(x / z) + (1 − z) f(0) ≤ t.
+"""The perspective reformulation (Günlük and Linderoth, 2010).
 
-The two agree at z = 0 and z = 1, whatever else t is used for, and the second is tighter between
-(Günlük and Linderoth, 2010).
+A constraint G x + h ∈ K becomes G x + h − (1 − z) P ∈ K, for an indicator z and a point P of K.
+That is the same at z = 1, and implies the old one in between. It holds at z = 0 if the entries are
+then in P + K. Each rule here finds such a P.
 """
 
 from __future__ import annotations
@@ -14,111 +15,112 @@ import scipy.sparse as sp
 from pajapy.cones.exponential import Exponential
 from pajapy.cones.power import Power
 from pajapy.cones.rotated import Rotated
-from pajapy.model.model import Block, Model, merged
-from pajapy.model.propagation import activity_range, implied_bounds
-from pajapy.model.rotation import rotated_block
-from pajapy.model.sparse import (
-    added,
-    cancelled,
-    scaled_rows,
-    single_entries,
-    stacked,
-    take_rows,
-    widened,
-)
-from pajapy.presolve.step import Step, Truncate
-from pajapy.problem import Floats, Ints
+from pajapy.model.model import Block, Model
+from pajapy.model.sparse import added, cancelled, row_counts, row_numbers, scaled_rows, shifted
+from pajapy.presolve.step import Step
+from pajapy.problem import Bools, Floats, Ints
 from pajapy.structure.constraints import Constraints
-from pajapy.structure.indicators import indicators, literal_rows, row_indicators
-from pajapy.structure.off_values import OffValues, off_values
+from pajapy.structure.indicators import literal_rows, row_indicators
+from pajapy.structure.off_values import OffValues, constraint_indicators, off_values
+
+LARGEST_POINT = 1e6  # A larger P would be a big-M of its own.
+# It holds each constraint's literal, negative for none, and P for each of their entries.
+Points = tuple[Ints, Floats]
 
 
-def perspective_squares(
-    X: sp.csr_array, h: Floats, first: int, Z: sp.csr_array, z0: Floats
-) -> Block:
-    """Returns the cones φᵢ (Z x + z0)ᵢ ≥ (X x + h)ᵢ², with φ in the columns from `first` on."""
-    count = len(h)
-    G = stacked([single_entries(first + np.arange(count), 1.0, Z.shape[1]), Z, X])
-    order = np.arange(3 * count).reshape(3, -1).T.ravel()
-    constants = np.concatenate([np.zeros(count), z0, h])
-    return Block(Rotated(np.full(count, 3)), take_rows(G, order), constants[order])
-
-
-def without_entries(block: Block, entries: Ints, terms: sp.csr_array, constants: Floats) -> Block:
-    """Drops each of the x `entries`, and takes its row of `terms` and `constants` from p."""
-    family = block.family
-    owner, each = family.owner[entries], np.arange(len(entries))
-    to_p = sp.csr_array(
-        (np.ones(len(each)), (family.starts[owner], each)), (family.size, len(each))
-    )
-    G, h = (
-        added(widened(block.G, terms.shape[1]), -(to_p @ terms)),
-        cancelled(block.h, -(to_p @ constants)),
-    )
-    keep = np.delete(np.arange(family.size), entries)
-    sizes = family.sizes - np.bincount(owner, minlength=family.count)
-    return Block(Rotated(sizes), take_rows(G, keep), h[keep])
-
-
-def quadratic_perspectives(model: Model) -> Step | None:
-    """Replaces each semicontinuous term (x + h)² by φ + h² (1 − z), where q is constant."""
-    if (found := rotated_block(model)) is None or not model.binary.any():
+def take_perspectives(model: Model) -> Step | None:
+    if not model.binary.any() or not model.blocks:
         return None
-    block, family = found
-    q = np.where(block.constant[family.q], block.h[family.q], 0)[family.owner]
-    if not (q > 0).any():
-        return None
-    off_point = off_values(model, Constraints(model))
-    literal = row_indicators(block.G, _at_zero(model, off_point))
-    entries = np.flatnonzero(family.is_x & (q > 0) & (literal >= 0))
-    if not (count := len(entries)):
-        return None
-    n, h, q = model.n, block.h[entries], q[entries]
-    X = take_rows(block.G, entries)
-    # φ's scale suits a variable near 1 or a term near 1, or lies between as the term's range says.
-    reach = np.abs(activity_range(X, *implied_bounds(model, rounds=2))).max(axis=0)
-    unit = np.median([np.abs(X.data[X.indptr[:-1]]), np.sqrt(q), reach], axis=0)
-    model = model.with_blocks(block).with_columns(count, lower=0.0)
-    Z, z0 = literal_rows(literal[entries], model.n)
-    X = scaled_rows(added(widened(X, model.n), scaled_rows(Z, h)), 1 / unit)
-    squares = perspective_squares(X, h * z0 / unit, n, Z, z0)
-    terms = single_entries(n + np.arange(count), unit**2 / q, model.n) - scaled_rows(Z, h**2 / q)
-    rest = without_entries(block, entries, terms, h**2 * (1 - z0) / q)
-    return Step(model.with_blocks(None, rest, squares), "perspectives taken", count, Truncate(n))
-
-
-def _at_zero(model: Model, off_point: OffValues) -> Ints:
-    """Returns the literals of the variables whose off value is zero."""
-    literal = np.where(off_point.value == 0, off_point.literal, -1)
-    return np.where(model.binary, 2 * np.arange(model.n), literal)
-
-
-def conic_perspectives(model: Model) -> Step | None:
-    """Takes the perspectives of exponential and power cones.
-
-    All of a cone's entries, but one monotone, must be semicontinuous or constant.
-    """
-    if not model.binary.any() or not (model.block_of(Exponential) or model.block_of(Power)):
-        return None
-    indicator, blocks, count = indicators(model), [], 0
-    for block in model.blocks:
+    constraints, m = Constraints(model), model.A.shape[0]
+    off = off_values(model, constraints)
+    literal, P = _fixed_while_off(model, constraints, off)
+    spans = list(zip(model.blocks, constraints.firsts, constraints.starts))
+    indicator = off.indicators(model)
+    for block, first, start in spans:
         family = block.family
-        if isinstance(family, Exponential | Power):
-            literals = row_indicators(block.G, indicator).reshape(-1, 3)
-            chosen, at_zero = np.full(family.count, -1), block.h.reshape(-1, 3).copy()
-            for entry in np.flatnonzero(family.monotone()[:3]).tolist():
-                others = np.delete(literals, entry, axis=1)
-                literal, limit = others.max(axis=1), family.extreme(entry, block.h)
-                fits = ((others == literal[:, None]) | (others == -2)).all(axis=1) & (literal >= 0)
-                fits &= (chosen < 0) & (np.abs(limit) < 1e6) & (literals[:, entry] != -2)
-                fits &= np.delete(at_zero, entry, axis=1).any(axis=1)
-                chosen[fits], at_zero[fits, entry] = literal[fits], limit[fits]
-            # The point at x = 0 lies on the cone's boundary; (1 − z) times it is taken off.
-            Z, z0 = literal_rows(np.repeat(np.maximum(chosen, 0), 3), model.n)
-            point = (at_zero * (chosen >= 0)[:, None]).ravel()
-            G, h = added(block.G, scaled_rows(Z, point)), cancelled(block.h, -point * (1 - z0))
-            block, count = Block(family, G, h), count + int((chosen >= 0).sum())
-        blocks.append(block)
-    return (
-        Step(replace(model, blocks=merged(blocks)), "perspectives taken", count) if count else None
+        cones, entries = literal[first : first + family.count], P[start : start + family.size]
+        for own, point in _with_capacity(model, block, indicator), _with_epigraph(block, indicator):
+            new = (cones < 0) & (own >= 0) & (family.total(~(np.abs(point) < LARGEST_POINT)) == 0)
+            cones[new], entries[new[family.owner]] = own[new], point[new[family.owner]]
+    literal = literal[constraints.owner]
+    literal, P = np.maximum(literal, 0), np.where(literal >= 0, P, 0.0)
+    if not P[m:].any():
+        return None
+    blocks = []
+    for block, _, start in spans:
+        span = slice(start, start + block.family.size)
+        G, moved = _less_the_point(block.G, literal[span], P[span])
+        blocks.append(Block(block.family, G, cancelled(block.h, -moved)))
+    A, moved = _less_the_point(model.A, literal[:m], P[:m])
+    lower, upper = cancelled(model.row_lower, moved), cancelled(model.row_upper, moved)
+    model = replace(model, A=A, row_lower=lower, row_upper=upper, blocks=tuple(blocks))
+    return Step(model, "perspectives taken", len(np.unique(constraints.owner[m:][P[m:] != 0])))
+
+
+def _less_the_point(G: sp.csr_array, literal: Ints, P: Floats) -> tuple[sp.csr_array, Floats]:
+    """Returns G x − (1 − z) P, as a matrix and a constant to take off."""
+    Z, z0 = literal_rows(literal, G.shape[1])
+    return added(G, scaled_rows(Z, P)), P * (1 - z0)
+
+
+def _fixed_while_off(model: Model, constraints: Constraints, off: OffValues) -> Points:
+    """Takes a constraint whose variables all have one indicator. P is its value at z = 0."""
+    literal, m = constraint_indicators(constraints, off.literal), model.A.shape[0]
+    P = shifted(constraints.h, constraints.M, off.value)
+    chosen, below = constraints.hold(P), np.isfinite(model.row_lower)
+    P[:m] = cancelled(P[:m], -np.where(below, model.row_lower, model.row_upper))
+    chosen[:m] &= below != np.isfinite(model.row_upper)
+    chosen[:m] &= row_counts(model.A, model.binary[model.A.indices]) == 0
+    chosen[constraints.owner[~(np.abs(P) < LARGEST_POINT)]] = False
+    return np.where(chosen, literal, -1), P
+
+
+def _with_epigraph(block: Block, indicator: Ints) -> Points:
+    """Takes f(x) ≤ t, in which t is anything and x has the indicator. P has f(0) for t."""
+    family, literal = block.family, np.full(block.family.count, -1)
+    P, triples = block.h.copy(), block.family.sizes == 3
+    if type(family) not in (Rotated, Exponential, Power) or not triples.any():
+        return literal, P
+    part, entries = block.subset(triples), triples[family.owner]
+    assert isinstance(part.family, Rotated | Exponential | Power)
+    literals = row_indicators(part.G, indicator).reshape(-1, 3)
+    chosen, points = literal[triples], part.h.reshape(-1, 3).copy()
+    for entry in np.flatnonzero(part.family.monotone()[:3]).tolist():
+        others, limit = np.delete(literals, entry, axis=1), part.family.extreme(entry, part.h)
+        own = others.max(axis=1)
+        fits = ((others == own[:, None]) | (others == -2)).all(axis=1) & (own >= 0)
+        fits &= (chosen < 0) & np.isfinite(limit)
+        chosen[fits], points[fits, entry] = own[fits], limit[fits]
+    literal[triples], P[entries] = chosen, points.ravel()
+    return literal, P
+
+
+def _with_capacity(model: Model, block: Block, indicator: Ints) -> Points:
+    """Takes G x + Σ gⱼ uⱼ + h, in which h and each gⱼ are in the cone and u ≥ 0. P is h.
+
+    So a queue's x ≤ u / (1 + u) becomes x ≤ z u / (z + u), even where several servers share u.
+    """
+    family, G, h = block.family, block.G, block.h
+    place, most = np.arange(family.size) - family.starts[family.owner], np.full(family.count, -1)
+    if type(family) is not Rotated:
+        return most, h
+    chosen = _inside(family.owner, place, h, family.count) & (family.total(h != 0) > 0)
+    if not chosen.any():
+        return most, h
+    rows, least = row_numbers(G), np.full(family.count, 2 * model.n)
+    pairs, pair = np.unique(family.owner[rows] * model.n + G.indices, return_inverse=True)
+    cone, column = np.divmod(pairs, model.n)
+    is_capacity = _inside(pair, place[rows], G.data, len(pairs)) & (model.lower[column] >= 0)
+    literal = indicator[column[~is_capacity]]
+    np.minimum.at(least, cone[~is_capacity], literal)
+    np.maximum.at(most, cone[~is_capacity], literal)
+    return np.where(chosen & (least == most), most, -1), h
+
+
+def _inside(group: Ints, place: Ints, values: Floats, count: int) -> Bools:
+    """Returns whether each group's values, at their places in (p, q, x), lie in the cone."""
+    p, q, squares = (
+        np.bincount(group, terms, count)
+        for terms in (values * (place == 0), values * (place == 1), values**2 * (place > 1))
     )
+    return (p >= 0) & (q >= 0) & (p * q >= squares * (1 - 1e-15))

@@ -22,7 +22,7 @@ from pajapy.model.sparse import (
     take_rows,
     widened,
 )
-from pajapy.presolve.indicators.perspective import perspective_squares
+from pajapy.presolve.cones.squares import square_cones
 from pajapy.presolve.step import Step
 from pajapy.problem import Bools, Floats, Ints
 
@@ -112,9 +112,7 @@ def project_demands(model: Model) -> Step | None:
     n, untouched = model.n, np.bincount(rows, ~keep[A.indices], len(demand)) == 0
     model = model.with_blocks(block, rest).only_rows(untouched).with_columns(count, lower=0.0)
     ones = single_entries(np.zeros(count, np.int64), 0.0, model.n), np.ones(count)
-    costs = perspective_squares(
-        *ones, n, widened(sums @ weights, model.n), sums @ postsolve.constants
-    )
+    costs = square_cones(*ones, n, widened(sums @ weights, model.n), sums @ postsolve.constants)
     model = replace(model.with_blocks(None, costs), c=np.append(model.c[:n], 1 / unit))
     keep = np.append(keep, np.ones(count, dtype=bool))
     T = single_entries(np.cumsum(keep) - 1, keep * 1.0, int(keep.sum()))
