@@ -13,9 +13,9 @@ from pajapy.presolve.indicators.diagonal import Diagonals
 from pajapy.problem import Floats
 from pajapy.relaxations.conic.relaxation import interior_point_work
 from pajapy.relaxations.newton import recognise_newton
+from pajapy.relaxations.pricing.qp.master import recognise_semicontinuous
 from pajapy.relaxations.protocol import Box, NodeResult, Relaxation
 from pajapy.relaxations.segments import recognise_segments
-from pajapy.relaxations.semicontinuous.relaxation import recognise_semicontinuous
 from pajapy.run.clock import Clock
 from pajapy.structure.norm_rows import with_boxes_for_balls
 from pajapy.structure.objective.composite import Composite

@@ -23,10 +23,10 @@ from pajapy.outer.constraint_handler import Parts
 from pajapy.outer.iterative import MilpLoop
 from pajapy.outer.single_tree import SingleTree
 from pajapy.problem import Floats
-from pajapy.relaxations.conic.items import find_items
 from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver, Engines
-from pajapy.relaxations.conic.working_set import WorkingSet
+from pajapy.relaxations.pricing.conic.items import find_items
+from pajapy.relaxations.pricing.conic.master import WorkingSet
 from pajapy.relaxations.protocol import Box, NodeResult, Relaxation
 from pajapy.relaxations.special import Special
 from pajapy.run.method import Method, Search

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import pajapy
-from pajapy.relaxations.semicontinuous import step
-from pajapy.relaxations.semicontinuous.diagonal import factor_diagonal
+from pajapy.relaxations.pricing.qp import step
+from pajapy.relaxations.pricing.qp.diagonal import factor_diagonal
 
 N = 9
 

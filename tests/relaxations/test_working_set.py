@@ -11,8 +11,9 @@ import scipy.sparse as sp
 
 import pajapy  # noqa: F401
 from pajapy.engines.conic.protocol import Claim, ConicAnswer
-from pajapy.relaxations.conic import items, working_set
 from pajapy.relaxations.conic.relaxation import ConicRelaxation
+from pajapy.relaxations.pricing.conic import items
+from pajapy.relaxations.pricing.conic import master as working_set
 from pajapy.search import workspace
 
 pytestmark = pytest.mark.filterwarnings("ignore")

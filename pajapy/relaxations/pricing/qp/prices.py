@@ -15,8 +15,8 @@ from pajapy.model.sparse import sums, take_rows
 from pajapy.problem import Floats, Ints
 from pajapy.relaxations.dual_bound import least_terms
 from pajapy.relaxations.lagrangian import PricedRows, holds_clearly
-from pajapy.relaxations.semicontinuous.items import Items
-from pajapy.relaxations.semicontinuous.smooth import Tangent
+from pajapy.relaxations.pricing.qp.items import Items
+from pajapy.relaxations.pricing.qp.smooth import Tangent
 from pajapy.structure.objective.composite import Composite
 
 

@@ -13,11 +13,11 @@ import numpy as np
 from pajapy.engines.conic.protocol import Claim, Effort
 from pajapy.model.sparse import row_numbers, sums
 from pajapy.problem import Bools, Floats
-from pajapy.relaxations.conic.item_form import ItemForm
-from pajapy.relaxations.conic.items import ConicItems
-from pajapy.relaxations.conic.pricing import ItemPricing, Priced
 from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver, usable
+from pajapy.relaxations.pricing.conic.form import ItemForm
+from pajapy.relaxations.pricing.conic.items import ConicItems
+from pajapy.relaxations.pricing.conic.prices import ItemPricing, Priced
 from pajapy.relaxations.protocol import Box, NodeResult
 
 _MOST_SIZE = 0.7  # of the whole problem's, on the root's items; a larger one saves too little

@@ -13,12 +13,12 @@ import numpy as np
 from pajapy.model.sparse import lengths, sums
 from pajapy.presolve.indicators.diagonal import Diagonals, weights_of_use
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.relaxations.pricing.qp.diagonal import factor_diagonal
+from pajapy.relaxations.pricing.qp.items import Items, find_items
+from pajapy.relaxations.pricing.qp.prices import Prices, Pricing
+from pajapy.relaxations.pricing.qp.smooth import SparseSmooth, Tangent
+from pajapy.relaxations.pricing.qp.step import Iterate, newton_step
 from pajapy.relaxations.protocol import Box, NodeResult
-from pajapy.relaxations.semicontinuous.diagonal import factor_diagonal
-from pajapy.relaxations.semicontinuous.items import Items, find_items
-from pajapy.relaxations.semicontinuous.pricing import Prices, Pricing
-from pajapy.relaxations.semicontinuous.smooth import SparseSmooth, Tangent
-from pajapy.relaxations.semicontinuous.step import Iterate, newton_step
 from pajapy.run.clock import Clock
 from pajapy.structure.objective.composite import Composite
 

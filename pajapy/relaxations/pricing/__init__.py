@@ -1,0 +1,1 @@
+"""Column generation over semicontinuous variables: one loop, with a QP or a conic master."""

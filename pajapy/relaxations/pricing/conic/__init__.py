@@ -1,0 +1,1 @@
+"""The master for second-order cones on semicontinuous variables, which Clarabel solves."""

@@ -1,0 +1,1 @@
+"""The master for a smooth objective in semicontinuous variables, which takes Newton steps."""
