@@ -182,7 +182,7 @@ def with_one_fixed(box, k, value):
 
 @pytest.mark.parametrize("kind", KINDS)
 @np.errstate(all="ignore")
-def test_bounds_and_rates_at_random_boxes(kind, eager):
+def test_bounds_and_reduced_costs_at_random_boxes(kind, eager):
     relaxation, rng = relaxation_of(Portfolio(kind, 1, 20, 4).problem), np.random.default_rng(0)
     solver, model = with_ranges(relaxation), relaxation._model
 
@@ -193,7 +193,7 @@ def test_bounds_and_rates_at_random_boxes(kind, eager):
     failures = 0
     for box in random_boxes(model.box, rng, 12):
         warm = np.packbits(rng.random(len(relaxation._places)) < 0.3).tobytes()
-        at, value = relaxation._bounded(box, warm, math.inf), least(box)
+        at, value = relaxation._priced(box, warm, math.inf), least(box)
         if at is None:
             failures += 1
             continue
@@ -224,7 +224,7 @@ def test_no_bound_trusts_the_engine(kind, claim, eager):
         opened = (box[1] * (rng.random(len(box[0])) < 0.6) + box[0])[relaxation._places] > 0
         with mock.patch.object(solver, "ask", spoiled), np.errstate(all="ignore"):
             found = relaxation._round(opened, box, *solver.quick_attempts()[0])
-        assert found is None or found[0].bound <= plain + 1e-4 / solver.cost_scale
+        assert found is None or found.bound <= plain + 1e-4 / solver.cost_scale
 
 
 def test_a_node_that_fails_goes_to_the_plain_relaxation(capsys):

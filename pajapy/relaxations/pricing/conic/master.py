@@ -17,7 +17,8 @@ from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver, usable
 from pajapy.relaxations.pricing.conic.form import ItemForm
 from pajapy.relaxations.pricing.conic.items import ConicItems
-from pajapy.relaxations.pricing.conic.prices import ItemPricing, Priced
+from pajapy.relaxations.pricing.conic.prices import ItemPricing
+from pajapy.relaxations.pricing.loop import Round, generate_columns, highest
 from pajapy.relaxations.protocol import Box, NodeResult
 
 _MOST_SIZE = 0.7  # of the whole problem's, on the root's items; a larger one saves too little
@@ -27,7 +28,6 @@ _ENTERING = 8  # items in a round, or as many as are open if that is more
 _ROUNDS = 8  # enough to open a thousand items, doubling them each time
 _ROUND_WORK = 5e-4  # the clock's work for the Python around one solve
 _CLOSE = 1e-5  # in the engine's scaling, a gap that a rough solve can reach
-_SHORTFALL = 0.1  # of the way to the cutoff, which a node that must be split may leave unproved
 _TRIAL_NODES = 50  # before which the work at a node is not held against the whole problem's
 _MOSTLY = 0.9  # of the integers must be indicators, for their risks to choose the branch
 
@@ -86,40 +86,33 @@ class WorkingSet:
         if self.pays_at_the_root and self._spent <= budget * self._whole_size:
             self._nodes += 1
             with self._solver.clock.charging("conic"):
-                at = self._bounded(box, warm, cutoff)
+                at = self._priced(box, warm, cutoff)
             if at is not None:
                 return at
             self._spent += 2 * self._whole_size  # so that failing at half the nodes ends it
         return replace(self._plain.solve(box, None, cutoff), warm=warm)
 
-    def _bounded(self, box: Box, warm: bytes | None, cutoff: float) -> NodeResult | None:
+    def _priced(self, box: Box, warm: bytes | None, cutoff: float) -> NodeResult | None:
         if warm is None:
             opened = self._in_use(self._root)
         else:
             opened = np.unpackbits(np.frombuffer(warm, np.uint8), count=len(self._places)) > 0
-        allowed = box[1][self._places] > 0
-        opened = (opened & allowed) | (box[0][self._places] > 0)
-        attempts, unit = self._solver.quick_attempts(), 1 / self._solver.cost_scale
-        for _ in range(_ROUNDS):
-            if not attempts or (found := self._round(opened, box, *attempts[0])) is None:
-                return None
-            at, value, priced = found
-            if at.bound >= cutoff:
-                return at
-            slack = _SHORTFALL * (cutoff - value) if cutoff < math.inf else 0.0
-            if value < cutoff and abs(value - at.bound) <= max(slack, _CLOSE * unit):
-                return self._for_branching(at, priced, allowed)
-            entering = allowed & ~opened & (priced.appeal > 0)
-            if entering.any():
-                opened = opened | _best(priced.appeal, entering, max(_ENTERING, opened.sum()))
-            else:
-                attempts = attempts[1:]
-        return None
+        opened = (opened & (box[1][self._places] > 0)) | (box[0][self._places] > 0)
+        attempts = self._solver.quick_attempts()
 
-    def _round(
-        self, opened: Bools, box: Box, engine: str, effort: Effort
-    ) -> tuple[NodeResult, float, Priced] | None:
-        """Returns the node's dual bound, the value on the open items alone, and their prices."""
+        def master(last: Round[Floats], working: Bools) -> Round[Floats] | None:
+            if (working == last.kept).all():  # Nothing enters, so the gap is the engine's error.
+                del attempts[0]
+            return self._round(working, box, *attempts[0]) if attempts else None
+
+        if (first := self._round(opened, box, *attempts[0])) is None:
+            return None
+        node = generate_columns(master, first, cutoff, _ROUNDS)
+        if node.best.bound >= cutoff:
+            return NodeResult(node.best.bound, box)
+        return self._for_branching(node.best, node.last, box) if node.is_solved else None
+
+    def _round(self, opened: Bools, box: Box, engine: str, effort: Effort) -> Round[Floats] | None:
         model, solver, scale = self._model, self._solver, self._solver.cost_scale
         part = self._form.restrict(opened, *model.within(*box), model.c * scale)
         if not part.free.any() or solver.clock.must_stop():
@@ -130,36 +123,29 @@ class WorkingSet:
         if answer.x is None or answer.y is None or not np.isfinite(answer.y).all():
             return None
         if answer.claim is Claim.INFEASIBLE:
-            prices = self._form.prices(part, answer.y, 0 * model.c, part.x)
-            priced = self._pricing.price(prices, box)
-            proved = self._pricing.proves_infeasible(prices, priced)
-            return NodeResult(math.inf if proved else -math.inf, box), math.inf, priced
-        if answer.claim is not Claim.POINT or not np.isfinite(answer.x).all():
+            x, prices = part.x, self._form.prices(part, answer.y, 0 * model.c, part.x)
+            priced, value = self._pricing.price(prices, box), math.inf
+            bound = math.inf if self._pricing.proves_infeasible(prices, priced) else -math.inf
+        elif answer.claim is Claim.POINT and np.isfinite(answer.x).all():
+            x = self._form.point(part, answer.x)
+            priced = self._pricing.price(self._form.prices(part, answer.y, model.c * scale, x), box)
+            value, bound = float(model.c @ x) + model.offset, priced.bound / scale + model.offset
+        else:
             return None
-        x, integers = self._form.point(part, answer.x), model.integers
-        priced = self._pricing.price(self._form.prices(part, answer.y, model.c * scale, x), box)
-        bound, reduced_costs = (
-            priced.bound / scale + model.offset,
-            priced.reduced_costs[integers] / scale,
-        )
-        return (
-            NodeResult(bound, box, x[integers], reduced_costs, x),
-            float(model.c @ x) + model.offset,
-            priced,
-        )
+        gains = np.where(box[1][self._places] > 0, priced.gains, -np.inf)
+        costs, batch = priced.reduced_costs[model.integers] / scale, max(_ENTERING, opened.sum())
+        return Round(x, value, bound, costs, opened, gains, batch, _CLOSE / scale)
 
-    def _for_branching(self, at: NodeResult, priced: Priced, allowed: Bools) -> NodeResult:
+    def _for_branching(self, best: Round[Floats], last: Round[Floats], box: Box) -> NodeResult:
         """Starts the children from the items in use, those that would pay, and the next few."""
-        assert at.solution is not None
-        used = self._in_use(at.solution)
-        idle = allowed & ~used
-        spare = _best(priced.appeal, idle, _SPARE + int((idle & (priced.appeal > 0)).sum()))
-        at.warm = np.packbits(used | spare).tobytes()
-        if len(used) >= _MOSTLY * len(
-            self._model.integers
-        ):  # an indicator's own value says little inside a norm
-            at.scores = np.zeros(len(self._model.integers))
-            at.scores[self._places] = self._risks(at.solution)
+        x, integers, used = last.solution, self._model.integers, self._in_use(last.solution)
+        idle = (last.gains > -np.inf) & ~used
+        spare = highest(last.gains, idle, _SPARE + int((idle & (last.gains > 0)).sum()))
+        warm = np.packbits(used | spare).tobytes()
+        at = NodeResult(best.bound, box, x[integers], best.reduced_costs, x, warm)
+        # An indicator's own value says little inside a norm.
+        if len(used) >= _MOSTLY * len(integers):
+            at.scores = sums(self._places, self._risks(x), len(integers))
         return at
 
     def _in_use(self, x: Floats) -> Bools:
@@ -176,9 +162,3 @@ def _volatilities(items: ConicItems) -> Floats:
     squares = G.data**2 * (items.cones.family.monotone() == 0)[row_numbers(G)]
     lengths = np.sqrt(sums(G.indices, squares, G.shape[1]))[items.semicontinuous]
     return np.where(lengths > 0, lengths, lengths.mean() or 1.0)
-
-
-def _best(appeal: Floats, among: Bools, count: int) -> Bools:
-    chosen, candidates = np.zeros(len(appeal), dtype=bool), among.nonzero()[0]
-    chosen[candidates[(-appeal[candidates]).argsort()[:count]]] = True
-    return chosen

@@ -25,7 +25,7 @@ from pajapy.relaxations.protocol import Box
 class Priced:
     bound: float
     reduced_costs: Floats  # of each column; an indicator's is its item's cost on, less off
-    appeal: Floats  # of each item: above zero it would pay, and near zero it soon may
+    gains: Floats  # of each item: above zero it would pay, and near zero it soon may
 
 
 class ItemPricing:
@@ -62,8 +62,8 @@ class ItemPricing:
         up, down = (kink + slope) * items.most, (slope - kink) * items.least
         rise = np.minimum(np.where(items.most > 0, up, down), np.where(items.least < 0, down, up))
         gain = -r[items.indicator]
-        appeal = gain - (gain <= 0) * items.total(np.maximum(rise, 0) * (x == 0))
-        return Priced(-math.inf if math.isnan(bound) else bound, r, appeal)
+        gain -= (gain <= 0) * (items.total(np.maximum(rise, 0) * (x == 0)) + 1e-300)
+        return Priced(-math.inf if math.isnan(bound) else bound, r, gain)
 
     def proves_infeasible(self, prices: ColumnPrices, priced: Priced) -> bool:
         """Returns whether the prices, which are those of a zero cost, give a Farkas proof."""

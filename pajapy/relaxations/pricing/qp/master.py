@@ -6,6 +6,7 @@ Newton steps alternate with pricing, which gives the bound and the binaries that
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from pajapy.model.sparse import lengths, sums
 from pajapy.presolve.indicators.diagonal import Diagonals, weights_of_use
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.relaxations.pricing.loop import Round, generate_columns
 from pajapy.relaxations.pricing.qp.diagonal import factor_diagonal
 from pajapy.relaxations.pricing.qp.items import Items, find_items
 from pajapy.relaxations.pricing.qp.prices import Prices, Pricing
@@ -29,10 +31,8 @@ _SETTLING_STEPS = 6  # from a cold start, in which binaries may still leave the 
 _ENTERING = 20  # binaries at one step, or a fifth of those in use
 _ITEMS_IN_USE = 4  # A binary with more items than this makes a step's QP larger in proportion.
 _PRECISE = 1e-8  # the relative gap at a leaf
-_ENOUGH = 0.1  # of the distance to the cutoff: a smaller gap would not change the search
 _QP_WORK = 1.2e-9  # seconds, for the cube of the items in a step
 _MISJUDGED, _SHORTEST = 0.9, 0.01  # A step may miss its promised gain by the first share.
-_FAR = 0.03  # of the value, which stands for that distance if it is less
 
 
 def recognise_semicontinuous(
@@ -90,6 +90,15 @@ def _take_diagonal(
     return True
 
 
+@dataclass(slots=True, eq=False)
+class _NewtonPoint:
+    iterate: Iterate
+    tangent: Tangent
+    prices: Prices
+    z: Floats  # It has all the binaries, within the node's box.
+    settling: int  # For so many more steps, binaries may leave the working set.
+
+
 class SemicontinuousRelaxation:
     name, cheap = "semicontinuous", True
 
@@ -107,47 +116,58 @@ class SemicontinuousRelaxation:
         self.description = f"{' and '.join(parts)} in {count} semicontinuous variables"
 
     def solve(self, box: Box, warm: Any, cutoff: float) -> NodeResult:
-        pricing, whole, k = self.pricing, self._box, self._k
-        whole[:, :k] = box
-        none = np.empty(0, np.int64)
-        now: Iterate = warm or Iterate(
-            none, np.empty(0), none, np.empty(0), np.zeros(len(pricing.B))
-        )
-        best, found, leaf = None, None, not (whole[0] < whole[1]).any()
-        working = np.zeros(k + 1, dtype=bool)
-        for step in range(_MOST_STEPS if warm else _MOST_ROOT_STEPS):
-            x, at = self._tangent(now)
-            if at is None:
-                break
-            prices = pricing.prices(at, x, now.multipliers, whole)
-            self._clock.work += self._smooth.work + 3e-4
-            if best is None or prices.bound > best.bound:
-                best = prices
-            if best.bound >= cutoff or (found and self._is_solved(now, best.bound, cutoff, leaf)):
-                break
-            entered, z = self._working_set(now, prices)
-            # Within a node nothing leaves, or two sets could take turns.
-            working = entered if step < (1 if warm else _SETTLING_STEPS) else working | entered
-            self._clock.work += _QP_WORK * float(working[self._items.owner].sum()) ** 3
-            after = newton_step(
-                self._items,
-                pricing,
-                at.expand,
-                prices.ratios,
-                working,
-                z,
-                whole[0],
-                now.multipliers,
-            )
-            if after is None or self._clock.must_stop():
-                break
-            if after.value == math.inf and pricing.proves_infeasible(after.multipliers, whole):
-                return NodeResult(math.inf, box)
-            now = self._damped(now, after, found is not None) if self._has_losses else after
-            found = now if now.value < math.inf else None
-        if best is None or (found is None and best.bound < cutoff):
+        self._box[:, : self._k], none = box, np.empty(0, np.int64)
+        start = warm or Iterate(none, np.empty(0), none, np.empty(0), np.zeros(len(self.pricing.B)))
+        if (first := self._round(start, None, 1 if warm else _SETTLING_STEPS)) is None:
             return NodeResult(-math.inf, box)
-        return self._bounded(best, found, box)
+        first.value = math.inf  # The parent's solution is outside the box.
+        steps = _MOST_STEPS if warm else _MOST_ROOT_STEPS
+        node = generate_columns(self._step, first, cutoff, steps)
+        if node.best.bound >= cutoff or node.last.value == math.inf:
+            return NodeResult(node.best.bound if node.is_solved else -math.inf, box)
+        now, k = node.last.solution.iterate, self._k
+        point = self._items.spread @ sums(now.items, now.x, len(self._items.column))
+        point[:k] = sums(now.binaries, now.z, k + 1)[:k]
+        return NodeResult(node.best.bound, box, point[:k], node.best.reduced_costs, point, now)
+
+    def _step(self, last: Round[_NewtonPoint], working: Bools) -> Round[_NewtonPoint] | None:
+        items, pricing, at = self._items, self.pricing, last.solution
+        self._clock.work += _QP_WORK * float(working[items.owner].sum()) ** 3
+        model = at.tangent.expand, at.prices.ratios
+        after = newton_step(
+            items, pricing, *model, working, at.z, self._box[0], at.iterate.multipliers
+        )
+        if after is None or self._clock.must_stop():
+            return None
+        if after.value == math.inf and pricing.proves_infeasible(after.multipliers, self._box):
+            return replace(last, value=math.inf, bound=math.inf)
+        if self._has_losses:
+            after = self._damped(at.iterate, after, last.value < math.inf)
+        # Once a node has settled nothing leaves, or two sets could take turns.
+        return self._round(after, None if at.settling > 1 else working, at.settling - 1)
+
+    def _round(
+        self, now: Iterate, staying: Bools | None, settling: int
+    ) -> Round[_NewtonPoint] | None:
+        (x, tangent), (low, high) = self._tangent(now), self._box
+        if tangent is None:
+            return None
+        prices = self.pricing.prices(tangent, x, now.multipliers, self._box)
+        self._clock.work += self._smooth.work + 3e-4
+        z = np.minimum(np.maximum(sums(now.binaries, now.z, self._k + 1), low), high)
+        # Until the rows are met, the cheapest enter whether they gain or not.
+        gains = prices.costs.max() * (now.value == math.inf) - prices.costs
+        return Round(
+            _NewtonPoint(now, tangent, prices, z, settling),
+            now.value,
+            prices.bound,
+            prices.costs[: self._k],
+            z > 0 if staying is None else staying | (z > 0),
+            np.where(high > 0, gains, -np.inf),
+            max(_ENTERING, len(now.binaries) // 5),
+            _PRECISE * abs(now.value),
+            must_be_exact=np.abs(z - np.rint(z)).max() < 1e-6,
+        )
 
     def _tangent(self, now: Iterate) -> tuple[Floats, Tangent | None]:
         """Returns x and its tangent, cached because a plunge starts where its parent ended."""
@@ -179,30 +199,3 @@ class SemicontinuousRelaxation:
         if shorter is not after and is_inside:
             shorter.value = self._value(shorter)
         return shorter
-
-    def _is_solved(self, now: Iterate, bound: float, cutoff: float, leaf: bool) -> bool:
-        size = abs(now.value)
-        whole = leaf or np.abs(now.z - np.rint(now.z)).max() < 1e-6
-        enough = 0.0 if whole else _ENOUGH * min(cutoff - now.value, _FAR * size)
-        return abs(now.value - bound) <= max(_PRECISE * size, enough)
-
-    def _bounded(self, best: Prices, now: Iterate | None, box: Box) -> NodeResult:
-        if now is None:
-            return NodeResult(best.bound, box)
-        z, x, k = np.zeros(self._k + 1), np.zeros(len(self._items.column)), self._k
-        z[now.binaries], x[now.items] = now.z, now.x
-        point = self._items.spread @ x
-        point[:k] = z[:k]
-        return NodeResult(best.bound, box, point[:k], best.costs[:k], point, now)
-
-    def _working_set(self, now: Iterate, prices: Prices) -> tuple[Bools, Floats]:
-        """Returns the binaries that are on, in use or cheapest, and all the binaries' values."""
-        (low, high), z = self._box, np.zeros(self._k + 1)
-        z[now.binaries] = now.z
-        z = np.minimum(np.maximum(z, low), high)
-        gains = np.where((z == 0) & (high > 0), prices.costs, np.inf)
-        count = min(max(_ENTERING, len(now.binaries) // 5), len(z) - 1)
-        entering = np.argpartition(gains, count)[:count]
-        chosen = z > 0
-        chosen[entering[gains[entering] <= (0 if now.value < math.inf else 1e300)]] = True
-        return chosen, z
