@@ -111,7 +111,7 @@ class Options:
     presolve_cones: bool = _switch("replace cones by simpler ones")
     presolve_bounds: bool = _switch("tighten bounds and big-M coefficients")
     presolve_big_m: bool = _switch("accepted for older programs, and without effect")
-    presolve_psd_sums: bool = _switch("write PSD cones around information matrices as rotated ones")
+    presolve_psd_sums: bool = _switch("accepted for older programs, and without effect")
     presolve_scaling: bool = _switch("scale rows again after the reductions")
     presolve_compress: bool = _switch("compress tall least-squares terms")
     presolve_perspective: bool = _switch("take perspectives of terms that a binary switches off")

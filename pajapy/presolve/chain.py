@@ -10,7 +10,6 @@ from pajapy.model.model import Model
 from pajapy.options import Options
 from pajapy.presolve.cleanup.bounds import tighten_bounds
 from pajapy.presolve.cleanup.columns import fix_columns, substitute_columns
-from pajapy.presolve.cleanup.implied_signs import free_cone_entries
 from pajapy.presolve.cleanup.last_digits import widen_rounded_sides
 from pajapy.presolve.cleanup.parallel_rows import merge_parallel_rows
 from pajapy.presolve.cleanup.rows import drop_rows
@@ -19,10 +18,8 @@ from pajapy.presolve.cones import rotation
 from pajapy.presolve.cones.compress import compress
 from pajapy.presolve.cones.integral_entries import name_integral_entries
 from pajapy.presolve.cones.linear import linearise_cones
-from pajapy.presolve.cones.product_order import order_products
 from pajapy.presolve.cones.psd_blocks import split_psd
 from pajapy.presolve.cones.psd_faces import reduce_psd_faces
-from pajapy.presolve.cones.psd_sums import open_psd_sums
 from pajapy.presolve.cones.psd_whitening import whiten_psd
 from pajapy.presolve.cones.squares import split_semicontinuous_squares
 from pajapy.presolve.indicators.binaries import linearise_binary_squares, mark_binary_norms
@@ -34,7 +31,6 @@ from pajapy.presolve.indicators.perspective import take_perspectives
 from pajapy.presolve.indicators.projection import project_demands
 from pajapy.presolve.indicators.sums import sum_exclusive_indicators
 from pajapy.presolve.indicators.variable_bounds import variable_bounds
-from pajapy.presolve.set_halves import name_halves
 from pajapy.presolve.stages import (
     Stage,
     Tools,
@@ -69,14 +65,6 @@ def _diagonals(model: Model, tools: Tools) -> Step | None:
     )
 
 
-def _symmetry(state: Presolved, tools: Tools) -> Presolved:
-    """Breaks symmetry, also of the first model, so cleaning must keep integer solutions' values."""
-    if not tools.options.presolve_symmetry:
-        return state
-    find = functools.partial(break_symmetry, state.model, tools.must_stop, state.first)
-    return state.after(tools.notes.unless_idle(_symmetry, state, find))
-
-
 _SIMPLIFICATIONS = until_idle(
     reduce("cleanup", drop_rows),
     reduce("cleanup", fix_columns),
@@ -95,7 +83,6 @@ _WHITEN = then([reduce("cones", whiten_psd)], reduce("cones", lambda model: scal
 _CLEANING = (
     reduce("cleanup", widen_rounded_sides),
     _simplify,
-    _simplifying(reduce("cleanup", free_cone_entries)),
     _simplifying(reduce("bounds", bound_gates)),
     _simplifying(reduce("bounds", tighten_bounds)),
     reduce("perspective", shift_off_values),
@@ -103,8 +90,7 @@ _CLEANING = (
     _simplifying(reduce("compress", compress)),
 )
 _REFORMULATING = (
-    _simplifying(_symmetry),
-    _simplifying(reduce("psd_sums", open_psd_sums)),
+    _simplifying(guided("symmetry", lambda model, tools: break_symmetry(model, tools.must_stop))),
     _simplifying(reduce("integer", mark_binary_norms)),
     _simplifying(reduce("integer", name_integral_entries)),
     _simplifying(reduce("perspective", sum_exclusive_indicators)),
@@ -119,8 +105,6 @@ _REFORMULATING = (
         after=_simplifying(reduce("perspective", norm_perspectives)),
     ),
     _simplifying(reduce("projection", project_demands)),
-    reduce("integer", name_halves),
-    reduce("cones", order_products),
     reduce("scaling", scale_rows),
 )
 _TO_FACES = (

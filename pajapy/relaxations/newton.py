@@ -24,7 +24,6 @@ from pajapy.run.clock import Clock
 from pajapy.structure.objective.composite import Composite
 from pajapy.structure.objective.fractions import MatrixFraction
 from pajapy.structure.objective.interior import likely_points
-from pajapy.structure.objective.outer import Steep
 from pajapy.structure.objective.separable import Separable
 from pajapy.structure.objective.smooth import Expansion, Smooth
 
@@ -59,8 +58,8 @@ def recognise_newton(
 ) -> NewtonRelaxation | None:
     n, m = problem.n, problem.A.shape[0]
     # A plain quadratic, or its root, is left to the core.
-    is_plain = not problem.losses and not isinstance(problem.link, Steep)
-    if is_plain or _QP_WORK * n * n * (n + m) > _ROOT_GAIN * conic_work or not _pays(problem):
+    is_expensive = _QP_WORK * n * n * (n + m) > _ROOT_GAIN * conic_work
+    if not problem.losses or is_expensive or not _pays(problem):
         return None
     smooth, box = Smooth(problem), np.array([problem.lower, problem.upper])
     start = next(filter(None, map(smooth.at, likely_points(problem, box))), None)
@@ -103,7 +102,7 @@ class NewtonRelaxation:
     name, cheap = "newton", True
 
     def __init__(self, problem: Composite, smooth: Smooth, start: Expansion, clock: Clock) -> None:
-        names = " and ".join(loss.name for loss in problem.losses) or "a quadratic"
+        names = " and ".join(loss.name for loss in problem.losses)
         self.description = f"{names} in {problem.n} variables"
         self._smooth, self._start, self._clock, self._k = smooth, start, clock, problem.integers
         self._bounds = self._box = self._implied = np.array([problem.lower, problem.upper])

@@ -66,7 +66,7 @@ class Special:
     def __init__(self, problem: Composite, relaxation: Structured) -> None:
         self.problem, self._relaxation = problem, relaxation
         self.name, self.description = relaxation.name, relaxation.description
-        self.description += f" under {problem.link.name}" if problem.link else ""
+        self.description += " under a root" if problem.link else ""
         self.fallback: Relaxation | None = None
         self._warm: Any = None
 

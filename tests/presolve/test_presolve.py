@@ -161,63 +161,6 @@ def psd_blocks(b, variant):
     b.add("psd", *triangle(M))
 
 
-def information(b, variant):
-    """Σ λ v vᵀ of order 4, which is singular for most integer λ unless it has a constant."""
-    V = b.rng.normal(size=(5, 4))
-    V[:, 3] = V[:, 2] if variant == "singular" else V[:, 3]
-    weights = [b.integer(0, 1, b.size()) for _ in range(2)]
-    weights += [b.real(-0.2 if variant == "signed weight" else 0, 2, b.size()), ONE]
-    weights += [b.integer(0, 1, b.size()) if variant == "rank follows the integers" else ONE]
-    terms = np.einsum("ri,rj->rij", V, V)
-    terms[0] -= (variant == "indefinite term") * np.eye(4) / 9
-    terms[4] += (variant not in ("singular", "rank follows the integers")) * np.eye(4) / 2
-    return np.einsum("rij,rk->ijk", terms, weights), V
-
-
-@reduction(
-    "PSD cones opened into rotated ones",
-    ["plain", "border first", "moving border", "rank follows the integers", "alone"],
-    ["signed weight", "indefinite term", "singular"],
-)
-def psd_border(b, variant):
-    M, V = information(b, variant)
-    side = np.outer(b.rng.normal(size=3) @ V[2:], ONE)
-    if variant == "moving border":
-        side += np.outer(b.rng.normal(size=4), b.real(-1, 1, b.signed()))
-    whole = np.zeros((5, 5, len(ONE)))
-    whole[:4, :4], whole[4, :4], whole[:4, 4], whole[4, 4] = M, side, side, b.real(0, cost=b.size())
-    b.add("psd", *triangle({"border first": whole[::-1, ::-1], "alone": M}.get(variant, whole)))
-
-
-@reduction(
-    "PSD cones opened into rotated ones",
-    ["plain", "scaled triangle"],
-    ["signed weight", "costly triangle", "bounded triangle", "shared triangle", "unlike diagonal"],
-)
-def log_determinant(b, variant):
-    whole = np.zeros((8, 8, len(ONE)))
-    whole[:4, :4] = information(b, variant)[0]
-    for j in range(4):
-        whole[4 + j, j] = pivot = b.real()
-        whole[4 + j, 4 + j] = pivot * (1.5 if variant == "unlike diagonal" else 1)
-        b.add("exponential", b.real(cost=-b.size()), ONE, pivot)
-        for i in range(j + 1, 4):
-            lower = 0 if variant == "bounded triangle" else -math.inf
-            entry = b.real(lower, cost=(variant == "costly triangle") * b.signed() / 9)
-            whole[4 + j, i] = entry * (b.signed() if variant == "scaled triangle" else 1)
-    if variant == "shared triangle":
-        b.add("zero", whole[4, 1] + whole[4, 2] - whole[5, 2] - ONE / 9)
-    b.add("psd", *triangle(whole))
-
-
-@reduction("sets halved", ["plain", "doubled"], ["three", "two on", "unlike"])
-def exclusive_set(b, variant):
-    z = np.array([b.integer(cost=b.signed()) for _ in range(3 if variant == "three" else 4)])
-    weights = np.ones(len(z)) + (variant == "unlike") * np.arange(len(z))
-    b.add("zero", (weights @ z - (1 + (variant == "two on")) * ONE) * (1 + (variant == "doubled")))
-    b.add("exponential", b.rng.normal(size=len(z)) @ z, ONE, b.real(cost=b.size()))
-
-
 @reduction("rotated cones found", ["cvxpy", "product", "square root"], ["unlike", "cube root"])
 def rotation(b, variant):
     k, m, x, y = core(b)
@@ -344,16 +287,6 @@ def shared_perspective(b, variant):
         x = switched(b, variant) / 3
         least = 1.2 if variant == "constant outside the cone" else 1
         b.add("rotated", (ONE - x) / 2, ONE + u, least * ONE)
-
-
-@reduction("implied bounds removed", ["factor"], ["shifted factor", "tail"])
-def implied_sign(b, variant):
-    k, m, x, y = core(b)
-    b.add("zero", (w := b.real(0, cost=b.signed())) + k + x - y)
-    if variant == "tail":
-        b.add("second_order", 3 * ONE + m, w, x)
-    else:
-        b.add("rotated", w + (variant == "shifted factor") * 2 * ONE, 2 * ONE + m, x)
 
 
 def portfolio(b, count, most, how="plain"):

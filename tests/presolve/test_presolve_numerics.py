@@ -9,7 +9,6 @@ from random_models import ONE, Builder, seeded, triangle
 import pajapy
 from pajapy.model.quadratic import factor
 from pajapy.model.standard_form import standard_form
-from pajapy.presolve.cones.product_order import order_products
 from pajapy.structure.indicators import indicators
 
 
@@ -57,12 +56,9 @@ def test_rounding_does_not_hide_a_switch(seed):
     assert indicators(standard_form(b.problem()).model).tolist() == [0, 0, 1]
 
 
-def test_the_narrower_factor_of_a_product_becomes_q(b):
+def test_a_binary_may_be_the_first_factor_of_a_product(b):
     z, t, x = b.integer(cost=0.5), b.real(0, 9, cost=1.0), b.real(cost=-2.0)
     b.add("rotated", z / 2, t, x)
-    model = order_products(standard_form(b.problem()).model).model
-    assert model.blocks[0].G.indices.tolist() == [1, 0, 2]
-    assert order_products(model) is None
     assert_optimum(b, -0.5)
 
 

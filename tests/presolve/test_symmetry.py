@@ -278,20 +278,9 @@ def tall_fit(rng, skew, unit):
 
 
 @pytest.mark.parametrize("family", [vehicles, tall_fit])
-def test_what_the_cleanup_hides_is_found_before_it(family):
-    state = presolved(problem := built(family, unit=30.0))
-    assert break_symmetry(state.model, never, state.first).count == K
+def test_symmetry_that_the_cleanup_hides_does_no_harm(family):
+    problem = built(family, unit=30.0)
     assert optimum(problem) == pytest.approx(optimum(problem, presolve_symmetry=False), rel=1e-4)
-    state = presolved(built(family, skew=1.001))
-    assert break_symmetry(state.model, never, state.first) is None
-
-
-def test_twins_are_not_inherited_once_one_is_fixed():
-    first = cleaned(built(single_columns))
-    gone = find_orbitopes(first, never)[0].grid[0, 0]
-    keep = np.arange(first.n) != gone
-    model = first.substituted(sp.eye_array(first.n).tocsr()[:, keep], 1.0 * ~keep, keep)
-    assert break_symmetry(model, never, first).count == K - 1
 
 
 def test_thousands_of_twins_are_all_found():

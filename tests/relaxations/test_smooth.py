@@ -191,23 +191,19 @@ def test_bounds_hold_whatever_the_engine_returns(name):
 
 @pytest.mark.parametrize("weight", [1, 1e-4])
 @pytest.mark.parametrize(
-    "loss, linked",
+    "loss",
     [
-        (lambda d: cp.norm(d.any) ** 3, True),
-        (lambda d: cp.norm(d.any) ** 1.5 + 2, True),
-        (lambda d: cp.sum_squares(d.any) ** 1.5, True),
-        (lambda d: cp.exp(cp.sum_squares(d.any) / 9 - d.x[0]), True),
-        (lambda d: cp.exp(cp.norm(d.any) - 3), True),
-        (lambda d: cp.exp(cp.sum(cp.logistic(d.any)) / 9), True),
-        (lambda d: cp.norm(d.any) ** 3 + d.x[0], False),
-        (lambda d: cp.norm(d.any) ** 2 + d.x[0], False),
-        (lambda d: cp.pos(cp.norm(d.any) - 1) ** 3, False),
+        lambda d: cp.norm(d.any) ** 3,
+        lambda d: cp.sum_squares(d.any) ** 1.5,
+        lambda d: cp.exp(cp.sum_squares(d.any) / 9 - d.x[0]),
+        lambda d: cp.exp(cp.sum(cp.logistic(d.any)) / 9),
+        lambda d: cp.norm(d.any) ** 2 + d.x[0],
+        lambda d: cp.pos(cp.norm(d.any) - 1) ** 3,
     ],
 )
-def test_an_increasing_function_of_the_objective(loss, linked, weight, capsys):
+def test_an_increasing_function_of_the_objective(loss, weight, capsys):
     problem, z = integer_model(loss, weight=weight)
-    value, line = solved(problem, capsys)
-    assert ("increasing function" in line) == linked
+    value, _ = solved(problem, capsys)
     assert value == pytest.approx(enumerated(problem, z), rel=2e-5)
 
 

@@ -37,18 +37,8 @@ class _Relabel:
         return x
 
 
-def break_symmetry(
-    model: Model, must_stop: Callable[[], bool], first: Model | None = None
-) -> Step | None:
-    """Orders interchangeable blocks. The cleanup hides some, so `first` is searched too.
-
-    The cleanup also shows new ones. The steps since `first` may have fixed integers, but must have
-    kept the best objective value at every choice of the rest.
-    """
-    found = find_orbitopes(model, must_stop)
-    if first is not None and first is not model and len(model.integers):
-        found += _inherited(model, first, find_orbitopes(first, must_stop))
-    if not (ordered := _compatible(model, found, must_stop)):
+def break_symmetry(model: Model, must_stop: Callable[[], bool]) -> Step | None:
+    if not (ordered := _compatible(model, find_orbitopes(model, must_stop), must_stop)):
         return None
     upper = model.upper.copy()
     upper[np.concatenate([order.zeros() for _, order in ordered])] = 0.0
@@ -70,19 +60,6 @@ def find_orbitopes(model: Model, must_stop: Callable[[], bool]) -> list[Orbitope
     for orbitope in found:
         done[orbitope.grid] = True
     return [*found, *search(refiner, colours, done)]
-
-
-def _inherited(model: Model, first: Model, found: list[Orbitope]) -> list[Orbitope]:
-    """Keeps the orbitopes that move no integer which has gone, and only between equal bounds."""
-    place = np.full(first.origin.max() + 1, -1)
-    place[model.origin[model.integers]] = model.integers
-    bounds, kept = np.array([model.lower, model.upper]), []
-    for orbitope in found:
-        orbitope = orbitope.renamed(first.origin).renamed(place)
-        alike = orbitope.grid.T, *orbitope.swaps
-        if all((a >= 0).all() and (bounds[:, a] == bounds[:, a[:1]]).all() for a in alike):
-            kept.append(orbitope)
-    return kept
 
 
 def _compatible(

@@ -34,11 +34,10 @@ class Loss(Protocol):
 
 @dataclass(frozen=True)
 class Link:
-    """Maps the composite's objective to the model's by an increasing function: here a root."""
+    """Says that the model's objective is offset + weight √f, where f is the composite's."""
 
     weight: float
     offset: float
-    name = "a root"
 
     def outer(self, inner: float) -> float:
         return self.offset + self.weight * math.sqrt(max(inner, 0.0))
@@ -47,7 +46,7 @@ class Link:
         return (max(outer - self.offset, 0.0) / self.weight) ** 2
 
     def slope(self, low: float, high: float) -> float:
-        """Bounds the mean slope from `low` to any value up to `high`: for a root, by its secant."""
+        """Bounds the mean slope from `low` to any value up to `high`, by its secant."""
         return self.weight / (math.sqrt(low) + math.sqrt(high)) if low >= 0 else 0.0
 
 

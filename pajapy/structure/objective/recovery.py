@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from pajapy.model.model import Model
@@ -17,7 +15,6 @@ from pajapy.structure.objective.log_det import peel_log_det
 from pajapy.structure.objective.logistic import peel_logistic
 from pajapy.structure.objective.matrices import peel_implied
 from pajapy.structure.objective.named import Reduction
-from pajapy.structure.objective.outer import peel_outer
 from pajapy.structure.objective.peeling import Peeling
 from pajapy.structure.objective.powers import peel_powers
 from pajapy.structure.objective.squared_norms import peel_squared_norms
@@ -44,23 +41,14 @@ def recover(model: Model) -> Composite | None:
     if not model.blocks:
         return None
     peeling = Peeling(model)
-    _peel_layers(peeling)
-    if steep := peel_outer(peeling) if peeling.cones_left else None:
-        _peel_layers(peeling)
-    root = peel_norm(peeling)
-    steep = steep and replace(steep, root=root)
-    if peeling.cones_left or (steep and not steep.suits(peeling)):
-        return None
-    return _composite(peeling, steep or root)
-
-
-def _peel_layers(peeling: Peeling) -> None:
     for _ in range(_MOST_LAYERS):
         before = peeling.cones_left
         for peel in _PEELERS:
             peel(peeling)
         if peeling.cones_left in (0, before):
             break
+    link = peel_norm(peeling)
+    return None if peeling.cones_left else _composite(peeling, link)
 
 
 def _composite(peeling: Peeling, link: Link | None) -> Composite:
