@@ -10,7 +10,7 @@ ROOT = Path(__file__).resolve().parents[1]
 # Each may import those on earlier lines, and itself.
 LAYERS = [
     ["cblib_reader", "problem", "options", "progress", "selection"],
-    ["result"],
+    ["result", "sparse"],
     ["cones", "core", "engines"],
     ["model"],
     ["structure"],

@@ -13,7 +13,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.cones.rotated import Rotated
-from pajapy.cones.rows import Rows
 from pajapy.problem import Bools, Floats, Ints
 
 
@@ -43,9 +42,9 @@ class BinaryNorm(Rotated):
 
     def first_cuts(self, lower: Floats, upper: Floats) -> sp.csr_array:
         everywhere = np.ones(self.count, dtype=bool)
-        return self._cuts(everywhere, self._greedy(self.peaks**2)).matrix(self.size)
+        return self._cuts(everywhere, self._greedy(self.peaks**2))
 
-    def separate(self, v: Floats, tolerance: float) -> Rows:
+    def separate(self, v: Floats, tolerance: float) -> sp.csr_array:
         ray = self._greedy(v)
         return self._cuts(self.total(ray * v) < -tolerance, ray)
 

@@ -11,15 +11,13 @@ import scipy.sparse as sp
 from pajapy.cones.family import (
     Family,
     LinearForm,
-    deepest_cuts,
     interleaved,
     relative,
-    triple_cuts,
     triple_sizes,
     unit_rows,
 )
-from pajapy.cones.rows import Rows
 from pajapy.problem import Bools, ConeKind, Floats, Ints
+from pajapy.sparse import stacked
 
 _FARTHEST = 40.0  # of an exponent's constant, beyond which its variables must be cancelling it
 _STEEPEST = 17.0  # beyond e^±17 a cut's coefficients differ by more than an LP solver can use
@@ -134,16 +132,16 @@ class Exponential(Family):
         right = np.where(np.isfinite(right), right, np.fmax(2, left + 4))
         left, right = np.clip(np.nan_to_num([left, right]), -8, 8)
         rho = left[:, None] + (right - left)[:, None] * np.linspace(0, 1, 4)
-        grid = triple_cuts(np.repeat(np.arange(self.count), 4), _tangents(rho.ravel()))
-        return sp.vstack([signs, grid.matrix(self.size)], format="csr")
+        grid = self.triple_cuts(np.repeat(np.arange(self.count), 4), _tangents(rho.ravel()))
+        return stacked([signs, grid])
 
     def dual_cuts(self, y: Floats) -> sp.csr_array:
         u, _, w = y.reshape(-1, 3).T
         cones = np.flatnonzero((u < 0) & (w > 0))
         rays = _tangents(np.log(-u[cones] / w[cones])) * w[cones, None]
-        return triple_cuts(cones, rays).matrix(self.size)
+        return self.triple_cuts(cones, rays)
 
-    def separate(self, v: Floats, tolerance: float) -> Rows:
+    def separate(self, v: Floats, tolerance: float) -> sp.csr_array:
         r, s, t = v[0::3], v[1::3], v[2::3]
         cones = (~((s > 0) & (s * np.exp(r / s) <= t))).nonzero()[0]
         points = v.reshape(-1, 3)[cones]
@@ -154,4 +152,4 @@ class Exponential(Family):
         rho[3] = np.minimum(rho[0], 0) - 1
         rays = _tangents(np.minimum(np.maximum(rho, -_STEEPEST), _STEEPEST))
         rays[4:] = _SIGNS
-        return deepest_cuts(cones, rays, points, tolerance)
+        return self.deepest_cuts(cones, rays, points, tolerance)

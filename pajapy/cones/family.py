@@ -1,7 +1,7 @@
 """A family holds all the cones of one kind and answers for them at once.
 
 Its methods take v, the entries of its cones end to end. A batch of cuts is a sparse matrix W whose
-rows lie in the dual cone, so that W v ≥ 0. `separate` runs at every node, and gives W as `Rows`.
+rows lie in the dual cone, so that W v ≥ 0.
 """
 
 from __future__ import annotations
@@ -15,9 +15,8 @@ from typing import ClassVar, Self
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.cones.csr import csr
-from pajapy.cones.rows import Rows
 from pajapy.problem import Bools, ConeKind, Floats, Ints
+from pajapy.sparse import csr
 
 _TRIPLE, _ONES = np.arange(3), np.ones(3)
 
@@ -142,8 +141,22 @@ class Family(ABC):
         """Returns extreme rays of the dual cone that imply yᵀv ≥ 0, at the scale of y."""
 
     @abstractmethod
-    def separate(self, v: Floats, tolerance: float) -> Rows:
+    def separate(self, v: Floats, tolerance: float) -> sp.csr_array:
         """Returns cuts for the cones that v is outside of by more than about `tolerance`."""
+
+    def triple_cuts(self, cones: Ints, rays: Floats) -> sp.csr_array:
+        """Returns a cut for each listed three-dimensional cone, where its ray is finite."""
+        finite = np.isfinite(rays).all(axis=1)
+        return rows_of(3 * cones[finite, None] + _TRIPLE, rays[finite], self.size)
+
+    def deepest_cuts(
+        self, cones: Ints, rays: Floats, points: Floats, tolerance: float
+    ) -> sp.csr_array:
+        """Picks of the rays[k, i] for the i-th listed cone the one farthest from its point."""
+        height = (rays * points) @ _ONES / np.sqrt((rays * rays) @ _ONES)
+        height[~np.isfinite(height)] = np.inf
+        deep = (height.min(axis=0) < -tolerance).nonzero()[0]
+        return self.triple_cuts(cones[deep], rays[height.argmin(axis=0)[deep], deep])
 
 
 def rows_of(columns: Ints, values: Floats, width: int) -> sp.csr_array:
@@ -155,21 +168,6 @@ def rows_of(columns: Ints, values: Floats, width: int) -> sp.csr_array:
 
 def unit_rows(columns: Ints, width: int) -> sp.csr_array:
     return rows_of(columns[:, None], np.ones((len(columns), 1)), width)
-
-
-def triple_cuts(cones: Ints, rays: Floats) -> Rows:
-    """Returns a cut for each listed cone of a three-dimensional family, where its ray is finite."""
-    if not (finite := np.isfinite(rays)).all():
-        cones, rays = cones[finite.all(axis=1)], rays[finite.all(axis=1)]
-    return Rows.even(3 * cones[:, None] + _TRIPLE, rays)
-
-
-def deepest_cuts(cones: Ints, rays: Floats, points: Floats, tolerance: float) -> Rows:
-    """Picks of the candidates rays[k, i] for the i-th listed cone the farthest from its point."""
-    height = (rays * points) @ _ONES / np.sqrt((rays * rays) @ _ONES)
-    height[~np.isfinite(height)] = np.inf
-    deep = (height.min(axis=0) < -tolerance).nonzero()[0]
-    return triple_cuts(cones[deep], rays[height.argmin(axis=0)[deep], deep])
 
 
 def relative(shortfall: Floats, entry: Floats, least: Floats | float = 1.0) -> Floats:

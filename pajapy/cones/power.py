@@ -15,15 +15,13 @@ import scipy.sparse as sp
 from pajapy.cones.family import (
     Family,
     LinearForm,
-    deepest_cuts,
     interleaved,
     relative,
-    triple_cuts,
     triple_sizes,
     unit_rows,
 )
-from pajapy.cones.rows import Rows
 from pajapy.problem import Bools, ConeKind, Floats, Ints
+from pajapy.sparse import stacked
 
 _STEEPEST = 17.0  # of log λ
 
@@ -126,16 +124,16 @@ class Power(Family):
             cones = np.repeat(np.flatnonzero(reached), 3)
             ratios = np.tile([-2.0, 0.0, 2.0], len(cones) // 3)
             rays = _tangents(self.alpha[cones], ratios, np.full(len(cones), sign))
-            batches.append(triple_cuts(cones, rays).matrix(self.size))
-        return sp.vstack(batches, format="csr")
+            batches.append(self.triple_cuts(cones, rays))
+        return stacked(batches)
 
     def dual_cuts(self, y: Floats) -> sp.csr_array:
         u, v, w = self.dual_as_primal(y).reshape(-1, 3).T
         cones = np.flatnonzero((u > 0) & (v > 0) & (w != 0))
         rays = _tangents(self.alpha, np.log(v / u), -w) * np.abs(w)[:, None]
-        return triple_cuts(cones, rays[cones]).matrix(self.size)
+        return self.triple_cuts(cones, rays[cones])
 
-    def separate(self, v: Floats, tolerance: float) -> Rows:
+    def separate(self, v: Floats, tolerance: float) -> sp.csr_array:
         cones = np.flatnonzero(self.violation(v) > 0)
         point, alpha = v.reshape(-1, 3)[cones], self.alpha[cones]
         x, y, z = np.log(np.maximum([point[:, 0], point[:, 1], np.abs(point[:, 2])], 1e-12))
@@ -143,4 +141,4 @@ class Power(Family):
         ratios = np.stack([x - y, (z - y) / alpha, (x - z) / (1 - alpha), 0 * x])
         rays = _tangents(alpha, np.clip(ratios, -_STEEPEST, _STEEPEST), point[:, 2])
         signs = np.broadcast_to(np.eye(3)[:2, None, :], (2, len(cones), 3))
-        return deepest_cuts(cones, np.concatenate([rays, signs]), point, tolerance)
+        return self.deepest_cuts(cones, np.concatenate([rays, signs]), point, tolerance)

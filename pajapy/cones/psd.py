@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.cones.family import Family, LinearForm, rows_of, unit_rows
-from pajapy.cones.rows import Rows
 from pajapy.problem import Bools, ConeKind, Floats, Ints
 from pajapy.selection import select_cuts
+from pajapy.sparse import stacked
 
 _PAIR_CUTS_UP_TO = 20  # the order up to which (eᵢ ± eⱼ)ᵀ X (eᵢ ± eⱼ) ≥ 0 are first cuts
 _MOST_EIGENVECTORS = 10
@@ -126,7 +126,7 @@ class Semidefinite(Family):
         columns = np.column_stack([b[pairs], pairs, a[pairs]]).astype(np.int64)
         for sign in (2.0, -2.0):
             batches.append(rows_of(columns, np.tile([1, sign, 1], (len(pairs), 1)), self.size))
-        return sp.vstack(batches, format="csr")
+        return stacked(batches)
 
     def dual_cuts(self, y: Floats) -> sp.csr_array:
         batches = []
@@ -134,18 +134,17 @@ class Semidefinite(Family):
             cone, k = np.nonzero(values > 1e-7 * np.abs(values).max(axis=1, keepdims=True))
             scaled = vectors[cone, :, k] * np.sqrt(values[cone, k, None])
             batches.append(self._rank_one(cones[cone], scaled))
-        return Rows.stacked(batches).matrix(self.size)
+        return stacked(batches)
 
-    def separate(self, v: Floats, tolerance: float) -> Rows:
+    def separate(self, v: Floats, tolerance: float) -> sp.csr_array:
         batches = []
         for cones, values, vectors in self._spectra(v):
             values = values[:, :_MOST_EIGENVECTORS]
             cone, k = (values < np.minimum(-tolerance, 0.01 * values[:, :1])).nonzero()
-            if len(cone):
-                batches.append(self._rank_one(cones[cone], vectors[cone, :, k]))
-        return Rows.stacked(batches)
+            batches.append(self._rank_one(cones[cone], vectors[cone, :, k]))
+        return stacked(batches)
 
-    def separate_sparsely(self, v: Floats, tolerance: float, pattern: Bools) -> Rows:
+    def separate_sparsely(self, v: Floats, tolerance: float, pattern: Bools) -> sp.csr_array:
         """Returns cuts from principal submatrices of order 3 that lie wholly in `pattern`."""
         batches = []
         for _, stack in self._groups:
@@ -156,17 +155,17 @@ class Semidefinite(Family):
                 sets, u = cuts.indices, cuts.vectors
                 columns = places[sets[:, :, None], sets[:, None, :]].reshape(-1, 9)
                 values = (u[:, :, None] * u[:, None, :]).reshape(-1, 9)
-                batches.append(Rows.even(columns, values))
-        return Rows.stacked(batches)
+                batches.append(rows_of(columns, values, self.size))
+        return stacked(batches)
 
     def _spectra(self, v: Floats) -> Iterator[tuple[Ints, Floats, Floats]]:
         for cones, places in self._groups:
             yield cones, *np.linalg.eigh(v[places])
 
-    def _rank_one(self, cones: Ints, vectors: Floats) -> Rows:
+    def _rank_one(self, cones: Ints, vectors: Floats) -> sp.csr_array:
         # Any vector gives a valid cut, so noise is dropped here, where it costs nothing.
         sizes = np.abs(vectors)
         vectors = vectors * (sizes > 2e-4 * sizes.max(axis=1, keepdims=True))
         i, j, weights = self._triangles[vectors.shape[1]]
         values = vectors.take(i, axis=1) * vectors.take(j, axis=1) * weights
-        return Rows.even(self.starts[cones, None] + np.arange(len(i)), values)
+        return rows_of(self.starts[cones, None] + np.arange(len(i)), values, self.size)

@@ -8,9 +8,9 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.cones.family import Family, LinearForm, Split, relative, triple_cuts, unit_rows
-from pajapy.cones.rows import Rows
+from pajapy.cones.family import Family, LinearForm, Split, relative, unit_rows
 from pajapy.problem import Bools, ConeKind, Floats, Ints
+from pajapy.sparse import csr, stacked
 
 _STEEPEST = 1e4  # of a slope r, where the point allows any
 _GRID = np.linspace(0, 1, 5)
@@ -148,7 +148,7 @@ class Rotated(Family):
             Rotated(np.full(len(self.x), 3), (self.sizes - 2)[self.x_owner]),
             np.column_stack([first, q, self.x]).ravel(),
             np.column_stack([p, q, self.x]).ravel(),
-            sp.vstack([sums, bare], format="csr"),
+            stacked([sums, bare]),
             lift,
         )
 
@@ -172,7 +172,7 @@ class Rotated(Family):
         values = np.column_stack([np.ones(len(r)), r**2, -2 * r])
         indptr = 3 * np.arange(len(r) + 1)
         grid = sp.csr_array((values.ravel(), columns.ravel(), indptr), shape=(len(r), self.size))
-        return sp.vstack([signs, grid], format="csr")
+        return stacked([signs, grid])
 
     def dual_cuts(self, y: Floats) -> sp.csr_array:
         squares, beta = self._squares(y), y[self.q]
@@ -180,14 +180,9 @@ class Rotated(Family):
         alpha = np.where(y[self.p] > 0, y[self.p], squares / (4 * beta))
         ray = y.copy()
         ray[self.p], ray[self.q] = alpha, squares / (4 * alpha)
-        return self._cuts((alpha > 0) & (squares > 0) & np.isfinite(alpha), ray).matrix(self.size)
+        return self._cuts((alpha > 0) & (squares > 0) & np.isfinite(alpha), ray)
 
-    def mirrored(self, y: Floats, lower: Floats, upper: Floats) -> Floats:
-        """Returns the dual with γ negated, in the cones whose x can take either sign."""
-        two_sided = self.x_total((lower[self.x] < 0) & (upper[self.x] > 0)) > 0
-        return np.where(self.is_x, -y, y) * two_sided[self.owner]
-
-    def separate(self, v: Floats, tolerance: float) -> Rows:
+    def separate(self, v: Floats, tolerance: float) -> sp.csr_array:
         p, q, squares = np.maximum(v[self.p], 0), np.maximum(v[self.q], 0), self._squares(v)
         # The slope of the nearest boundary point lies between p / ‖x‖ and ‖x‖ / q.
         root = np.sqrt((p - q) ** 2 + 4 * squares)
@@ -199,15 +194,13 @@ class Rotated(Family):
         ray[self.p], ray[self.q] = 1.0, slope**2
         cuts = self._cuts((depth > tolerance) & (norm > 0), ray)
         negative = (~self.is_x & (v < -max(tolerance, 1e-7))).nonzero()[0]
-        if len(negative):
-            return Rows.stacked([cuts, Rows.even(negative, np.ones((len(negative), 1)))])
-        return cuts
+        return stacked([cuts, unit_rows(negative, self.size)]) if len(negative) else cuts
 
-    def _cuts(self, chosen: Bools, ray: Floats) -> Rows:
+    def _cuts(self, chosen: Bools, ray: Floats) -> sp.csr_array:
         if self._triples:
-            cones = chosen.nonzero()[0]
-            return triple_cuts(cones, ray.reshape(-1, 3)[cones])
-        return Rows(self.owner, np.arange(self.size), ray, self.count).only(chosen)
+            return self.triple_cuts(chosen.nonzero()[0], ray.reshape(-1, 3)[chosen])
+        entries, ends = chosen[self.owner].nonzero()[0], np.append(0, self.sizes[chosen].cumsum())
+        return csr(ray[entries], entries, ends, (len(ends) - 1, self.size))
 
     def extreme(self, entry: int, v: Floats) -> Floats:
         """Returns a monotone entry's limit given the other two, in three-dimensional cones."""

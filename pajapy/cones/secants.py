@@ -9,11 +9,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.cones.exponential import Exponential
-from pajapy.cones.family import Family, unit_rows
+from pajapy.cones.family import Family, rows_of, unit_rows
 from pajapy.cones.power import Power
 from pajapy.cones.rotated import Rotated
-from pajapy.cones.rows import Rows
 from pajapy.problem import Bools, Floats
+from pajapy.sparse import stacked
 
 
 class Secants:
@@ -43,13 +43,13 @@ class Secants:
         self._slopes, self._v0 = (V @ np.ones(V.shape[1]) * others)[entries], v0[entries]
         bounded = V[3 * np.flatnonzero(chosen) + entry] * self._sign
         own = unit_rows(self._integers, V.shape[1])
-        self._bounded, self.terms = Rows.of(bounded), sp.vstack([bounded, own], format="csr")
+        self._bounded, self.terms = bounded, stacked([bounded, own])
 
     def _height(self, k: Floats) -> Floats:
         v = self._v0 + self._slopes * np.repeat(k, 3)
         return self._sign * (self._family.extreme(self._entry, v) - self._v0[self._entry :: 3])
 
-    def separate(self, x: Floats, tolerance: float) -> tuple[Rows, Floats]:
+    def separate(self, x: Floats, tolerance: float) -> tuple[sp.csr_array, Floats]:
         """Returns the violated cuts W (`terms` x) ≥ b."""
         k = x[self._integers]
         m = np.floor(k + 1e-9)
@@ -63,7 +63,7 @@ class Secants:
         cut = np.flatnonzero(np.isfinite(shortfall) & (shortfall > tolerance))
         columns = np.column_stack([cut, self.count + cut])
         weights = np.column_stack([np.ones(len(cut)), -slope[cut]])
-        return Rows.even(columns, weights), (height - slope * m)[cut]
+        return rows_of(columns, weights, 2 * self.count), (height - slope * m)[cut]
 
 
 def find_secants(family: Family, V: sp.csr_array, v0: Floats, integer: Bools) -> list[Secants]:

@@ -7,11 +7,11 @@ import numpy as np
 from pajapy.heuristics.fixing import Fixer
 from pajapy.model.model import Model
 from pajapy.model.rotation import rotated_block
-from pajapy.model.sparse import row_numbers, sums
 from pajapy.presolve.step import Presolved
 from pajapy.problem import Floats
 from pajapy.relaxations.protocol import NodeResult
 from pajapy.run.clock import Clock
+from pajapy.sparse import row_numbers, sums
 from pajapy.structure.cardinality import knapsack_rows
 from pajapy.structure.indicators import indicators
 from pajapy.subproblems.solver import Subproblems

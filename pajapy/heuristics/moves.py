@@ -14,8 +14,8 @@ import scipy.sparse as sp
 
 from pajapy.model.model import Model
 from pajapy.model.propagation import Sides
-from pajapy.model.sparse import lengths, row_counts, row_numbers, spans, take_rows
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import lengths, row_counts, row_numbers, spans, take_rows
 from pajapy.structure.cardinality import has_equal_coefficients
 
 _MOST_SWAPS = 50_000

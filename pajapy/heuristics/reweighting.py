@@ -13,12 +13,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.heuristics.fixing import Fixer
-from pajapy.model.sparse import scaled_rows
 from pajapy.problem import Floats
 from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver, has_point
 from pajapy.relaxations.protocol import NodeResult
 from pajapy.run.state import State
+from pajapy.sparse import scaled_rows
 from pajapy.structure.cardinality import knapsack_rows
 from pajapy.subproblems.solver import Subproblems
 

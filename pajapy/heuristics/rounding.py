@@ -22,16 +22,12 @@ class Rounding:
     def __init__(self, fixer: Fixer, subproblems: Subproblems) -> None:
         self._fixer, self._subproblems = fixer, subproblems
         self._thresholds = itertools.cycle(_THRESHOLDS)
-        self.guess: tuple[float, Floats] | None = None  # an engine's value and integers; goes first
 
     def is_ready(self) -> bool:
         return True
 
     def run(self, at: NodeResult) -> None:
-        guess, self.guess = self.guess, None
-        if guess is not None:
-            self._subproblems.solve(guess[1])
-        elif at.values is not None and (integers := self.rounded(at.values)) is not None:
+        if at.values is not None and (integers := self.rounded(at.values)) is not None:
             self._subproblems.solve(integers)
 
     def rounded(self, values: Floats) -> Floats | None:

@@ -10,8 +10,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
 from pajapy.heuristics.neighbourhood import NeighbourhoodSearch
-from pajapy.model.sparse import lengths, row_numbers, stacked
 from pajapy.relaxations.protocol import NodeResult
+from pajapy.sparse import lengths, row_numbers, stacked
 
 _ANYWHERE = 0.02  # the weight, as a start, of an integer on which the relaxation agrees
 

@@ -13,8 +13,8 @@ import scipy.sparse as sp
 
 from pajapy.model.model import Model
 from pajapy.model.propagation import activity_range, simple_bounds
-from pajapy.model.sparse import row_maxima, row_numbers, single_entries, stacked, sums, with_data
 from pajapy.problem import Bools, Floats
+from pajapy.sparse import row_maxima, row_numbers, single_entries, stacked, sums, with_data
 
 _FAR = 2.0**10  # times a number in one of its rows, or than an integer's step
 _SHORT = 3  # terms; a longer row does not say where one of them is

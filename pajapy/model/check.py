@@ -16,11 +16,11 @@ from numpy.typing import ArrayLike
 from pajapy.cones.psd import Semidefinite
 from pajapy.model.model import Block, Model
 from pajapy.model.noise import integer_rows
-from pajapy.model.sparse import lengths, row_maxima, row_numbers, sums
 from pajapy.model.standard_form import StandardForm, standard_form
 from pajapy.model.tolerances import FEASIBILITY, NEGLIGIBLE
 from pajapy.problem import Bools, Floats, Problem, ProblemError
 from pajapy.result import Violations
+from pajapy.sparse import lengths, row_maxima, row_numbers, sums
 
 _LEAST_SIZE = 1e-5  # in the scaled model; a tolerance of less is beyond any engine
 

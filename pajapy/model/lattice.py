@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.model.model import Model
-from pajapy.model.sparse import row_counts, row_maxima, row_numbers
 from pajapy.problem import Floats
+from pajapy.sparse import row_counts, row_maxima, row_numbers
 
 _MOST_STEPS = 200  # in the largest coefficient; a finer lattice is as good as continuous
 _EXACT = 1e-13

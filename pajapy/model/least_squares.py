@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dposv
 
 from pajapy.cones.family import rows_of
-from pajapy.model.sparse import kept_entries, with_data
 from pajapy.problem import Floats, Ints
+from pajapy.sparse import kept_entries, with_data
 
 _DENSE_UP_TO = 250  # unknowns
 _MOST_STEPS = 100  # of conjugate gradients, in one solve

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.cones.family import Family
-from pajapy.model.sparse import lengths, product, shifted, stacked, take_rows, widened
 from pajapy.problem import Bools, ConeKind, Floats, Ints
+from pajapy.sparse import lengths, product, shifted, stacked, take_rows, widened
 
 T = TypeVar("T")
 _FEW_CHOICES = 6  # log₂ of a number of integer points

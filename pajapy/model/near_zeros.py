@@ -15,9 +15,9 @@ import scipy.sparse as sp
 from pajapy.cones.psd import Semidefinite
 from pajapy.model.model import Block, Model
 from pajapy.model.propagation import Infeasible, implied_bounds, simple_bounds
-from pajapy.model.sparse import kept_entries, lengths, row_maxima, row_numbers, stacked, sums
 from pajapy.model.tolerances import FEASIBILITY, NEGLIGIBLE
 from pajapy.problem import Bools, Floats
+from pajapy.sparse import kept_entries, lengths, row_maxima, row_numbers, stacked, sums
 
 
 def relax_near_zeros(model: Model) -> tuple[Model, int]:

@@ -10,8 +10,8 @@ import scipy.sparse as sp
 from pajapy.cones.psd import Semidefinite
 from pajapy.model.model import Model
 from pajapy.model.propagation import simple_bounds
-from pajapy.model.sparse import kept_entries, row_maxima, row_numbers, stacked, sums
 from pajapy.problem import Bools, Floats
+from pajapy.sparse import kept_entries, row_maxima, row_numbers, stacked, sums
 
 NOISE = 1e-14  # of the numbers whose rounding error it would be
 _LARGEST_SOURCE = 1e7  # noise from larger numbers could be a coefficient that the user meant

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.model.model import Model, once_a_model
-from pajapy.model.sparse import first_entries, lengths, row_numbers, stacked, sums
 from pajapy.model.tolerances import CONFLICT
 from pajapy.problem import Bools, Floats
+from pajapy.sparse import first_entries, lengths, row_numbers, stacked, sums
 
 _HUGE = 1e12  # a derived bound beyond this is not worth its rounding error
 

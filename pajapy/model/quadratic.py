@@ -8,8 +8,8 @@ from scipy.linalg.lapack import dpstrf
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from pajapy.model.sparse import lengths, row_numbers, single_entries, stacked, with_data
 from pajapy.problem import Floats, ProblemError
+from pajapy.sparse import lengths, row_numbers, single_entries, stacked, with_data
 
 _NEGATIVE = 1e-8  # of an eigenvalue at unit diagonal, relative to the largest
 _DENSE_UP_TO = 200

@@ -10,7 +10,8 @@ import scipy.sparse as sp
 from pajapy.model.model import Block, Model
 from pajapy.model.noise import integer_rows
 from pajapy.model.scaling import Scaling, is_loose
-from pajapy.model.sparse import (
+from pajapy.problem import Floats
+from pajapy.sparse import (
     product,
     row_counts,
     row_maxima,
@@ -18,7 +19,6 @@ from pajapy.model.sparse import (
     shifted,
     with_data,
 )
-from pajapy.problem import Floats
 
 _LARGEST_KEPT = 4096.0  # a row keeps its own scale while its largest term is from 1 to this
 _MOST_LIFT = 2.0**22  # beyond this, the lesser term is more likely negligible than the other loose

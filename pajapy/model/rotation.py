@@ -9,8 +9,8 @@ import scipy.sparse as sp
 
 from pajapy.cones.rotated import Rotated
 from pajapy.model.model import Block, Model
-from pajapy.model.sparse import lengths, product, row_numbers, sums, take_rows
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import lengths, product, row_numbers, sums, take_rows
 
 
 def rotated_block(model: Model) -> tuple[Block, Rotated] | None:

@@ -22,7 +22,8 @@ from pajapy.model.model import Model
 from pajapy.model.noise import NEAR_ZERO, suspects
 from pajapy.model.propagation import Sides, simple_bounds
 from pajapy.model.rotation import norms
-from pajapy.model.sparse import (
+from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import (
     kept_entries,
     lengths,
     row_counts,
@@ -31,7 +32,6 @@ from pajapy.model.sparse import (
     stacked,
     take_rows,
 )
-from pajapy.problem import Bools, Floats, Ints
 
 _WIDEST = 2.0**24  # times a MILP engine's tolerance, this is more than 1
 _MINOR = 2.0**7  # a cost may be this far below the others, and count no less

@@ -24,7 +24,8 @@ from pajapy.model.rescaling import Rescaled, rescaled
 from pajapy.model.rotation import rotated_form
 from pajapy.model.scaling import fitted_scaling
 from pajapy.model.scaling_cache import ScalingCache
-from pajapy.model.sparse import (
+from pajapy.problem import Floats, Problem
+from pajapy.sparse import (
     lengths,
     row_maxima,
     row_numbers,
@@ -34,7 +35,6 @@ from pajapy.model.sparse import (
     take_rows,
     with_data,
 )
-from pajapy.problem import Floats, Problem
 
 _EXACT = 1e-5  # how much less an exact term's rounding is than an engine's error
 

@@ -36,24 +36,24 @@ class Approximation:
         """Keeps the cuts for every later MILP."""
         self._kept.append(cuts)
 
-    def cuts_from(self, solution: ConicSolution | None, mirror: bool = False) -> Cuts:
+    def cuts_from(self, solution: ConicSolution | None) -> Cuts:
         if solution is None or solution.duals is None:
             return joined([], self.outer.width)
         state = self._state
         gap = state.gap_tolerance() if state.best and solution.x is not None else None
         with state.clock.charging("cuts"):
-            return self.outer.dual_cuts(solution.duals(), gap, mirror)
+            return self.outer.dual_cuts(solution.duals(), gap)
 
-    def starting_cuts(self, mirror: bool = False) -> Cuts:
+    def starting_cuts(self) -> Cuts:
         """Returns all the cuts that are known so far."""
         if self._root is not None:
-            self.keep(self.cuts_from(self._root(), mirror))
+            self.keep(self.cuts_from(self._root()))
             self._root = None
         room = _CARRIED_CUTS
         for solution in (
             self._subproblems.take_lowest() if self._state.options.subproblem_cuts else ()
         ):
-            self.keep(cuts := self.cuts_from(solution, mirror))
+            self.keep(cuts := self.cuts_from(solution))
             if (room := room - len(cuts)) <= 0:
                 break
         return joined(self._kept, self.outer.width)

@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from pajapy.engines.mip.protocol import FEASIBILITY
-from pajapy.engines.mip.scip_settings import Style, stop_own_cuts
 from pajapy.engines.mip.scip_tree import Enforcement, ScipNode, ScipTree
 from pajapy.heuristics.budget import Heuristics
-from pajapy.heuristics.rounding import Rounding
 from pajapy.outer.approximation import Approximation
 from pajapy.outer.cuts import Cuts
-from pajapy.outer.root_cuts import RootCuts
 from pajapy.problem import Floats
 from pajapy.relaxations.protocol import NodeResult
 from pajapy.run.solution_check import CheckedSolution
@@ -27,9 +23,7 @@ _PROMISING_ROUNDS = 3  # another is worth its LP while so many like the last cou
 _LEAST_DEPTH = 1e-6
 _SHALLOW = 0.05  # of the deepest cut's violation; below the root, lesser cuts are left out
 _ROUNDS_BEFORE_BRANCHING = 10  # at an integer point whose value is known
-_ROOT_ROUNDS = 30  # beyond which the root goes on only while its bound rises
 _ROUND_WORK = 3e-4, 5e-7  # of an LP and its separation: fixed, and for each row and column
-_OWN_ROUND_WORK = 0.01, 1e-5  # of SCIP's cuts at the root, likewise
 _MOST_ROUNDS = 200  # at any one node
 
 
@@ -39,7 +33,6 @@ class Parts:
     known: Approximation
     subproblems: Subproblems
     heuristics: Heuristics
-    rounding: Rounding
 
 
 class Leave(Exception):
@@ -49,12 +42,11 @@ class Leave(Exception):
 class ConstraintHandler:
     """Enforces the cones in SCIP's tree, whose objective is `scale` times the model's."""
 
-    def __init__(self, parts: Parts, scale: float, style: Style) -> None:
+    def __init__(self, parts: Parts, scale: float) -> None:
         state, known = parts.state, parts.known
         self._state, self._known, self._outer, self.scale = state, known, known.outer, scale
         self._subproblems, self._heuristics = parts.subproblems, parts.heuristics
-        self._rounding, self._options = parts.rounding, state.options
-        self._root_cuts, self._own_cuts = RootCuts(state), style is Style.FULL
+        self._options = state.options
         self.nodes, self.pause_at, self._scips_bound = 0, math.inf, -math.inf
         self._least_pruned = math.inf  # It is the least bound of the nodes that were closed here.
         self._handed: CheckedSolution | None = None
@@ -103,19 +95,12 @@ class ConstraintHandler:
         self._least_pruned = min(self._least_pruned, bound)
         return Enforcement.PRUNE
 
-    def at_guess(self, value: float, integers: Callable[[], Floats]) -> None:
-        guess = self._rounding.guess
-        if value / self.scale < self._state.cutoff and (not guess or value < guess[0]):
-            self._rounding.guess = value, integers()
-
     def at_fractional(self, tree: ScipTree, node: ScipNode) -> Enforcement:
         state, bound = self._state, self._arrive(tree, node)
         if bound >= state.cutoff:
             return self._prune(bound)
         self._rounds += 1
         state.clock.work += _ROUND_WORK[0] + _ROUND_WORK[1] * tree.lp_size()
-        if not node.depth and not self._goes_on_at_the_root(tree, bound):
-            return Enforcement.NOTHING
         gain, self._last_bound = bound - self._last_bound, bound
         spent = self._rounds > _MOST_NODE_ROUNDS or _PROMISING_ROUNDS * gain < state.cutoff - bound
         if node.depth and self._rounds > 1 and spent:
@@ -131,17 +116,6 @@ class ConstraintHandler:
                 cuts = self._deepest(cuts, x)
             tree.add_cuts(cuts.listed(), to_lp=True, to_pool=False)
         return Enforcement.CUT if len(cuts) else Enforcement.NOTHING
-
-    def _goes_on_at_the_root(self, tree: ScipTree, bound: float) -> bool:
-        self._root_cuts.note(bound)
-        if self._own_cuts:
-            self._state.clock.work += _OWN_ROUND_WORK[0] + _OWN_ROUND_WORK[1] * tree.lp_size()
-        if not self._root_cuts.are_tailing_off():
-            return True
-        if self._own_cuts:
-            self._own_cuts = False
-            stop_own_cuts(tree.model)
-        return self._rounds <= _ROOT_ROUNDS
 
     def _deepest(self, cuts: Cuts, x: Floats) -> Cuts:
         depth = cuts.shortfalls(x)

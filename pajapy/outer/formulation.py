@@ -11,21 +11,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.cones.psd import Semidefinite
-from pajapy.cones.rotated import Rotated
-from pajapy.cones.rows import Rows
 from pajapy.cones.secants import find_secants
 from pajapy.engines.mip.protocol import FEASIBILITY, Milp
 from pajapy.model.model import Block, Model
 from pajapy.model.propagation import Infeasible, activity_range, implied_bounds
-from pajapy.model.sparse import (
-    lengths,
-    stacked,
-    take_rows,
-)
 from pajapy.options import Options
-from pajapy.outer.cuts import Cuts, joined
+from pajapy.outer.cuts import Cuts, joined, normalised
 from pajapy.problem import Floats
 from pajapy.relaxations.polyhedral.extended import Extended, SplitBlock
+from pajapy.sparse import lengths, product, stacked, take_rows
 
 _MOST_EMPHASIS = 100.0  # beyond this, a cut asks the LP solver for digits that it does not have
 
@@ -37,9 +31,6 @@ class Outer:
         self._extended, self.lifted = extended.linear, extended.lifted
         self._parts = parts = extended.parts
         self.width = self._extended.n
-        self._V = stacked([sp.csr_array((0, self.width)), *(part.V for part in self._parts)])
-        self._v0 = np.concatenate([[], *(part.v0 for part in parts)])
-        self._firsts = np.cumsum([0, *(part.family.size for part in parts)]).tolist()
         blocks = tuple(Block(part.family, part.V, part.v0) for part in self._parts)
         try:
             self._box = implied_bounds(replace(self._extended, blocks=blocks), rounds=4)
@@ -58,8 +49,8 @@ class Outer:
         """Gives the rows without the cuts. The objective is times `scale`, and at least `floor`."""
         model = self._extended
         if floor > -math.inf and model.c.any():
-            row = Cuts.of(sp.csr_array(model.c[None]), np.array([floor - model.offset]))
-            row = row.normalised(1.0, *self._box)
+            row = Cuts(sp.csr_array(model.c[None]), np.array([floor - model.offset]))
+            row = normalised(row, 1.0, *self._box)
             model = model.with_rows(row.A, row.lower, np.inf)
         rows = model.A, model.row_lower, model.row_upper
         box = model.lower, model.upper
@@ -79,11 +70,11 @@ class Outer:
             return np.zeros(self.width), np.zeros(self.width)
 
     def _mapped(self, part: SplitBlock, W: sp.csr_array) -> Cuts:
-        return Cuts.mapped(Rows.of(W), part.V, part.v0)
+        return Cuts(product(W, part.V), -(W @ part.v0))
 
     def _finished(self, batches: Sequence[Cuts]) -> Cuts:
         cuts = joined(batches, self.width)
-        return cuts.normalised(self.emphasis, *self._box) if len(cuts) else cuts
+        return normalised(cuts, self.emphasis, *self._box) if len(cuts) else cuts
 
     def first_cuts(self) -> Cuts:
         ranged = zip(self._parts, self._ranges)
@@ -95,24 +86,20 @@ class Outer:
         batches = []
         for part in self._parts:
             rows = part.family.nonnegative()
-            batches.append(Cuts.of(take_rows(part.V, rows), -part.v0[rows]))
+            batches.append(Cuts(take_rows(part.V, rows), -part.v0[rows]))
         cuts = self._finished(batches)
         least = activity_range(cuts.A, self._extended.lower, self._extended.upper)[0]
         return cuts.only(least < cuts.lower)
 
-    def dual_cuts(self, duals: Sequence[Floats], gap: float | None, mirror: bool = False) -> Cuts:
+    def dual_cuts(self, duals: Sequence[Floats], gap: float | None) -> Cuts:
         """Returns cuts proving the duals' bound, less the MILP's tolerance times their weights.
 
         `emphasis` grows until that loss is a tenth of `gap` (Coey, Lubin and Vielma, 2020).
         """
-        batches = []
-        for part, span, y in zip(self._parts, self._ranges, duals):
-            family, y = part.family, part.multipliers(y)
-            batches.append(self._mapped(part, family.dual_cuts(y)))
-            if mirror and isinstance(family, Rotated):
-                batches.append(self._mapped(part, family.dual_cuts(family.mirrored(y, *span))))
+        parts = zip(self._parts, duals)
+        batches = [self._mapped(p, p.family.dual_cuts(p.multipliers(y))) for p, y in parts]
         cuts = joined(batches, self.width)
-        weights = cuts.rows.largest()
+        weights = cuts.largest()
         if gap:
             wanted = 10 * FEASIBILITY * float(weights.sum()) / gap
             self.emphasis = max(self.emphasis, min(wanted, _MOST_EMPHASIS))
@@ -127,20 +114,15 @@ class Outer:
     def _separate(self, x: Floats, depth: float) -> Iterator[Cuts]:
         for secants in self._secants:
             W, lower = secants.separate(x, depth)
-            if W.count:
-                yield Cuts.composed(W, secants.terms, lower)
-        # One product serves all the families: at a node, the cost is in the number of calls.
-        entries, batches = self._V @ x + self._v0, []
-        for part, first in zip(self._parts, self._firsts):
-            W = self._cone_cuts(part, entries[first : first + part.family.size], depth)
-            if W.count:
-                batches.append(Rows(W.row, W.column + first, W.value, W.count))
-        if batches:
-            yield Cuts.mapped(Rows.stacked(batches), self._V, self._v0)
+            if len(lower):
+                yield Cuts(product(W, secants.terms), lower)
+        for part in self._parts:
+            if (W := self._cone_cuts(part, part.V @ x + part.v0, depth)).nnz:
+                yield self._mapped(part, W)
 
-    def _cone_cuts(self, part: SplitBlock, v: Floats, depth: float) -> Rows:
+    def _cone_cuts(self, part: SplitBlock, v: Floats, depth: float) -> sp.csr_array:
         family, style = part.family, self._options.psd_cuts
         if style == "dense" or not isinstance(family, Semidefinite):
             return family.separate(v, depth)
         W = family.separate_sparsely(v, depth, (lengths(part.V) > 0) | (part.v0 != 0))
-        return W if style == "sparse" and W.count else Rows.stacked([W, family.separate(v, depth)])
+        return W if style == "sparse" and W.nnz else stacked([W, family.separate(v, depth)])

@@ -60,7 +60,7 @@ class MilpLoop:
         if state.options.algorithm == "auto" and state.options.mip_solver == "auto":
             self._end = math.inf if self._linear else state.clock.work + max(work, self._turn)
             self._turn *= 2
-        self._scale, cuts = known.objective_scale(), known.starting_cuts(mirror=True)
+        self._scale, cuts = known.objective_scale(), known.starting_cuts()
         settings = known.mip_settings(engine, self._method.cautious)
         with state.clock.charging("mip"):
             milp = known.outer.milp(self._scale, self._floor)
@@ -189,7 +189,7 @@ class MilpLoop:
         state, model, options = self._state, self._state.model, self._state.options
         outcome, batches = self._outcome_at(x), []
         if options.subproblem_cuts:
-            batches.append(self._known.cuts_from(outcome.solution, mirror=True))
+            batches.append(self._known.cuts_from(outcome.solution))
         hidden = not any((cuts.violations(x) > FEASIBILITY).any() for cuts in batches)
         if options.separation_cuts and (best or hidden):
             with state.clock.charging("cuts"):

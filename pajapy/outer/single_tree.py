@@ -9,10 +9,10 @@ from pajapy.engines.mip.protocol import MipEnding, MipRun
 from pajapy.engines.mip.scip_settings import Style
 from pajapy.engines.mip.scip_tree import ScipTree
 from pajapy.model.model import Model
-from pajapy.model.sparse import lengths, row_counts
 from pajapy.outer.constraint_handler import ConstraintHandler, Leave, Parts
 from pajapy.outer.milp_bounds import take_milp_bound
 from pajapy.run.method import Ending, Method
+from pajapy.sparse import lengths, row_counts
 
 _FEW_ROWS = 2
 
@@ -36,7 +36,7 @@ class SingleTree:
         milp = known.outer.milp(scale, self._floor)
         tree = ScipTree(milp, known.outer.in_cones, style, settings, state.clock)
         tree.add_rows(cuts.A, cuts.lower, removable=True)
-        return tree, ConstraintHandler(self._parts, scale, style)
+        return tree, ConstraintHandler(self._parts, scale)
 
     def run(self, work: float) -> Ending:
         state = self._parts.state

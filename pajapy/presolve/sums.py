@@ -9,9 +9,9 @@ import scipy.sparse as sp
 
 from pajapy.model.model import Model
 from pajapy.model.propagation import activity_range
-from pajapy.model.sparse import single_entries, widened
 from pajapy.presolve.step import Postsolve
 from pajapy.problem import Floats, Ints
+from pajapy.sparse import single_entries, widened
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,12 +15,12 @@ import numpy as np
 
 from pajapy.engines.qp.daqp import QpAnswer, solve_qp
 from pajapy.model.propagation import Infeasible, Sides, rounded_up
-from pajapy.model.sparse import lengths, stacked
 from pajapy.model.tolerances import INTEGRALITY, ROUNDING
 from pajapy.problem import Floats, Ints
 from pajapy.relaxations.lagrangian import PricedRows
 from pajapy.relaxations.protocol import Box, NodeResult
 from pajapy.run.clock import Clock
+from pajapy.sparse import lengths, stacked
 from pajapy.structure.objective.composite import Composite
 from pajapy.structure.objective.fractions import MatrixFraction
 from pajapy.structure.objective.interior import likely_points

@@ -15,7 +15,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.sparse import (
+from pajapy.problem import Bools, Floats, Ints
+from pajapy.relaxations.protocol import Box, NodeResult
+from pajapy.run.clock import Clock
+from pajapy.sparse import (
     first_entries,
     lengths,
     row_counts,
@@ -23,9 +26,6 @@ from pajapy.model.sparse import (
     take_rows,
     with_data,
 )
-from pajapy.problem import Bools, Floats, Ints
-from pajapy.relaxations.protocol import Box, NodeResult
-from pajapy.run.clock import Clock
 from pajapy.structure.affine import Affine
 from pajapy.structure.cardinality import has_equal_coefficients
 from pajapy.structure.objective.chains import Bundle, Chains, find_chains, in_pairs

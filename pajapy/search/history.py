@@ -1,4 +1,4 @@
-"""What a search has learnt that holds, or is at least a good guess, for other data."""
+"""The pseudocosts that a search has learnt, which are a good guess for other data."""
 
 from __future__ import annotations
 
@@ -13,8 +13,6 @@ _MOST_COUNT = 2.0  # observations that an old pseudocost counts for, so that it 
 class SearchHistory:
     def __init__(self) -> None:
         self._pseudocosts = np.zeros((2, 2, 0))  # by each integer's origin
-        self._cones: list[object] = []
-        self._duals: list[tuple[Floats, ...]] = []
 
     def pseudocosts(self, model: Model) -> Floats:
         """Returns the pseudocosts in the form of `Tree.pseudocosts`."""
@@ -32,17 +30,6 @@ class SearchHistory:
         self._pseudocosts = np.concatenate([self._pseudocosts, np.zeros((2, 2, missing))], axis=2)
         return origins
 
-    def duals(self, model: Model) -> list[tuple[Floats, ...]]:
-        """Returns the kept duals if the cones match: they give valid cuts whatever the entries."""
-        return self._duals if self._cones == _cones_of(model) else []
-
-    def keep_duals(self, model: Model, duals: list[tuple[Floats, ...]]) -> None:
-        self._cones, self._duals = _cones_of(model), duals
-
 
 def _faded(sums: Floats) -> Floats:
     return sums * (_MOST_COUNT / np.maximum(sums[0], _MOST_COUNT))
-
-
-def _cones_of(model: Model) -> list[object]:
-    return [block.family.identity() for block in model.blocks]

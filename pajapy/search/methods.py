@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pajapy.model.model import Model
-from pajapy.model.sparse import lengths, row_counts
 from pajapy.options import Options
 from pajapy.relaxations.conic.relaxation import interior_point_work
 from pajapy.run.method import BRANCH_AND_CUT, SINGLE_TREE, WITHOUT_LINEAR_CUTS, Method
+from pajapy.sparse import lengths, row_counts
 from pajapy.structure.indicators import indicators
 
 _FEW_ROWS = 2

@@ -36,7 +36,6 @@ from pajapy.search.methods import Entry, table
 from pajapy.search.tree import Tree
 from pajapy.subproblems.solver import Subproblems
 
-_KEPT_SUBPROBLEMS = 4
 SubMip = Callable[["Workspace", Box, float], bool]
 
 
@@ -122,7 +121,7 @@ class Workspace:
                 self._trees.append(tree)
             return tree
         state, floor = self.state, self.state.bound if method.floored else -math.inf
-        parts = Parts(state, self._approximation, self.subproblems, self.heuristics, self._rounding)
+        parts = Parts(state, self._approximation, self.subproblems, self.heuristics)
         if method.algorithm == "single_tree":
             return SingleTree(method, floor, parts)
         return MilpLoop(method, floor, parts, lambda: self.root)
@@ -138,17 +137,10 @@ class Workspace:
 
     @cached_property
     def _approximation(self) -> Approximation:
-        known = Approximation(self.state, lambda: self.conic.root, self.subproblems)
-        if self._history is not None and self.state.options.subproblem_cuts:
-            for duals in self._history.duals(self.state.model):
-                known.keep(known.outer.dual_cuts(duals, None))
-        return known
+        return Approximation(self.state, lambda: self.conic.root, self.subproblems)
 
     def pass_on_history(self) -> None:
         history, model = self._history, self.check.presolved.model
         if history is not None and self._trees:
             largest = max(self._trees, key=lambda tree: tree.nodes)
             history.keep_pseudocosts(model, largest.pseudocosts())
-        if history is not None and "_approximation" in vars(self):
-            lowest = [self.subproblems.best, *self.subproblems.take_lowest()][:_KEPT_SUBPROBLEMS]
-            history.keep_duals(model, [s.duals() for s in lowest if s and s.duals])

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.model.model import Model
-from pajapy.model.sparse import lengths, row_numbers
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import lengths, row_numbers
 from pajapy.structure.affine import Affine, same
 
 

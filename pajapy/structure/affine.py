@@ -8,7 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.model.model import Block
-from pajapy.model.sparse import (
+from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import (
     first_entries,
     kept_entries,
     lengths,
@@ -16,7 +17,6 @@ from pajapy.model.sparse import (
     scaled_rows,
     take_rows,
 )
-from pajapy.problem import Bools, Floats, Ints
 
 _SAME = 1e-12  # the relative difference of two numbers that only rounding has parted
 

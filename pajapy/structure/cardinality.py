@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.model.model import Model
-from pajapy.model.sparse import first_entries, row_counts, row_numbers, scaled_rows, take_rows
 from pajapy.problem import Bools, Floats
+from pajapy.sparse import first_entries, row_counts, row_numbers, scaled_rows, take_rows
 
 
 def knapsack_rows(model: Model, among: Bools) -> tuple[sp.csr_array, Floats]:

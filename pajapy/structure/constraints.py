@@ -9,8 +9,8 @@ import numpy as np
 from pajapy.cones.binary_norm import BinaryNorm
 from pajapy.cones.rotated import Rotated
 from pajapy.model.model import Model
-from pajapy.model.sparse import row_numbers, stacked
 from pajapy.problem import Bools, Floats
+from pajapy.sparse import row_numbers, stacked
 
 _EXACT = 1e-13
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from pajapy.model.model import Model, once_a_model
 from pajapy.model.rotation import rotated_block
-from pajapy.model.sparse import first_entries, lengths, row_counts, row_numbers
 from pajapy.problem import Floats, Ints
+from pajapy.sparse import first_entries, lengths, row_counts, row_numbers
 
 
 @dataclass(frozen=True, eq=False)

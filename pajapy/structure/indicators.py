@@ -12,8 +12,8 @@ import scipy.sparse as sp
 
 from pajapy.model.model import Model, once_a_model
 from pajapy.model.propagation import Sides
-from pajapy.model.sparse import row_numbers, single_entries
 from pajapy.problem import Floats, Ints
+from pajapy.sparse import row_numbers, single_entries
 from pajapy.structure.absolute_values import least_absolute_values
 from pajapy.structure.norm_rows import with_indicator_rows
 

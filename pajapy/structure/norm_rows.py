@@ -8,8 +8,8 @@ import numpy as np
 
 from pajapy.model.model import Model
 from pajapy.model.rotation import norms, rotated_block
-from pajapy.model.sparse import first_entries, lengths, scaled_rows, stacked, take_rows
 from pajapy.problem import Bools
+from pajapy.sparse import first_entries, lengths, scaled_rows, stacked, take_rows
 
 
 def indicator_cones(model: Model) -> Bools:

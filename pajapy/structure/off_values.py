@@ -14,8 +14,8 @@ import scipy.sparse as sp
 
 from pajapy.model.model import Model
 from pajapy.model.propagation import Infeasible, implied_bounds
-from pajapy.model.sparse import shifted, sums
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import shifted, sums
 from pajapy.structure.absolute_values import least_absolute_values
 from pajapy.structure.constraints import Constraints
 from pajapy.structure.indicators import indicators, row_indicators

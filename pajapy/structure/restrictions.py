@@ -12,8 +12,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from pajapy.model.model import Model
-from pajapy.model.sparse import lengths, row_counts, sums
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import lengths, row_counts, sums
 from pajapy.structure.cardinality import has_equal_coefficients
 from pajapy.structure.constraints import Constraints
 

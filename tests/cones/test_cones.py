@@ -121,7 +121,7 @@ def test_every_cut_is_valid(name, seed):
     samples, wild = points(family, rng), 10 ** rng.uniform(-8, 8, family.size)
     assert_valid(family.first_cuts(*box_around(samples[0], rng)), samples)
     for v in (anywhere(family, rng), anywhere(family, rng) * wild, 0 * wild):
-        assert_valid(family.separate(v, 1e-9).matrix(len(v)), samples)
+        assert_valid(family.separate(v, 1e-9), samples)
         assert_valid(family.dual_cuts(v), samples)  # an engine's dual may lie outside the cone
 
 
@@ -130,7 +130,7 @@ def test_every_cut_is_valid(name, seed):
 def test_separation_cuts_off_the_points_outside_and_no_others(name, seed):
     family, rng = drawn(name, seed)
     v = anywhere(family, rng)
-    W = family.separate(v, 1e-9).matrix(len(v))
+    W = family.separate(v, 1e-9)
     assert (W @ v < 0).all()
     cut = np.isin(np.arange(family.count), family.owner[W.indices])
     assert cut[family.violation(v) > 1e-2].all()
@@ -251,7 +251,6 @@ def test_split_cones_hold_the_same_points(seed):
     y, (lower, upper) = dual_point(family, rng)[split.duals], box_around(samples[0], rng)
     assert_valid(split.atoms.first_cuts(lower, upper), samples)
     assert_valid(split.atoms.dual_cuts(y), samples)
-    assert_valid(split.atoms.dual_cuts(split.atoms.mirrored(y, lower, upper)), samples)
 
 
 @seeded()
@@ -260,7 +259,7 @@ def test_sparse_psd_cuts_are_valid_violated_and_keep_to_their_pattern(seed):
     family = Semidefinite(np.array([21, 1, 3, 6, 10]))
     v, pattern = rng.normal(size=family.size), family.diagonal | (rng.random(family.size) < 0.8)
     v[0], pattern[:6] = -1.0, True
-    W = family.separate_sparsely(v, 1e-9, pattern).matrix(len(v))
+    W = family.separate_sparsely(v, 1e-9, pattern)
     assert W.shape[0]
     assert (W @ v < 0).all()
     assert pattern[W.indices].all()
@@ -282,7 +281,7 @@ def test_polymatroid_cuts_are_valid_and_the_deepest(seed):
     z = rng.choice([0, 1, *rng.uniform(0.1, 0.9, 4)], 4)
     z[0] = max(z[0], 0.05)
     v = entries(z, share=0.99)
-    W = family.separate(v, 1e-12).matrix(len(v))
+    W = family.separate(v, 1e-12)
     assert_valid(W, corners)
     # The hull's height at z is the mean over thresholds u of the norm at the corner z ≥ u.
     levels = np.unique([0, *z, 1])
@@ -324,7 +323,7 @@ def test_secants_are_valid_and_meet_the_cone_at_integers(name, entry, seed):
         for x in (left, right, (left + right) / 2):
             outward = np.array([0, -family.monotone()[entry] / V[entry, 1]])
             W, b = secants.separate(x + outward, 1e-9)
-            A = W.matrix(secants.terms.shape[0]) @ secants.terms
+            A = W @ secants.terms
             slack = 1e-9 * (abs(A) @ np.abs(boundary.T) + abs(b) + 1)
             assert (b - slack <= A @ boundary.T).all()
             assert (b - A @ (x + outward)).tolist() == pytest.approx([1.0], abs=slack.max())

@@ -30,7 +30,7 @@ _TUNED = {
     "separating/aggregation/freq": 0,
     "separating/gomory/freq": -1,
     "separating/maxcutsroot": 200,
-    "separating/maxroundsroot": 150,
+    "separating/maxroundsroot": 40,
     "estimation/restarts/restartpolicy": "n",
     # Strong branching sees only the cuts so far, so its estimates are worth few LP iterations.
     "branching/relpscost/maxreliable": 1,
@@ -39,13 +39,6 @@ _TUNED = {
     "branching/relpscost/sbiterquot": 0.1,
     "branching/relpscost/maxlookahead": 4,
 }
-# Their solutions ignore the cones, but each suggests integer values for a subproblem.
-_HEURISTICS = ("rens", "rins", "rounding", "shifting", "coefdiving", "pscostdiving", "feaspump")
-
-
-def stop_own_cuts(model: Any) -> None:
-    """Stops the most expensive cuts: mixed-integer rounding and flow covers on aggregated rows."""
-    model.setParam("separating/aggregation/freq", -1)
 
 
 def apply_style(model: Any, style: Style, cautious: bool) -> None:
@@ -54,6 +47,3 @@ def apply_style(model: Any, style: Style, cautious: bool) -> None:
     if style is Style.LIGHT or cautious:
         model.setSeparating(SCIP_PARAMSETTING.OFF)
         model.setParam("constraints/cones/sepafreq", 1)
-    else:
-        for name in _HEURISTICS:
-            model.resetParam(f"heuristics/{name}/freq")

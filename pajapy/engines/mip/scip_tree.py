@@ -46,8 +46,6 @@ class TreeCallbacks(Protocol):
         self, tree: ScipTree, node: ScipNode, x: Floats, solved: bool
     ) -> Enforcement: ...
 
-    def at_guess(self, value: float, integers: Callable[[], Floats]) -> None: ...
-
 
 _RESULTS = {
     Enforcement.NOTHING: SCIP_RESULT.DIDNOTFIND,
@@ -203,14 +201,7 @@ class _Handler(scip.Conshdlr):
         return self._guarded(enforce, SCIP_RESULT.CUTOFF)
 
     def conscheck(self, constraints: Any, solution: Any, *flags: bool) -> dict[str, Any]:
-        def integers() -> Floats:
-            return np.array([solution[x] for x in self.tree._integers])
-
-        def note() -> Any:
-            self.callbacks.at_guess(self.model.getSolObjVal(solution), integers)
-            return SCIP_RESULT.INFEASIBLE
-
-        return self._guarded(note, SCIP_RESULT.INFEASIBLE)
+        return {"result": SCIP_RESULT.INFEASIBLE}
 
     def conslock(self, constraint: Any, locktype: Any, nlockspos: int, nlocksneg: int) -> None:
         locks = nlockspos + nlocksneg

@@ -15,8 +15,8 @@ from pajapy.interfaces.algebraic.expression import ONE, Linear, combined, scaled
 from pajapy.interfaces.algebraic.file_model import FileModel
 from pajapy.model.model import Block, Model
 from pajapy.model.propagation import implied_bounds
-from pajapy.model.sparse import stacked
 from pajapy.problem import Cone, ConeKind, Floats
+from pajapy.sparse import stacked
 
 Box = tuple[Floats, Floats]
 Mark = tuple[int, int, int, int]

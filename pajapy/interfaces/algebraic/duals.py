@@ -9,8 +9,8 @@ from scipy.sparse.linalg import lsqr
 from pajapy.interfaces.algebraic.evaluation import Evaluator
 from pajapy.interfaces.algebraic.file_model import FileModel
 from pajapy.interfaces.algebraic.source import FileExpressions
-from pajapy.model.sparse import lengths, row_maxima
 from pajapy.problem import Floats
+from pajapy.sparse import lengths, row_maxima
 
 _ACTIVE = 1e-6
 

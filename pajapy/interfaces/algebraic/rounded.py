@@ -6,7 +6,7 @@ import numpy as np
 
 from pajapy.interfaces.algebraic.expression import Quadratic
 from pajapy.interfaces.algebraic.quadratics import compact_hessian, roots
-from pajapy.model.sparse import row_numbers
+from pajapy.sparse import row_numbers
 
 _DIGITS = 6  # It is what C's "%g" prints.
 _LARGEST = 3000  # A dense eigendecomposition of this order takes seconds.

@@ -12,9 +12,9 @@ import scipy.sparse as sp
 from pajapy.interfaces.algebraic.evaluation import Evaluator
 from pajapy.interfaces.algebraic.expression import Atom, Expression, Linear
 from pajapy.interfaces.algebraic.file_model import FileModel
-from pajapy.model.sparse import row_maxima
 from pajapy.model.tolerances import FEASIBILITY
 from pajapy.problem import Floats, Source
+from pajapy.sparse import row_maxima
 
 _LEAST_SIZE = 1e-3  # Of a row's coefficients, it stands in where all of its terms vanish.
 

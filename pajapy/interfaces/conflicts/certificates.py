@@ -7,8 +7,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from pajapy.interfaces.conflicts.system import LINEAR
-from pajapy.model.sparse import single_entries
 from pajapy.problem import Bools, ConeKind, Floats, Problem
+from pajapy.sparse import single_entries
 
 _SWEEPS = 10
 _RESIDUAL = 1e-7  # of a random right-hand side, below which the rows are independent

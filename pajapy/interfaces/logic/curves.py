@@ -19,9 +19,9 @@ from pajapy.interfaces.logic.affine import is_fixed, numbered
 from pajapy.interfaces.logic.products import checked_expression
 from pajapy.interfaces.logic.sparsity import checked_affine
 from pajapy.interfaces.logic.statements import harmless
-from pajapy.model.sparse import sums
 from pajapy.model.tolerances import SAME_SLOPE
 from pajapy.problem import Bools, Floats, Ints, ProblemError
+from pajapy.sparse import sums
 
 
 def piecewise(x: object, xs: object, ys: object) -> tuple[cp.Expression, list[cp.Constraint]]:

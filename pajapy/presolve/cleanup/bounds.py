@@ -8,9 +8,9 @@ import numpy as np
 
 from pajapy.model.model import Model
 from pajapy.model.propagation import activity_range, implied_bounds
-from pajapy.model.sparse import row_numbers
 from pajapy.presolve.cleanup.last_digits import with_smaller_big_ms
 from pajapy.presolve.step import Step
+from pajapy.sparse import row_numbers
 
 
 def tighten_bounds(model: Model) -> Step | None:

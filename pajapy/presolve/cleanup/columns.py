@@ -8,10 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.model.model import Model
-from pajapy.model.sparse import lengths, row_maxima, row_numbers, single_entries, sums
 from pajapy.presolve.cleanup.last_digits import substituted
 from pajapy.presolve.step import Step, Substitution
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import lengths, row_maxima, row_numbers, single_entries, sums
 
 _LEAST_PIVOT = 1e-4  # of the largest coefficient in its row
 # An integer's counts for less, as its term is exact. Yet its rounding error goes into other rows.

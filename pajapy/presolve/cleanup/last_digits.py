@@ -13,10 +13,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.model.model import Model
-from pajapy.model.sparse import row_counts, row_maxima, row_numbers, sums, with_data
 from pajapy.model.tolerances import CONFLICT
 from pajapy.presolve.step import Step
 from pajapy.problem import Bools, Floats
+from pajapy.sparse import row_counts, row_maxima, row_numbers, sums, with_data
 
 _LAST_DIGIT = np.finfo(float).eps  # of a sum's largest term
 _HARMLESS = CONFLICT / 10  # of the row's largest continuous coefficient

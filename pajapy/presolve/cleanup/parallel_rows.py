@@ -13,8 +13,8 @@ import numpy as np
 
 from pajapy.model.model import Model
 from pajapy.model.propagation import Infeasible, exceeds
-from pajapy.model.sparse import lengths, row_maxima, row_numbers, take_rows, with_data
 from pajapy.presolve.step import Step
+from pajapy.sparse import lengths, row_maxima, row_numbers, take_rows, with_data
 
 
 def merge_parallel_rows(model: Model) -> Step | None:

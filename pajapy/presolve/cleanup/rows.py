@@ -15,8 +15,8 @@ from pajapy.model.propagation import (
     rounded_inward,
     rounded_up,
 )
-from pajapy.model.sparse import first_entries, lengths, with_data
 from pajapy.presolve.step import Step
+from pajapy.sparse import first_entries, lengths, with_data
 
 
 def drop_rows(model: Model) -> Step | None:

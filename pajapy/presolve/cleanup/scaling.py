@@ -9,9 +9,9 @@ import numpy as np
 from pajapy.model.model import Model
 from pajapy.model.rescaling import rescaled
 from pajapy.model.scaling import Scaling, fitted_scaling
-from pajapy.model.sparse import single_entries
 from pajapy.presolve.step import Step, Substitution
 from pajapy.problem import Floats
+from pajapy.sparse import single_entries
 
 _CANCELLING = 2.0**12  # a coefficient this large, in an entry of size 1
 

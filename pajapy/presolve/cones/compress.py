@@ -6,9 +6,9 @@ import numpy as np
 
 from pajapy.model.model import Model
 from pajapy.model.rotation import rotated_block
-from pajapy.model.sparse import lengths
 from pajapy.presolve.cones.dense import tail, with_tails
 from pajapy.presolve.step import Step
+from pajapy.sparse import lengths
 
 _MOST_COLUMNS = 1500
 _ROWS_AT_ONCE = 20_000

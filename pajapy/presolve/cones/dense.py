@@ -9,8 +9,8 @@ import scipy.sparse as sp
 
 from pajapy.cones.rotated import Rotated
 from pajapy.model.model import Block, Model
-from pajapy.model.sparse import stacked
 from pajapy.problem import Floats, Ints
+from pajapy.sparse import stacked
 
 
 def tail(block: Block, cone: int) -> tuple[sp.csr_array, Floats, Ints]:

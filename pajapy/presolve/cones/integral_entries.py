@@ -11,7 +11,9 @@ from pajapy.cones.binary_norm import BinaryNorm
 from pajapy.cones.psd import Semidefinite
 from pajapy.model.lattice import common_steps
 from pajapy.model.model import Block, Model
-from pajapy.model.sparse import (
+from pajapy.presolve.step import Step, Truncate
+from pajapy.presolve.sums import with_integer_sums
+from pajapy.sparse import (
     lengths,
     row_numbers,
     single_entries,
@@ -20,8 +22,6 @@ from pajapy.model.sparse import (
     widened,
     with_data,
 )
-from pajapy.presolve.step import Step, Truncate
-from pajapy.presolve.sums import with_integer_sums
 
 
 def name_integral_entries(model: Model) -> Step | None:

@@ -8,8 +8,8 @@ import numpy as np
 
 from pajapy.model.model import Model, merged
 from pajapy.model.propagation import Infeasible, exceeds
-from pajapy.model.sparse import cancelled, take_rows
 from pajapy.presolve.step import Step
+from pajapy.sparse import cancelled, take_rows
 
 _LARGEST = 1e15  # of a limit that an engine can take
 

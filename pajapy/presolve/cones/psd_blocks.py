@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 from pajapy.cones.psd import Semidefinite, triangle_index
 from pajapy.cones.rotated import Rotated
 from pajapy.model.model import Block, Model
-from pajapy.model.sparse import take_rows
 from pajapy.presolve.step import Step
+from pajapy.sparse import take_rows
 
 
 def split_psd(model: Model) -> Step | None:

@@ -13,10 +13,10 @@ import scipy.sparse as sp
 
 from pajapy.cones.psd import Semidefinite
 from pajapy.model.model import Block, Model
-from pajapy.model.sparse import product, shifted, take_rows
 from pajapy.presolve.cones.psd_parts import PsdPart, principal_parts
 from pajapy.presolve.step import Step
 from pajapy.problem import Floats, Ints
+from pajapy.sparse import product, shifted, take_rows
 
 _SINGULAR = 2e-14  # of the largest singular value, at a unit diagonal
 _NEGLIGIBLE = 1e-9  # of a null vector's largest entry

@@ -9,8 +9,8 @@ import numpy as np
 
 from pajapy.cones.psd import triangle_index
 from pajapy.model.model import Block
-from pajapy.model.sparse import take_rows
 from pajapy.problem import Floats, Ints
+from pajapy.sparse import take_rows
 
 _MOST_ENTRIES = 2e6  # of a part's coefficient matrices
 

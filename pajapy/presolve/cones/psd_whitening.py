@@ -12,7 +12,10 @@ import scipy.sparse as sp
 
 from pajapy.cones.psd import Semidefinite
 from pajapy.model.model import Block, Model
-from pajapy.model.sparse import (
+from pajapy.presolve.cones.psd_parts import PsdPart, principal_parts
+from pajapy.presolve.step import Step, Substitution
+from pajapy.problem import Floats
+from pajapy.sparse import (
     block_diagonal,
     first_entries,
     lengths,
@@ -20,9 +23,6 @@ from pajapy.model.sparse import (
     stacked,
     take_rows,
 )
-from pajapy.presolve.cones.psd_parts import PsdPart, principal_parts
-from pajapy.presolve.step import Step, Substitution
-from pajapy.problem import Floats
 
 # The least eigenvalue at a unit diagonal: from where an engine suffers to where it is noise.
 _ILL, _SINGULAR = 1e-4, 1e-13

@@ -11,7 +11,8 @@ from pajapy.cones.power import Power
 from pajapy.cones.rotated import Rotated
 from pajapy.model.model import Block, Model
 from pajapy.model.rotation import norms, rotated_block, rotated_form
-from pajapy.model.sparse import (
+from pajapy.presolve.step import Step
+from pajapy.sparse import (
     cancelled,
     first_entries,
     lengths,
@@ -20,7 +21,6 @@ from pajapy.model.sparse import (
     stacked,
     take_rows,
 )
-from pajapy.presolve.step import Step
 
 
 def recognise_rotations(model: Model) -> Step | None:

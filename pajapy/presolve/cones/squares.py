@@ -9,7 +9,9 @@ from pajapy.cones.rotated import Rotated
 from pajapy.model.model import Block, Model
 from pajapy.model.propagation import activity_range, implied_bounds
 from pajapy.model.rotation import rotated_block
-from pajapy.model.sparse import (
+from pajapy.presolve.step import Step, Truncate
+from pajapy.problem import Floats, Ints
+from pajapy.sparse import (
     added,
     cancelled,
     scaled_rows,
@@ -18,8 +20,6 @@ from pajapy.model.sparse import (
     take_rows,
     widened,
 )
-from pajapy.presolve.step import Step, Truncate
-from pajapy.problem import Floats, Ints
 from pajapy.structure.constraints import Constraints
 from pajapy.structure.indicators import row_indicators
 from pajapy.structure.off_values import off_values

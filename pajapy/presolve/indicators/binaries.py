@@ -7,10 +7,10 @@ import numpy as np
 from pajapy.cones.binary_norm import BinaryNorm
 from pajapy.model.model import Block, Model
 from pajapy.model.rotation import norms, rotated_block
-from pajapy.model.sparse import first_entries, lengths, single_entries, stacked, take_rows
 from pajapy.presolve.cones.squares import without_entries
 from pajapy.presolve.step import Step
 from pajapy.problem import Bools
+from pajapy.sparse import first_entries, lengths, single_entries, stacked, take_rows
 
 
 def _binary_entries(model: Model, block: Block) -> Bools:

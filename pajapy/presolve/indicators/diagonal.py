@@ -14,10 +14,10 @@ import scipy.sparse as sp
 
 from pajapy.model.model import Block, Model
 from pajapy.model.rotation import rotated_block
-from pajapy.model.sparse import added, lengths
 from pajapy.presolve.cones.dense import tail, with_tails
 from pajapy.presolve.step import Step
 from pajapy.problem import Floats, Ints
+from pajapy.sparse import added, lengths
 from pajapy.structure.indicators import indicators
 
 _MOST_COLUMNS = 1000

@@ -10,10 +10,10 @@ import scipy.sparse as sp
 from pajapy.model.model import Block, Model
 from pajapy.model.propagation import activity_range, implied_bounds
 from pajapy.model.rotation import rotated_block
-from pajapy.model.sparse import first_entries, lengths, row_numbers, single_entries, sums, take_rows
 from pajapy.presolve.cleanup.last_digits import substituted
 from pajapy.presolve.step import Step, Substitution
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import first_entries, lengths, row_numbers, single_entries, sums, take_rows
 from pajapy.structure.gates import gates
 
 _ROUNDS = 100  # A bound moves one row a round, and the rounds end once none moves.

@@ -12,10 +12,10 @@ import scipy.sparse as sp
 from pajapy.model.model import Model
 from pajapy.model.propagation import activity_range, implied_bounds
 from pajapy.model.rotation import norms, rotated_block
-from pajapy.model.sparse import single_entries, take_rows, widened
 from pajapy.presolve.cones.squares import square_cones, without_entries
 from pajapy.presolve.step import Step, Truncate
 from pajapy.problem import Floats, Ints
+from pajapy.sparse import single_entries, take_rows, widened
 from pajapy.structure.cardinality import knapsack_rows
 from pajapy.structure.indicators import indicators, row_indicators
 

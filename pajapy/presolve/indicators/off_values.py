@@ -8,9 +8,9 @@ import numpy as np
 
 from pajapy.model.model import Model
 from pajapy.model.propagation import Sides
-from pajapy.model.sparse import cancelled, single_entries
 from pajapy.presolve.step import Step, Substitution
 from pajapy.problem import Floats
+from pajapy.sparse import cancelled, single_entries
 from pajapy.structure.indicators import indicators
 from pajapy.structure.norm_rows import with_indicator_rows
 

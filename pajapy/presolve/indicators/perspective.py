@@ -16,9 +16,9 @@ from pajapy.cones.exponential import Exponential
 from pajapy.cones.power import Power
 from pajapy.cones.rotated import Rotated
 from pajapy.model.model import Block, Model
-from pajapy.model.sparse import added, cancelled, row_counts, row_numbers, scaled_rows, shifted
 from pajapy.presolve.step import Step
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import added, cancelled, row_counts, row_numbers, scaled_rows, shifted
 from pajapy.structure.constraints import Constraints
 from pajapy.structure.indicators import literal_rows, row_indicators
 from pajapy.structure.off_values import OffValues, constraint_indicators, off_values

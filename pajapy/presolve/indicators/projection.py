@@ -13,7 +13,10 @@ import scipy.sparse as sp
 
 from pajapy.model.model import Model
 from pajapy.model.rotation import rotated_block
-from pajapy.model.sparse import (
+from pajapy.presolve.cones.squares import square_cones
+from pajapy.presolve.step import Step
+from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import (
     first_entries,
     lengths,
     row_numbers,
@@ -22,9 +25,6 @@ from pajapy.model.sparse import (
     take_rows,
     widened,
 )
-from pajapy.presolve.cones.squares import square_cones
-from pajapy.presolve.step import Step
-from pajapy.problem import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

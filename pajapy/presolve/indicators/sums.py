@@ -7,10 +7,10 @@ import scipy.sparse as sp
 
 from pajapy.model.model import Model
 from pajapy.model.propagation import Sides
-from pajapy.model.sparse import lengths, single_entries
 from pajapy.presolve.step import Step, Truncate
 from pajapy.presolve.sums import with_integer_sums
 from pajapy.problem import Bools, Floats
+from pajapy.sparse import lengths, single_entries
 from pajapy.structure.indicators import indicators
 
 _MOST_TERMS = 64

@@ -6,9 +6,9 @@ import numpy as np
 
 from pajapy.model.model import Model
 from pajapy.model.propagation import Sides
-from pajapy.model.sparse import scaled_rows, single_entries
 from pajapy.presolve.indicators.perspective import LARGEST_POINT
 from pajapy.presolve.step import Step
+from pajapy.sparse import scaled_rows, single_entries
 from pajapy.structure.indicators import indicators, literal_rows
 
 

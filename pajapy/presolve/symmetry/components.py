@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from pajapy.model.sparse import kept_entries, row_numbers
 from pajapy.presolve.symmetry.colours import Colours, cells, mixed
 from pajapy.presolve.symmetry.graph import Graph
 from pajapy.presolve.symmetry.orbitope import Orbitope
+from pajapy.sparse import kept_entries, row_numbers
 
 
 def twin_components(graph: Graph, colours: Colours) -> list[Orbitope]:

@@ -13,8 +13,8 @@ import scipy.sparse as sp
 
 from pajapy.cones.rotated import Rotated
 from pajapy.model.model import Model
-from pajapy.model.sparse import lengths, row_numbers, stacked, take_rows
 from pajapy.problem import Floats, Ints
+from pajapy.sparse import lengths, row_numbers, stacked, take_rows
 
 _UNIT_ROUNDS = 4  # few columns are farther from an integer, a constant, a bound or a cost
 _WIDEST = 200  # log₂ of a factor, so that no product underflows

@@ -8,7 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.model.model import Model
-from pajapy.model.sparse import (
+from pajapy.presolve.symmetry.positions import distances, positions
+from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import (
     first_entries,
     lengths,
     row_counts,
@@ -19,8 +21,6 @@ from pajapy.model.sparse import (
     take_rows,
     with_data,
 )
-from pajapy.presolve.symmetry.positions import distances, positions
-from pajapy.problem import Bools, Floats, Ints
 
 
 class SymmetricItems:

@@ -7,8 +7,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from pajapy.model.model import Model
-from pajapy.model.sparse import row_numbers, stacked, sums
 from pajapy.problem import Floats, Ints
+from pajapy.sparse import row_numbers, stacked, sums
 
 
 def positions(model: Model, items: Ints) -> sp.csr_array:

@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pajapy.model.model import Model
-from pajapy.model.sparse import stacked
 from pajapy.presolve.step import Step
 from pajapy.presolve.symmetry.colours import Refiner
 from pajapy.presolve.symmetry.components import twin_components
@@ -22,6 +21,7 @@ from pajapy.presolve.symmetry.orders import ByFirstItem, Order, order_for
 from pajapy.presolve.symmetry.screen import may_be_symmetric
 from pajapy.presolve.symmetry.search import search
 from pajapy.problem import Floats
+from pajapy.sparse import stacked
 
 
 @dataclass(frozen=True, eq=False)

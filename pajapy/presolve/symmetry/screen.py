@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.model.model import Model
-from pajapy.model.sparse import stacked
 from pajapy.presolve.symmetry.colours import Colours, count, mixed
 from pajapy.problem import Floats
+from pajapy.sparse import stacked
 
 _ROUNDS = 5  # enough to reach from a binary, through its indicator and an epigraph, to the data
 _MANTISSA = np.uint64(2**52 - 1)

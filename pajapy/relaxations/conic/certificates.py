@@ -14,11 +14,11 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dposv
 from scipy.sparse.linalg import lsqr
 
-from pajapy.model.sparse import row_numbers, take_rows, with_data
 from pajapy.model.tolerances import CONFLICT, RESIDUAL
 from pajapy.problem import Bools, Floats
 from pajapy.relaxations.conic.form import ConicForm, Restriction
 from pajapy.relaxations.dual_bound import is_farkas_proof, least_terms
+from pajapy.sparse import row_numbers, take_rows, with_data
 
 # These only steer the mending, whose result is judged afresh.
 _MENDS = 6

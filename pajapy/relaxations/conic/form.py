@@ -13,14 +13,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.cones.csr import csr
 from pajapy.cones.family import LinearForm
 from pajapy.cones.psd import Semidefinite
 from pajapy.engines.conic.protocol import ConicProblem, Shape
 from pajapy.model.model import Model
 from pajapy.model.propagation import Infeasible, exceeds
-from pajapy.model.sparse import (
+from pajapy.problem import Bools, ConeKind, Floats, Ints
+from pajapy.sparse import (
     cancelled,
+    csr,
     lengths,
     product,
     row_numbers,
@@ -30,7 +31,6 @@ from pajapy.model.sparse import (
     take_rows,
     with_data,
 )
-from pajapy.problem import Bools, ConeKind, Floats, Ints
 
 _LARGE = 1e4  # a row whose constant exceeds this is scaled down, as it sets the engine's tolerance
 

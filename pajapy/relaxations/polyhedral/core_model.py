@@ -16,7 +16,10 @@ from pajapy.cones.psd import Semidefinite
 from pajapy.cones.rotated import Rotated
 from pajapy.core import _native
 from pajapy.model.model import Block, Model
-from pajapy.model.sparse import (
+from pajapy.problem import Floats, Ints
+from pajapy.relaxations.polyhedral.extended import Extended, SplitBlock
+from pajapy.relaxations.polyhedral.squares import keep_squares
+from pajapy.sparse import (
     block_diagonal,
     kept_entries,
     row_maxima,
@@ -24,9 +27,6 @@ from pajapy.model.sparse import (
     stacked,
     take_rows,
 )
-from pajapy.problem import Floats, Ints
-from pajapy.relaxations.polyhedral.extended import Extended, SplitBlock
-from pajapy.relaxations.polyhedral.squares import keep_squares
 from pajapy.structure.gates import gates
 
 _KINDS = Rotated, Exponential, Power, Semidefinite, BinaryNorm  # Gates follow these in the core.

@@ -11,8 +11,8 @@ import scipy.sparse as sp
 from pajapy.cones.family import Family
 from pajapy.cones.rotated import Rotated
 from pajapy.model.model import Block, Model
-from pajapy.model.sparse import lengths, single_entries, stacked, take_rows, widened
 from pajapy.problem import Floats, Ints
+from pajapy.sparse import lengths, single_entries, stacked, take_rows, widened
 from pajapy.structure.gates import gates
 
 _LONG_ENTRY = 3  # terms, beyond which a cone entry gets a variable of its own

@@ -14,7 +14,8 @@ import scipy.sparse as sp
 from pajapy.cones.rotated import Rotated
 from pajapy.model.model import Block, Model
 from pajapy.model.rotation import norms, rotated_block
-from pajapy.model.sparse import (
+from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import (
     first_entries,
     lengths,
     row_numbers,
@@ -23,7 +24,6 @@ from pajapy.model.sparse import (
     take_rows,
     widened,
 )
-from pajapy.problem import Bools, Floats, Ints
 from pajapy.structure.objective.composite import Link
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pajapy.model.sparse import row_numbers
 from pajapy.problem import Bools, Floats
+from pajapy.sparse import row_numbers
 from pajapy.structure.absolute_values import AbsoluteValues, find_absolute_values
 from pajapy.structure.objective.peeling import Peeling
 

@@ -10,7 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.sparse import (
+from pajapy.model.tolerances import ROUNDING
+from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import (
     kept_entries,
     lengths,
     product,
@@ -23,8 +25,6 @@ from pajapy.model.sparse import (
     take_rows,
     widened,
 )
-from pajapy.model.tolerances import ROUNDING
-from pajapy.problem import Bools, Floats, Ints
 from pajapy.structure.affine import Affine, same
 from pajapy.structure.objective.composite import Composite
 

@@ -12,8 +12,8 @@ import numpy as np
 from pajapy.model.model import Block
 from pajapy.model.propagation import activity_range
 from pajapy.model.rotation import rotated_block
-from pajapy.model.sparse import stacked
 from pajapy.problem import Floats, Ints
+from pajapy.sparse import stacked
 from pajapy.structure.affine import Affine
 from pajapy.structure.objective.matrices import (
     AffineMatrix,

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pajapy.model.sparse import row_numbers
 from pajapy.problem import Floats
+from pajapy.sparse import row_numbers
 from pajapy.structure.objective.absolute import find_absolutes, remove_absolutes
 from pajapy.structure.objective.curves import Huber
 from pajapy.structure.objective.peeling import Peeling

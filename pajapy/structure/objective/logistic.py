@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from pajapy.cones.exponential import Exponential
-from pajapy.model.sparse import first_entries, lengths
 from pajapy.problem import Floats
+from pajapy.sparse import first_entries, lengths
 from pajapy.structure.affine import Affine, same
 from pajapy.structure.objective.curves import Logistic
 from pajapy.structure.objective.peeling import Peeling

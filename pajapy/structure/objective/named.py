@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pajapy.model.sparse import lengths, product, row_maxima, row_numbers, shifted
 from pajapy.problem import Floats, Ints
+from pajapy.sparse import lengths, product, row_maxima, row_numbers, shifted
 from pajapy.structure.affine import Affine
 from pajapy.structure.objective.peeling import Peeling
 

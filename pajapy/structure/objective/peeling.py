@@ -14,8 +14,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.model.model import Block, Model
-from pajapy.model.sparse import cancelled, lengths, row_numbers, stacked, sums, take_rows
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import cancelled, lengths, row_numbers, stacked, sums, take_rows
 from pajapy.structure.affine import Affine
 from pajapy.structure.objective.composite import Loss
 

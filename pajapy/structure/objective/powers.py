@@ -19,8 +19,8 @@ from pajapy.cones.power import Power
 from pajapy.cones.rotated import Rotated
 from pajapy.model.model import Block
 from pajapy.model.propagation import activity_range
-from pajapy.model.sparse import lengths, stacked, sums
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import lengths, stacked, sums
 from pajapy.structure.affine import Affine
 from pajapy.structure.objective.absolute import find_absolutes, remove_absolutes
 from pajapy.structure.objective.curves import HighPower, LowPower

@@ -13,8 +13,8 @@ import scipy.sparse as sp
 
 from pajapy.engines.qp.daqp import solve_qp
 from pajapy.model.propagation import Infeasible, Sides
-from pajapy.model.sparse import lengths, stacked
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import lengths, stacked
 from pajapy.structure.objective.composite import Composite
 from pajapy.structure.objective.curves import Huber, Logistic
 from pajapy.structure.objective.log_det import LogDet

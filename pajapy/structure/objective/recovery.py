@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from pajapy.model.model import Model
-from pajapy.model.sparse import stacked, take_rows
 from pajapy.problem import Floats
+from pajapy.sparse import stacked, take_rows
 from pajapy.structure.objective.composite import Composite, Link
 from pajapy.structure.objective.exponentials import peel_exponentials
 from pajapy.structure.objective.fractions import peel_fractions, peel_quotients

@@ -6,8 +6,8 @@ import numpy as np
 
 from pajapy.model.model import Block
 from pajapy.model.rotation import norms, rotated_block
-from pajapy.model.sparse import scaled_rows, take_rows
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import scaled_rows, take_rows
 from pajapy.structure.objective.composite import Link
 from pajapy.structure.objective.peeling import Peeling
 

@@ -13,10 +13,10 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 
 from pajapy.engines.conic.protocol import ConicProblem, Shape
-from pajapy.model.sparse import lengths, row_numbers, single_entries, stacked, sums, take_rows
 from pajapy.model.tolerances import CONFLICT, ROUNDING
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.relaxations.pricing.conic.items import ConicItems
+from pajapy.sparse import lengths, row_numbers, single_entries, stacked, sums, take_rows
 
 _DENSE = 0.1  # the share of nonzeros from which a cone's entries are held as a dense matrix
 _LARGE = 1e4  # a row whose constant exceeds this is scaled down, as it sets the engine's tolerance

@@ -10,8 +10,8 @@ import scipy.sparse as sp
 from pajapy.cones.rotated import Rotated
 from pajapy.model.model import Block, Model
 from pajapy.model.propagation import Infeasible, exceeds, implied_bounds
-from pajapy.model.sparse import lengths, row_numbers, scaled_rows, stacked, sums, take_rows
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import lengths, row_numbers, scaled_rows, stacked, sums, take_rows
 from pajapy.structure.absolute_values import find_absolute_values
 from pajapy.structure.indicators import indicators
 

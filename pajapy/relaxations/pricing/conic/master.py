@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from pajapy.engines.conic.protocol import Claim, Effort
-from pajapy.model.sparse import row_numbers, sums
 from pajapy.problem import Bools, Floats
 from pajapy.relaxations.conic.relaxation import ConicRelaxation
 from pajapy.relaxations.conic.solver import ConicSolver, usable
@@ -20,6 +19,7 @@ from pajapy.relaxations.pricing.conic.items import ConicItems
 from pajapy.relaxations.pricing.conic.prices import ItemPricing
 from pajapy.relaxations.pricing.loop import Round, generate_columns, highest
 from pajapy.relaxations.protocol import Box, NodeResult
+from pajapy.sparse import row_numbers, sums
 
 _MOST_SIZE = 0.7  # of the whole problem's, on the root's items; a larger one saves too little
 _IN_USE = 1e-3  # of the largest item's risk; an interior point has no exact zeros

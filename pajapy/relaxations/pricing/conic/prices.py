@@ -12,13 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pajapy.model.sparse import sums
 from pajapy.model.tolerances import ROUNDING
 from pajapy.problem import Floats
 from pajapy.relaxations.dual_bound import is_farkas_proof
 from pajapy.relaxations.pricing.conic.form import ColumnPrices
 from pajapy.relaxations.pricing.conic.items import ConicItems
 from pajapy.relaxations.protocol import Box
+from pajapy.sparse import sums
 
 
 @dataclass(frozen=True, eq=False)

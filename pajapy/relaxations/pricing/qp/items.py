@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.sparse import kept_entries, lengths, row_numbers, sums, take_rows
 from pajapy.problem import Bools, Floats, Ints
+from pajapy.sparse import kept_entries, lengths, row_numbers, sums, take_rows
 from pajapy.structure.absolute_values import find_absolute_values
 from pajapy.structure.objective.composite import Composite
 

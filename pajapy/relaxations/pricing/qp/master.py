@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from pajapy.model.sparse import lengths, sums
 from pajapy.presolve.indicators.diagonal import Diagonals, weights_of_use
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.relaxations.pricing.loop import Round, generate_columns
@@ -22,6 +21,7 @@ from pajapy.relaxations.pricing.qp.smooth import SparseSmooth, Tangent
 from pajapy.relaxations.pricing.qp.step import Iterate, newton_step
 from pajapy.relaxations.protocol import Box, NodeResult
 from pajapy.run.clock import Clock
+from pajapy.sparse import lengths, sums
 from pajapy.structure.objective.composite import Composite
 
 _LEAST_SHARE = 1e-3  # of the curvature, that the diagonal must have for its perspective to pay

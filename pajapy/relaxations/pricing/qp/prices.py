@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pajapy.model.sparse import sums, take_rows
 from pajapy.problem import Floats, Ints
 from pajapy.relaxations.dual_bound import least_terms
 from pajapy.relaxations.lagrangian import PricedRows, holds_clearly
 from pajapy.relaxations.pricing.qp.items import Items
 from pajapy.relaxations.pricing.qp.smooth import Tangent
+from pajapy.sparse import sums, take_rows
 from pajapy.structure.objective.composite import Composite
 
 

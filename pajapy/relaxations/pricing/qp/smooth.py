@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from pajapy.model.sparse import first_entries, lengths, sums, take_rows
 from pajapy.model.tolerances import ROUNDING
 from pajapy.problem import Floats, Ints
+from pajapy.sparse import first_entries, lengths, sums, take_rows
 from pajapy.structure.objective.composite import Composite, Local
 from pajapy.structure.objective.smooth import SQUARED_TERMS, loss_slope_terms
 

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pajapy.engines.qp.daqp import QpAnswer, solve_qp
-from pajapy.model.sparse import sums
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.relaxations.pricing.qp.items import Items
 from pajapy.relaxations.pricing.qp.prices import Pricing
 from pajapy.relaxations.pricing.qp.smooth import Expansion
+from pajapy.sparse import sums
 
 _LEAST_Z = 0.03  # in the curvature d / z, which would otherwise pin a new item to its ratio
 _FULL = 0.999  # a z from here up has left the common ratio
