@@ -88,10 +88,10 @@ class Exponential(Family):
         u, v, w = y.reshape(-1, 3).T
         return interleaved(u - v, -u, w)
 
-    def to_engine(self, hint: Floats | None) -> sp.csr_array:
-        if hint is None:
+    def to_engine(self, reference: Floats | None) -> sp.csr_array:
+        if reference is None:
             return sp.eye_array(self.size, format="csr")
-        r, s, t = hint.reshape(-1, 3).T
+        r, s, t = reference.reshape(-1, 3).T
         s = np.maximum(s, 1e-3)
         rho = np.clip(np.maximum(np.log(np.maximum(t / s, 1e-4)), np.minimum(r / s, 50)), -9, 300)
         return self.rescaling(np.log2(interleaved(s, s, s * np.exp(rho))))

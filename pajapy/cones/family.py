@@ -117,8 +117,8 @@ class Family(ABC):
         """Applies a linear map of the dual cone onto the cone."""
 
     @abstractmethod
-    def to_engine(self, hint: Floats | None) -> sp.csr_array:
-        """Returns a square map onto the engine's cones that balances a point like `hint`."""
+    def to_engine(self, reference: Floats | None) -> sp.csr_array:
+        """Returns a square map onto the engine's cones that balances a point like `reference`."""
 
     @abstractmethod
     def linear_form(self, constant: Bools, v: Floats) -> LinearForm:

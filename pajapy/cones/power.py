@@ -90,10 +90,10 @@ class Power(Family):
     def dual_as_primal(self, y: Floats) -> Floats:
         return y / interleaved(self.alpha, 1 - self.alpha, np.ones(self.count))
 
-    def to_engine(self, hint: Floats | None) -> sp.csr_array:
-        if hint is None:
+    def to_engine(self, reference: Floats | None) -> sp.csr_array:
+        if reference is None:
             return sp.eye_array(self.size, format="csr")
-        x, y = np.maximum(hint[0::3], 1e-3), np.maximum(hint[1::3], 1e-3)
+        x, y = np.maximum(reference[0::3], 1e-3), np.maximum(reference[1::3], 1e-3)
         return sp.diags_array(1 / interleaved(x, y, self._mean(x, y)), format="csr")
 
     def linear_form(self, constant: Bools, v: Floats) -> LinearForm:

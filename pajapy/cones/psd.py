@@ -93,10 +93,10 @@ class Semidefinite(Family):
         lack = np.maximum(self.violation(self.dual_as_primal(y), np.full(self.size, 1e-150)), 0)
         return np.where(self.diagonal, y, y / (1 + lack[self.owner]))
 
-    def to_engine(self, hint: Floats | None) -> sp.csr_array:
+    def to_engine(self, reference: Floats | None) -> sp.csr_array:
         scale = np.sqrt(self._weight)
-        if hint is not None:
-            scale /= np.sqrt(np.prod(self._diagonals(np.maximum(hint, 1e-2)), axis=0))
+        if reference is not None:
+            scale /= np.sqrt(np.prod(self._diagonals(np.maximum(reference, 1e-2)), axis=0))
         return sp.diags_array(scale, format="csr")
 
     def linear_form(self, constant: Bools, v: Floats) -> LinearForm:

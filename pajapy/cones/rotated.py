@@ -76,13 +76,13 @@ class Rotated(Family):
     def dual_as_primal(self, y: Floats) -> Floats:
         return np.where(self.is_x, y, 2 * y)
 
-    def to_engine(self, hint: Floats | None) -> sp.csr_array:
+    def to_engine(self, reference: Floats | None) -> sp.csr_array:
         """Returns the map (p, q, x) ↦ (a p + b q, a p − b q, 2 √(ab) x)."""
         a = b = np.full(self.count, 0.5)
-        if hint is not None:
-            q = np.maximum(hint[self.q], 1e-3)
-            p = np.maximum(hint[self.p], 1e-3)
-            short = np.maximum(self._squares(hint) / (p * q), 1)
+        if reference is not None:
+            q = np.maximum(reference[self.q], 1e-3)
+            p = np.maximum(reference[self.p], 1e-3)
+            short = np.maximum(self._squares(reference) / (p * q), 1)
             a = 0.5 / np.where(p == q, p * np.sqrt(short), p * short)
             b = np.where(p == q, a, 0.5 / q)
         rows = np.concatenate([self.p, self.p, self.q, self.q, self.x])

@@ -20,7 +20,7 @@ class _Host(Protocol):
         """A bound on the points with these integers. `point` has all the core's columns."""
 
     def relax(
-        self, lower: _Floats, upper: _Floats, warm: Any, cutoff: float, is_trial: bool
+        self, lower: _Floats, upper: _Floats, warm: Any, cutoff: float, is_strong_branching: bool
     ) -> Any:
         """A node's result, with the fields of `NodeResult`."""
 
@@ -60,7 +60,7 @@ class Settings:
     memory: int
     reliability: int
     lookahead: int
-    free_trials: float
+    free_strong_branching: float
     plunging_share: float
     heuristic_effort: float
     relaxes_leaves: bool

@@ -60,7 +60,7 @@ NB_MODULE(_native, module) {
       .def_rw("memory", &Settings::memory)
       .def_rw("reliability", &Settings::reliability)
       .def_rw("lookahead", &Settings::lookahead)
-      .def_rw("free_trials", &Settings::free_trials)
+      .def_rw("free_strong_branching", &Settings::free_strong_branching)
       .def_rw("plunging_share", &Settings::plunging_share)
       .def_rw("heuristic_effort", &Settings::heuristic_effort)
       .def_rw("relaxes_leaves", &Settings::relaxes_leaves)

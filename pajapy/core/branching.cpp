@@ -71,7 +71,7 @@ bool Branching::wants_trial(int j) const {
   const Means& rise = context_.pseudocosts.rise();
   const Settings& settings = context_.settings;
   return std::min(rise.count(j, false), rise.count(j, true)) < settings.reliability &&
-         3 * context_.trial_work < context_.clock.work() + (2 * settings.free_trials);
+         3 * context_.strong_branching_work < context_.clock.work() + (2 * settings.free_strong_branching);
 }
 
 void Branching::try_child(Child& child, const NodeResult& result, double cutoff) {
@@ -84,7 +84,7 @@ void Branching::try_child(Child& child, const NodeResult& result, double cutoff)
   context_.pseudocosts.observe(Observation::kPruning, child.change,
                                static_cast<double>(probe.bound >= cutoff));
   domain_.backtrack(mark);
-  context_.trial_work += context_.clock.work() - began;
+  context_.strong_branching_work += context_.clock.work() - began;
   if (probe.value == -kInfinity) return;
   child.rise = std::min(probe.value, context_.incumbent.value) - result.value;
   child.bound = probe.bound;

@@ -15,7 +15,7 @@ struct Settings {
   std::size_t memory = std::size_t{1} << 30;  // Beyond so many bytes of nodes, it goes depth first.
   int reliability = 3;  // After so many trials each way, a pseudocost is believed; 0 for no trials.
   int lookahead = 6;    // Strong branching ends after so many candidates without a better one.
-  double free_trials = 3e7;        // It may take this work, and half that of the nodes.
+  double free_strong_branching = 3e7;        // It may take this work, and half that of the nodes.
   double plunging_share = 0.5;     // A child within this share of the gap is taken next.
   double heuristic_effort = 1;     // It multiplies the heuristics' share of the work.
   bool relaxes_leaves = true;      // Whether the relaxation is cheaper than a leaf's subproblem.
@@ -25,7 +25,7 @@ struct Settings {
   bool probes = true;
   bool dives = true;
   bool sub_searches = true;
-  bool enumerates = false;  // Whether integers of the top priority are branched on even if whole.
+  bool enumerates = false;  // Whether integers of the top priority are branched on even if integral.
   Ints priority;            // Of each column; higher ones are branched on first.
 };
 
@@ -58,7 +58,7 @@ struct Context {
   Relaxation* relaxation = nullptr;
   Relaxation* fallback = nullptr;  // It takes the nodes on which the first fails, if there is one.
   Host* host = nullptr;
-  double trial_work = 0;
+  double strong_branching_work = 0;
   std::int64_t fallbacks = 0;
 };
 

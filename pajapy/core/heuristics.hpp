@@ -22,7 +22,7 @@ enum class Heuristic : std::uint8_t {
   kMutation,
 };
 
-// Fixes integers and solves again, until all are whole. It leaves the domain as it was.
+// Fixes integers and solves again, until all are integral. It leaves the domain as it was.
 void dive(Context& context, Heuristic rule, Domain& domain, const NodeResult& from,
           const Warm& warm, double until_work);
 

@@ -1,6 +1,6 @@
 // Sub-searches with many integers fixed, by a share that follows how hard the last ones were.
 //
-// RENS fixes those that the relaxation leaves most nearly whole (Berthold, 2014), RINS those on
+// RENS fixes those that the relaxation leaves most nearly integral (Berthold, 2014), RINS those on
 // which it agrees with the incumbent (Danna, Rothberg and Le Pape, 2005), and mutation a random
 // set. Half of the mutations leave open the integers that are near each other in the constraints.
 #include "heuristics.hpp"

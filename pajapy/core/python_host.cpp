@@ -106,18 +106,18 @@ bool PythonHost::is_exhausted(const Domain& domain, double bound) {
   return answer;
 }
 
-Warm PythonHost::relax(const Domain& domain, double cutoff, bool is_trial, NodeResult& result) {
+Warm PythonHost::relax(const Domain& domain, double cutoff, bool is_strong_branching, NodeResult& result) {
   const Model& model = worker_.context.model;
   Warm warm;
   call([&] {
     const nb::object answer = callbacks_.attr("relax")(on_integers(model, domain.lower()),
                                                        on_integers(model, domain.upper()),
-                                                       unwrap_warm_start(warm_), cutoff, is_trial);
+                                                       unwrap_warm_start(warm_), cutoff, is_strong_branching);
     const auto bound = nb::cast<double>(answer.attr("bound"));
     result = {};
     result.value = result.bound = std::isnan(bound) ? -kInfinity : bound;
     result.integrality = kLooseIntegrality;
-    if (!is_trial && result.bound < cutoff) read_solution(model, domain, answer, result);
+    if (!is_strong_branching && result.bound < cutoff) read_solution(model, domain, answer, result);
     warm = wrap_warm_start(answer.attr("warm"));
   });
   return warm;

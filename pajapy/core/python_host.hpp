@@ -57,7 +57,7 @@ class PythonHost final : public NodeHost {
   Probe probe(const Domain& child, double cutoff) override;
 
  private:
-  Warm relax(const Domain& domain, double cutoff, bool is_trial, NodeResult& result);
+  Warm relax(const Domain& domain, double cutoff, bool is_strong_branching, NodeResult& result);
 
   void call(const std::function<void()>& function);
 

@@ -1,1 +1,1 @@
-"""One solve from start to end: units, presolve, the root, the search and the result."""
+"""One solve from start to end: scaling, presolve, the root, the search and the result."""

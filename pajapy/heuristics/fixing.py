@@ -18,7 +18,7 @@ _CALL_WORK = 1e-4
 
 class Fixer:
     def __init__(self, model: Model, clock: Clock) -> None:
-        self._model, self._clock, self.whole = model, clock, model.box
+        self._model, self._clock, self.box = model, clock, model.box
 
     @cached_property
     def _domain(self) -> _native.Domain:

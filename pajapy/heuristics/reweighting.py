@@ -86,7 +86,7 @@ class Reweighting:
         Binaries may exclude each other, as a part's sizes and its absence do: one that takes a
         share of the budget then goes first.
         """
-        (lower, upper), use = self._fixer.whole, values - self._fixer.whole[0]
+        (lower, upper), use = self._fixer.box, values - self._fixer.box[0]
         used = use > _UNUSED * use.max()
         box = lower + (used & (upper > lower + 1)), upper
         order = np.lexsort((-use, ~(used & (shares > 0))))

@@ -31,7 +31,7 @@ class Rounding:
             self._subproblems.solve(integers)
 
     def rounded(self, values: Floats) -> Floats | None:
-        lower, upper = self._fixer.whole
+        lower, upper = self._fixer.box
         values = np.clip(values, lower, upper)
         floor = np.floor(values + INTEGRALITY)
         part = values - floor

@@ -33,10 +33,14 @@ def fall_back_on(state: State, starts: Floats) -> None:
 
 
 def complete(
-    values: Floats, whole: Box, relaxation: Relaxation, diving: Heuristic, subproblems: Subproblems
+    values: Floats,
+    root_box: Box,
+    relaxation: Relaxation,
+    diving: Heuristic,
+    subproblems: Subproblems,
 ) -> None:
     """Completes a start from its integers; a dive finds those that are missing."""
-    given, (lower, upper) = ~np.isnan(values), whole
+    given, (lower, upper) = ~np.isnan(values), root_box
     if given.all():
         subproblems.solve(values)
     elif given.any():

@@ -20,7 +20,7 @@ from typing import Any, BinaryIO
 from pajapy.learn.exact import ExactSolver, Solved
 from pajapy.learn.file import check_header, header_of
 from pajapy.learn.report import LearnError
-from pajapy.learn.strategy import Strategy
+from pajapy.learn.strategy import LearnedStrategy
 from pajapy.options import parse_options
 from pajapy.problem import Floats
 
@@ -31,7 +31,7 @@ _unfinished: dict[str, dict[str, Solved]] = {}
 
 
 @dataclass(eq=False)
-class Checkpoint:
+class TrainingCheckpoint:
     gaps: bytes  # a solution to a looser gap is not a solution to this one
     solved: dict[str, Solved] = field(default_factory=dict)
     file: BinaryIO | None = None
@@ -52,9 +52,11 @@ class Checkpoint:
 
 
 @contextmanager
-def open_checkpoint(path: str | PathLike[str] | None, solver: ExactSolver) -> Iterator[Checkpoint]:
+def open_checkpoint(
+    path: str | PathLike[str] | None, solver: ExactSolver
+) -> Iterator[TrainingCheckpoint]:
     options = parse_options(solver.options)
-    checkpoint = Checkpoint(repr((options.rel_gap, options.abs_gap)).encode())
+    checkpoint = TrainingCheckpoint(repr((options.rel_gap, options.abs_gap)).encode())
     if path is None:
         name = json.dumps(solver.family.fingerprint)
         checkpoint.solved = _unfinished.get(name, {})
@@ -104,7 +106,7 @@ def _parsed(line: bytes) -> dict[str, Solved]:
     if not solution:
         return {key: Solved(status, seconds)}
     objective, inexact, *parts = solution
-    strategy = Strategy(*(zlib.decompress(base64.b64decode(part)) for part in parts))
+    strategy = LearnedStrategy(*(zlib.decompress(base64.b64decode(part)) for part in parts))
     return {key: Solved(status, seconds, objective, strategy, inexact)}
 
 

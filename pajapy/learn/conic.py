@@ -7,19 +7,19 @@ import math
 import numpy as np
 
 from pajapy.learn.parametric import Instance
-from pajapy.learn.strategy import Strategy
+from pajapy.learn.strategy import LearnedStrategy
 from pajapy.problem import Cone, ConeKind, Floats
 
 _TIGHT = 1e-4  # generous: a loose constraint kept in the reduced problem does no harm
 
 
-def conic_strategy(instance: Instance, x: Floats) -> Strategy:
+def conic_strategy(instance: Instance, x: Floats) -> LearnedStrategy:
     family, v = instance.family, instance.G @ x + instance.h
     size = np.maximum(1, instance.magnitudes @ np.abs(x))
     tight = family.equalities | (v <= _TIGHT * size)
     for cone, rows in family.spans:
         tight[rows] = margin(cone, v[rows]) <= _TIGHT * size[rows].max()
-    return Strategy.of(x[family.integers], tight & (instance.movable | ~family.inequalities))
+    return LearnedStrategy.of(x[family.integers], tight & (instance.movable | ~family.inequalities))
 
 
 def margin(cone: Cone, v: Floats) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 from pajapy.engines.raw_options import check_raw_options
 from pajapy.learn.conic import conic_strategy
 from pajapy.learn.parametric import ParametricProblem
-from pajapy.learn.strategy import Strategy
+from pajapy.learn.strategy import LearnedStrategy
 from pajapy.learn.tight import TightRows
 from pajapy.options import parse_options
 from pajapy.problem import Floats
@@ -22,7 +22,7 @@ class Solved:
     status: str
     seconds: float = 0.0
     objective: float = math.nan  # of the minimisation
-    strategy: Strategy | None = None
+    strategy: LearnedStrategy | None = None
     inexact: bool = False  # the strategy does not give the optimum back
     error: str | None = None
 

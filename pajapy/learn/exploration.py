@@ -10,9 +10,9 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
-from pajapy.learn.checkpoint import Checkpoint
+from pajapy.learn.checkpoint import TrainingCheckpoint
 from pajapy.learn.exact import ExactSolver, Solved
-from pajapy.learn.strategy import Strategy
+from pajapy.learn.strategy import LearnedStrategy
 from pajapy.parallel.pool import Failure, Pool
 from pajapy.problem import Floats
 
@@ -36,11 +36,11 @@ def unseen_mass(counts: Collection[int], beta: float) -> tuple[float, float]:
 class Exploration:
     solver: ExactSolver
     pool: Pool
-    checkpoint: Checkpoint
+    checkpoint: TrainingCheckpoint
     bar: Any
     deadline: float  # by time.monotonic
     samples: list[tuple[Floats, Solved]] = field(default_factory=list)  # in the order given
-    counts: Counter[Strategy] = field(default_factory=Counter)
+    counts: Counter[LearnedStrategy] = field(default_factory=Counter)
     resumed: int = 0
 
     def solve(self, thetas: Sequence[Floats]) -> bool:

@@ -15,7 +15,7 @@ from cblib_reader.atomic import atomic_write
 from pajapy.learn.network import Network
 from pajapy.learn.parametric import ParametricProblem
 from pajapy.learn.report import LearnError, Report
-from pajapy.learn.strategy import Strategy
+from pajapy.learn.strategy import LearnedStrategy
 
 _FORMAT = "pajapy strategies file"
 _VERSION = 1
@@ -23,7 +23,7 @@ _VERSION = 1
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    strategies: Sequence[Strategy]
+    strategies: Sequence[LearnedStrategy]
     network: Network
     report: Report
     k: int
@@ -120,4 +120,4 @@ def _contents(header: Any, arrays: Any, family: ParametricProblem) -> Contents:
     if not all(isinstance(number, int) and number > 0 for number in counts):
         raise ValueError("it has no strategies to try")
     report = Report(**{field.name: header["report"][field.name] for field in fields(Report)})
-    return Contents(list(map(Strategy.of, integers, tight)), network, report, *counts[1:])
+    return Contents(list(map(LearnedStrategy.of, integers, tight)), network, report, *counts[1:])

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from pajapy.learn.parametric import Instance, ParametricProblem
-from pajapy.learn.strategy import CandidateStrategies, Strategy
+from pajapy.learn.strategy import CandidateStrategies, LearnedStrategy
 from pajapy.problem import Floats, Ints
 
 _REGULARISATION = 1e-11  # of the equilibrated matrix; makes a singular system solvable
@@ -27,7 +27,7 @@ _MOST_SYSTEMS = 2048  # kept at once, the most recently used
 class KKTSystem:
     """Where one strategy's system comes from in the problem's data, worked out once."""
 
-    def __init__(self, family: ParametricProblem, strategy: Strategy) -> None:
+    def __init__(self, family: ParametricProblem, strategy: LearnedStrategy) -> None:
         G, P, free = family.G, family.P, family.continuous
         m, n = G.shape
         tight = np.flatnonzero(strategy.tight(m))
@@ -103,7 +103,7 @@ class KKTDecoder:
     Where they do not, the factors are kept. Matrices that depend on θ are factored at each solve.
     """
 
-    def __init__(self, family: ParametricProblem, strategies: Sequence[Strategy]) -> None:
+    def __init__(self, family: ParametricProblem, strategies: Sequence[LearnedStrategy]) -> None:
         self.family, self.strategies = family, strategies
         self._integers = np.array([strategy.integers for strategy in strategies], dtype=float)
         self._system = functools.lru_cache(_MOST_SYSTEMS)(
@@ -157,7 +157,7 @@ def checked(instance: Instance, X: Floats) -> CandidateStrategies:
     )
 
 
-def decode_one(instance: Instance, strategy: Strategy) -> CandidateStrategies:
+def decode_one(instance: Instance, strategy: LearnedStrategy) -> CandidateStrategies:
     family, X = instance.family, np.empty((len(instance.c), 1))
     system = KKTSystem(family, strategy)
     X[family.integers, 0] = strategy.integers

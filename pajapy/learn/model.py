@@ -23,7 +23,7 @@ from pajapy.learn.quality import Solvers
 from pajapy.learn.reduced import ConicDecoder
 from pajapy.learn.report import LearnError, Report
 from pajapy.learn.samples import Sample, Samples, whole, within
-from pajapy.learn.strategy import TOLERANCE, CandidateStrategies, Decoder, Strategy
+from pajapy.learn.strategy import TOLERANCE, CandidateStrategies, Decoder, LearnedStrategy
 from pajapy.options import OptionError, check_names, keywords_of, parse_options
 from pajapy.problem import Floats, Ints, Problem
 from pajapy.result import Result, Violations
@@ -275,5 +275,5 @@ def load(path: str | PathLike[str], problem: cvxpy.Problem) -> Model:
     return Model(compiled, file.read(path, compiled.family))
 
 
-def decoder_for(family: ParametricProblem, strategies: Sequence[Strategy]) -> Decoder:
+def decoder_for(family: ParametricProblem, strategies: Sequence[LearnedStrategy]) -> Decoder:
     return KKTDecoder(family, strategies) if family.linear else ConicDecoder(family, strategies)

@@ -17,7 +17,7 @@ import scipy.sparse as sp
 
 from pajapy.engines.conic.protocol import Claim, ConicProblem, Effort, Shape, conic_engine
 from pajapy.learn.parametric import Instance, ParametricProblem
-from pajapy.learn.strategy import TOLERANCE, CandidateStrategies, Strategy
+from pajapy.learn.strategy import TOLERANCE, CandidateStrategies, LearnedStrategy
 from pajapy.model.check import Checker
 from pajapy.model.standard_form import standard_form
 from pajapy.problem import Bools, ConeKind, Floats, Ints, Problem
@@ -30,7 +30,7 @@ class ConicDecoder:
     """Without `reduce`, all rows are kept from the start."""
 
     def __init__(
-        self, family: ParametricProblem, strategies: Sequence[Strategy], reduce: bool = True
+        self, family: ParametricProblem, strategies: Sequence[LearnedStrategy], reduce: bool = True
     ) -> None:
         self.family, self.strategies, self._reduce = family, strategies, reduce
         # The engines take no power cone of more than three rows; the exact solver splits those.
@@ -68,7 +68,9 @@ class ConicDecoder:
             advance(column, points)
         return found
 
-    def _points(self, instance: Instance, problem: Problem, strategy: Strategy) -> Iterator[Floats]:
+    def _points(
+        self, instance: Instance, problem: Problem, strategy: LearnedStrategy
+    ) -> Iterator[Floats]:
         """Points with the strategy's integers, each found with more care than the last."""
         family, fixed = self.family, np.zeros(len(instance.c))
         fixed[family.integers] = strategy.integers

@@ -15,14 +15,14 @@ TOLERANCE = 1e-6  # the violation up to which a point is feasible, as in the exa
 
 
 @dataclass(frozen=True)
-class Strategy:
+class LearnedStrategy:
     """The integer variables' values and the tight rows, as bytes so that it is small and hashes."""
 
     integer_bytes: bytes
     tight_bytes: bytes
 
     @classmethod
-    def of(cls, integers: Floats | Ints, tight: Bools) -> Strategy:
+    def of(cls, integers: Floats | Ints, tight: Bools) -> LearnedStrategy:
         return cls(np.rint(integers).astype("<i8").tobytes(), np.packbits(tight).tobytes())
 
     @property
@@ -54,7 +54,7 @@ class CandidateStrategies:
 
 
 class Decoder(Protocol):
-    strategies: Sequence[Strategy]
+    strategies: Sequence[LearnedStrategy]
 
     def prepare(self) -> None:
         """Do now what the first solves would otherwise have to."""

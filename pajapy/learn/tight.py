@@ -14,7 +14,7 @@ from scipy.optimize import linprog
 
 from pajapy.learn.kkt import decode_one
 from pajapy.learn.parametric import Instance
-from pajapy.learn.strategy import TOLERANCE, Strategy
+from pajapy.learn.strategy import TOLERANCE, LearnedStrategy
 from pajapy.problem import Bools, Floats
 
 # An interior-point solution does not say sharply which rows are tight: each threshold is tried
@@ -30,7 +30,7 @@ class TightRows:
     def __init__(self) -> None:
         self._equalities: tuple[Bools, Floats] | None = None
 
-    def strategy(self, instance: Instance, x: Floats) -> tuple[Strategy, bool]:
+    def strategy(self, instance: Instance, x: Floats) -> tuple[LearnedStrategy, bool]:
         """The strategy of x, and whether decoding it gives as good a point."""
         family = instance.family
         if not family.fixed_matrices:
@@ -47,11 +47,13 @@ class TightRows:
             optimum + 1e-5 * abs(optimum) + 1e-8 * np.abs(instance.c) @ (1 + np.abs(x)) + 1e-12
         )
 
-        tried: dict[bytes, tuple[tuple[float, float], Strategy]] = {}
+        tried: dict[bytes, tuple[tuple[float, float], LearnedStrategy]] = {}
 
         def reproduces(tight: Bools) -> bool:
             if tight.tobytes() not in tried:
-                strategy = Strategy.of(x[family.integers], self._independent(instance, rows, tight))
+                strategy = LearnedStrategy.of(
+                    x[family.integers], self._independent(instance, rows, tight)
+                )
                 point = decode_one(instance, strategy)
                 faults = max(point.violations[0], TOLERANCE), max(point.objectives[0], allowed)
                 tried[tight.tobytes()] = faults, strategy

@@ -105,8 +105,8 @@ class Checker:
         matrices = form.unscaled.A, *(block.G for block in form.unscaled.blocks)
         self._steepest = [_size_at(M, np.ones(model.n), model.integer) for M in matrices]
         self._row_ones = _size_at(model.A, self._ones, model.integer)
-        whole = integer_rows(form.unscaled, form.balanced.columns)
-        self._row_ones[whole] = row_maxima(model.A, np.abs(model.A.data))[whole]
+        integral = integer_rows(form.unscaled, form.balanced.columns)
+        self._row_ones[integral] = row_maxima(model.A, np.abs(model.A.data))[integral]
         self._row_ones[lengths(model.A) == 0] = 1.0
         self._entry_ones = [
             np.where(block.constant, 1.0, _size_at(block.G, self._ones, model.integer))
@@ -120,9 +120,9 @@ class Checker:
     def violations(self, x: Floats) -> Violations:
         if not np.isfinite(x).all():
             return Violations(math.inf, math.inf, math.inf)
-        model, point = self._model, self._in_units(x)
-        whole = x[self._form.problem.integers]
-        fraction = _worst(np.abs(whole - np.round(whole)))
+        model, point = self._model, self._scaled(x)
+        integral = x[self._form.problem.integers]
+        fraction = _worst(np.abs(integral - np.round(integral)))
         most = self.magnitude(x)
         linear = linear_violation(model, point, most * self._row_ones, most * self._ones)
         least = [np.minimum(most * ones, 1) for ones in self._entry_ones]
@@ -135,21 +135,21 @@ class Checker:
         nothing, and a variable's own value could be anything that its slack rows allow.
         """
         model = self._form.unscaled
-        whole = self._form.from_centre(x) * model.integer
-        fixed = model.A @ whole
+        integral = self._form.from_centre(x) * model.integer
+        fixed = model.A @ integral
         constants = np.maximum(model.row_lower - fixed, fixed - model.row_upper)
         shown = [constants, constants / self._steepest[0]]
         for block, steepest in zip(model.blocks, self._steepest[1:]):
-            shown += [constants := np.abs(block.at(whole)), constants / steepest]
+            shown += [constants := np.abs(block.at(integral)), constants / steepest]
         shown.append(np.maximum(model.lower, -model.upper))
         return float(np.concatenate(shown).max(initial=1.0))
 
     def row_tolerances(self, x: Floats) -> Floats:
         """Returns how far each user's linear row may be missed at x, with a share for each term."""
         model, form = self._model, self._form
-        size = sums(row_numbers(model.A), _terms(model, self._in_units(x)), model.A.shape[0])
+        size = sums(row_numbers(model.A), _terms(model, self._scaled(x)), model.A.shape[0])
         size += np.minimum(_least_sizes(model), self.magnitude(x) * self._row_ones)
         return (FEASIBILITY * size / form.balanced.rows @ form.maps[0])[: len(form.problem.b)]
 
-    def _in_units(self, x: Floats) -> Floats:
+    def _scaled(self, x: Floats) -> Floats:
         return self._form.from_centre(x) / self._form.balanced.columns

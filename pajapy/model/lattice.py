@@ -59,8 +59,8 @@ def common_steps(S: sp.csr_array) -> Floats | None:
     largest, steps = row_maxima(S, size), np.zeros(S.shape[0])
     for count in range(1, _MOST_STEPS + 1):
         multiples = size / largest[rows] * count
-        whole = row_counts(S, np.abs(multiples - np.rint(multiples)) > _EXACT * multiples) == 0
-        steps = np.where(whole & (steps == 0), largest / count, steps)
+        integral = row_counts(S, np.abs(multiples - np.rint(multiples)) > _EXACT * multiples) == 0
+        steps = np.where(integral & (steps == 0), largest / count, steps)
         if steps.all():
             return steps
     return None

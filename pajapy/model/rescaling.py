@@ -31,26 +31,26 @@ class Rescaled:
     model: Model
     columns: Floats
     rows: Floats
-    units: Scaling
+    scaling: Scaling
 
     @property
     def count(self) -> int:
         """Counts the columns, rows and cone entries that changed."""
-        changes = self.columns - 1, self.rows - 1, *self.units.entries
+        changes = self.columns - 1, self.rows - 1, *self.scaling.entries
         return int(sum(map(np.count_nonzero, changes)))
 
     def maps(self) -> list[sp.csr_array]:
         """Returns the maps from the old rows to the new, and likewise for each block."""
-        cones = (b.family.rescaling(e) for b, e in zip(self.model.blocks, self.units.entries))
+        cones = (b.family.rescaling(e) for b, e in zip(self.model.blocks, self.scaling.entries))
         return [sp.diags_array(self.rows, format="csr"), *cones]
 
 
-def rescaled(model: Model, units: Scaling) -> Rescaled:
+def rescaled(model: Model, scaling: Scaling) -> Rescaled:
     """Rescales the model. An integer is not scaled, and its size goes into `Model.sizes`."""
-    sizes = np.exp2(units.columns)
+    sizes = np.exp2(scaling.columns)
     d = np.where(model.integer, 1.0, sizes)
     A, rows = model.A, _row_factors(model, sizes)
-    blocks = [_rescaled_block(block, d, e) for block, e in zip(model.blocks, units.entries)]
+    blocks = [_rescaled_block(block, d, e) for block, e in zip(model.blocks, scaling.entries)]
     new = replace(
         model,
         c=model.c * d,
@@ -61,9 +61,9 @@ def rescaled(model: Model, units: Scaling) -> Rescaled:
         row_upper=model.row_upper * rows,
         blocks=tuple(blocks),
         sizes=sizes / d,
-        objective_unit=2.0**units.objective,
+        objective_unit=2.0**scaling.objective,
     )
-    return Rescaled(new, d, rows, units)
+    return Rescaled(new, d, rows, scaling)
 
 
 def _rescaled_block(block: Block, d: Floats, sizes: Floats) -> Block:

@@ -38,7 +38,7 @@ _MINOR = 2.0**7  # a cost may be this far below the others, and count no less
 _HUGE_TERM = 2.0**13  # of the objective, once scaled
 # The fit's sizes are in log₂.
 _NEAR = 5.0  # a size within this of 1 is taken for 1
-_FITS, _FITS_WITH_OUTLIERS, _REACH_ROUNDS = 4, 8, 2
+_FITS, _FITS_WITH_OUTLIERS, _EXTENT_ROUNDS = 4, 8, 2
 _APART = 12.0  # a term this far below its sum is an outlier
 _SAMPLED = 12  # terms that stand for a long row or column
 _WIDTH = 4.0  # a term this far below its sum has half the weight
@@ -84,7 +84,7 @@ def fitted_scaling(
     fit.add_objective(curvature)
     if point is not None:
         fit.add_point(point)
-    return fit.units()
+    return fit.scaling()
 
 
 def is_huge(model: Model, x: Floats) -> bool:
@@ -161,15 +161,15 @@ class _Fit:
         self._objective = int(self._firsts[-1])
         self._zero = self._objective + 1
         lower, upper = simple_bounds(model)
-        reach, least = _reach(model, lower, upper), np.maximum(np.maximum(lower, -upper), 0)
-        self._most = np.log2(np.where(reach >= NEAR_ZERO, reach, np.inf))
+        extent, least = _extent(model, lower, upper), np.maximum(np.maximum(lower, -upper), 0)
+        self._most = np.log2(np.where(extent >= NEAR_ZERO, extent, np.inf))
         self._least = np.minimum(
             np.log2(np.where(model.integer, np.fmax(least, 1), least)), self._most
         )
         self._movable = np.append(~model.integer | (self._most > _NEAR), False)
         self._parts: list[list[np.ndarray]] = []
-        bounded = np.flatnonzero(np.isfinite(reach) & ~model.integer)
-        logs, doubtful = np.log2(reach[bounded]), reach[bounded] < NEAR_ZERO
+        bounded = np.flatnonzero(np.isfinite(extent) & ~model.integer)
+        logs, doubtful = np.log2(extent[bounded]), extent[bounded] < NEAR_ZERO
         self._observe(self._zero, bounded, logs, _BIG_M, True, doubtful, degree=-1.0)
         self._observe(self._zero, model.integers, 0.0, _LOOSE, loose=True)
         self._constant = n
@@ -209,8 +209,8 @@ class _Fit:
 
         # A side that x = 0 violates is a demand, and any other is a capacity.
         demand = np.maximum(model.row_lower, -model.row_upper)
-        whole = row_counts(A, ~model.integer[A.indices]) == 0
-        loose = (demand < 0) & ~whole
+        integral = row_counts(A, ~model.integer[A.indices]) == 0
+        loose = (demand < 0) & ~integral
         rows, logs = np.arange(A.shape[0]), np.log2(np.abs(demand))
         doubtful = np.abs(demand) < NEAR_ZERO * np.where(lengths(A) == 1, steepest[rows], 1)
         self._observe(rows, self._constant, logs, np.where(loose, _LOOSE, 1.0), loose, doubtful)
@@ -252,7 +252,7 @@ class _Fit:
             sure = np.flatnonzero(block.family.nonnegative() & ((v > 1) | holds_felt))
             self._observe(first + sure, self._constant, np.log2(v[sure]), _KNOWN)
 
-    def units(self) -> Scaling:
+    def scaling(self) -> Scaling:
         sum_, column, log, base, loose, doubtful, degree = map(np.concatenate, zip(*self._parts))
         n, (unknown, share) = self._model.n, _sums(self._model)
         places = np.column_stack([column, unknown[sum_]])
@@ -286,12 +286,12 @@ def _reweighted(base: Floats, loose: Bools, excess: Floats) -> Floats:
     return np.where(excused, base / spread, np.where(loose, base * np.minimum(spread, 10), base))
 
 
-def _reach(model: Model, lower: Floats, upper: Floats) -> Floats:
+def _extent(model: Model, lower: Floats, upper: Floats) -> Floats:
     """Returns the largest |x| that the capacities allow. Nothing cancels, so no result is noise."""
     box = np.minimum(lower, 0), np.maximum(upper, 0)
     left = np.where(model.row_lower <= 0, model.row_lower, -np.inf)
     sides = Sides(model.A, left, np.where(model.row_upper >= 0, model.row_upper, np.inf))
-    for _ in range(_REACH_ROUNDS):
+    for _ in range(_EXTENT_ROUNDS):
         box = sides.tighten(*box)
     return np.maximum(-box[0], box[1])
 

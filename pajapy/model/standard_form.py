@@ -122,11 +122,11 @@ def standard_form(problem: Problem, kept: ScalingCache | None = None) -> Standar
     P, box = _minimised(problem, model.n), simple_bounds(model)
     if (centre := find_centre(model, P)).any():
         model = centred(model, P, centre)
-    units = (fitted_scaling if kept is None else kept.of)(
+    scaling = (fitted_scaling if kept is None else kept.of)(
         model, None if P is None else P.diagonal()
     )
-    model = without_noise(model, np.exp2(units.columns))
-    scaled = rescaled(model, units.where_far(model))
+    model = without_noise(model, np.exp2(scaling.columns))
+    scaled = rescaled(model, scaling.where_far(model))
     counts = Counter(
         {
             "rows of rounding noise dropped": int((noise & filled).sum()),
@@ -135,7 +135,7 @@ def standard_form(problem: Problem, kept: ScalingCache | None = None) -> Standar
             "rows and columns scaled": scaled.count,
         }
     )
-    balanced, means = rescaled(model, units), tuple(layout.means)
+    balanced, means = rescaled(model, scaling), tuple(layout.means)
     return StandardForm(
         problem, model, scaled, balanced, tuple(maps), centre, box, means, drops, counts
     )

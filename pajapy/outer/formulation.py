@@ -54,10 +54,10 @@ class Outer:
             model = model.with_rows(row.A, row.lower, np.inf)
         rows = model.A, model.row_lower, model.row_upper
         box = model.lower, model.upper
-        reach = partial(self._reach, scale)
-        return Milp(scale * model.c, scale * model.offset, *box, model.integer, *rows, reach)
+        box_below = partial(self._box_below, scale)
+        return Milp(scale * model.c, scale * model.offset, *box, model.integer, *rows, box_below)
 
-    def _reach(self, scale: float, value: float) -> tuple[Floats, Floats]:
+    def _box_below(self, scale: float, value: float) -> tuple[Floats, Floats]:
         """Returns a box around the solutions whose objective, times `scale`, is at most `value`."""
         if value == math.inf:
             return self._box

@@ -110,7 +110,7 @@ class NewtonRelaxation:
         self._propagation = Sides(problem.A, problem.row_lower, problem.row_upper) if many else None
         self._rows = PricedRows(problem.A.toarray(), problem.row_lower, problem.row_upper)
         self._sides = np.array([problem.row_lower, problem.row_upper])
-        self._units = problem.sizes**-2.0
+        self._weights = problem.sizes**-2.0
         self._root = math.inf  # the least bound so far
         self._expansions: dict[_Warm, Expansion] = {}
         self._work = 2e-4 + 2 * smooth.work
@@ -163,10 +163,10 @@ class NewtonRelaxation:
             if not inside and self._smooth.is_nowhere(self._implied):
                 return NodeResult(math.inf, box)
             if inside and self._is_enough(here, best[0], cutoff):
-                return self._bounded(box, here, *best)
+                return self._node_result(box, here, *best)
             damping = max(damping / _EASING, least) if full else min(damping * _EASING, most)
         if inside and here.value - best[0] <= _USABLE * here.size:
-            return self._bounded(box, here, *best)
+            return self._node_result(box, here, *best)
         return NodeResult(-math.inf, box)
 
     def _enter(self, box: Box) -> None:
@@ -220,9 +220,9 @@ class NewtonRelaxation:
             gradient, H = gradient + H @ (y - here.x)[columns], H.take(places, 1)
         else:
             gradient += H @ (y - here.x)[columns]
-        units, diagonal = self._units[free], H.diagonal()
-        scale = (diagonal / units).mean() + _LINEAR * np.abs(gradient).max() or 1.0
-        floor = np.where(diagonal > 0, scale, _FLAT * scale) * units
+        weights, diagonal = self._weights[free], H.diagonal()
+        scale = (diagonal / weights).mean() + _LINEAR * np.abs(gradient).max() or 1.0
+        floor = np.where(diagonal > 0, scale, _FLAT * scale) * weights
         H.flat[:: len(free) + 1] += damping * (diagonal + floor)
         sides = np.concatenate([box.take(free, 1) - y[free], self._sides - A @ y], axis=1)
         if (answer := solve_qp(H / scale, gradient / scale, A.take(free, 1), *sides)) is None:
@@ -257,7 +257,7 @@ class NewtonRelaxation:
         rough = gap <= _ROUGH * min(cutoff - here.value, bound - self._root)
         return rough and np.abs(values - np.rint(values)).max() > 10 * INTEGRALITY
 
-    def _bounded(
+    def _node_result(
         self, box: Box, here: Expansion, bound: float, reduced_costs: Floats
     ) -> NodeResult:
         self._root, kept, warm = (

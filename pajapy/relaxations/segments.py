@@ -53,9 +53,9 @@ def recognise_segments(problem: Composite, clock: Clock) -> SegmentRelaxation | 
     if work > _MOST_WORK or problem.integers + len(chains.bundles) > _MOST_PLACES:
         return None
     relaxation = SegmentRelaxation(problem, back, chains, squares, counts, clock)
-    whole = np.zeros(problem.integers), np.ones(problem.integers)
+    root_box = np.zeros(problem.integers), np.ones(problem.integers)
     # Where the rows that are left out bind, the path tells a tree too little.
-    return relaxation if relaxation.solve(whole, None, math.inf).bound > -math.inf else None
+    return relaxation if relaxation.solve(root_box, None, math.inf).bound > -math.inf else None
 
 
 @dataclass(frozen=True, eq=False)

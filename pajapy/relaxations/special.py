@@ -77,16 +77,16 @@ class Special:
             return at
         return replace(self.fallback.solve(box, None, cutoff), warm=warm)
 
-    def root_bound(self, whole: Box) -> float:
-        return self._structured(whole, None, math.inf).bound
+    def root_bound(self, root_box: Box) -> float:
+        return self._structured(root_box, None, math.inf).bound
 
-    def root_point(self, whole: Box) -> Floats | None:
-        solution = self._structured(whole, None, math.inf).solution
+    def root_point(self, root_box: Box) -> Floats | None:
+        solution = self._structured(root_box, None, math.inf).solution
         return None if solution is None else self.problem.lift(solution)
 
-    def root_solution(self, whole: Box) -> Floats | None:
+    def root_solution(self, root_box: Box) -> Floats | None:
         """Returns `root_point`, but leaves at zero auxiliary variables that are hard to find."""
-        if (solution := self._structured(whole, None, math.inf).solution) is None:
+        if (solution := self._structured(root_box, None, math.inf).solution) is None:
             return None
         return self.problem.restore(solution) if (x := self.problem.lift(solution)) is None else x
 

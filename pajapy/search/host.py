@@ -143,7 +143,7 @@ class Host:
         return self._state.has_no_news((lower, upper), self._core.outward(bound))
 
     def relax(
-        self, lower: Floats, upper: Floats, warm: Any, cutoff: float, is_trial: bool
+        self, lower: Floats, upper: Floats, warm: Any, cutoff: float, is_strong_branching: bool
     ) -> NodeResult:
         state, core, box = self._state, self._core, (lower, upper)
         self.account()
@@ -156,7 +156,7 @@ class Host:
         self._last = at if state.distinct is not None else None
         if at.bound > state.value and state.refutes(at.bound) and self._holds_incumbent(box):
             at = NodeResult(-math.inf, box, at.values, None, at.solution)
-        if at.bound < cutoff and not is_trial:
+        if at.bound < cutoff and not is_strong_branching:
             self._look_for_points(at)
             self.send_incumbent()
         if not self._compiled:
@@ -169,7 +169,7 @@ class Host:
         return replace(at, bound=core.inward(at.bound), reduced_costs=reduced_costs)
 
     def _still_optimal(self, box: Box) -> NodeResult | None:
-        """A search for several points branches on whole values, so one child keeps the optimum."""
+        """A search for several points branches on integral values, so one child keeps the optimum."""
         if (last := self._last) is None or last.values is None:
             return None
         within = (last.box[0] <= box[0]) & (box[1] <= last.box[1])

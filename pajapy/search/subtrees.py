@@ -48,10 +48,10 @@ def _indices(values: Any) -> Indices:
     return np.asarray(values, dtype=np.int32)
 
 
-def of_boxes(whole: Box, boxes: Sequence[Box]) -> Subtrees:
+def of_boxes(root_box: Box, boxes: Sequence[Box]) -> Subtrees:
     """Makes a node without a bound for each box."""
-    count, sides = len(boxes), np.reshape(boxes, (len(boxes), 2, len(whole[0])))
-    node, is_upper, integer = np.nonzero(sides != np.array(whole))
+    count, sides = len(boxes), np.reshape(boxes, (len(boxes), 2, len(root_box[0])))
+    node, is_upper, integer = np.nonzero(sides != np.array(root_box))
     firsts = np.searchsorted(node, np.arange(count + 1))
     numbers = np.ones(count), np.arange(count), -np.ones(count), firsts, 2 * integer + is_upper
     depths, paths, parents, starts, slots = map(_indices, numbers)

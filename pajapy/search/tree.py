@@ -217,7 +217,7 @@ def _settings(state: State, compiled: bool, cheap: bool) -> _native.Settings:
     if not compiled:
         settings.reliability, settings.lookahead = int(cheap), 4
         settings.relaxes_leaves = cheap
-        settings.plunging_share, settings.free_trials = 0.3, 1.2e7
+        settings.plunging_share, settings.free_strong_branching = 0.3, 1.2e7
     return settings
 
 

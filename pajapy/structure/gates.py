@@ -1,6 +1,6 @@
 """Gates: indicators that need no bound.
 
-The cone g t ≥ s², with a whole g and a t that nothing else uses, says that s = 0 where g = 0, and
+The cone g t ≥ s², with an integral g and a t that nothing else uses, says that s = 0 where g = 0, and
 says nothing where g ≥ 1. The interfaces write it where they know no big-M.
 """
 
@@ -24,7 +24,7 @@ class Gates:
     opening: Ints
     free: Ints
     held: Ints
-    step: Floats  # The entry g is a whole multiple of it.
+    step: Floats  # The entry g is an integer multiple of it.
 
 
 _NO_NUMBERS = np.empty(0, dtype=np.int64)
@@ -49,6 +49,6 @@ def gates(model: Model) -> Gates:
     opening, free = first + can_rise[first], first + ~can_rise[first]
     step = np.where(lengths(G) > 0, np.abs(a), 1.0)
     is_odd = ~model.integer[G.indices] | (np.abs(G.data) != step[row_numbers(G)])
-    is_whole = (lengths(G) > 0) & (row_counts(G, is_odd) == 0) & (block.h % step == 0)
-    kept = is_whole[opening]
+    is_integral = (lengths(G) > 0) & (row_counts(G, is_odd) == 0) & (block.h % step == 0)
+    kept = is_integral[opening]
     return Gates(cones[kept], opening[kept], free[kept], first[kept] + 2, step[opening[kept]])

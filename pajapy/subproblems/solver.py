@@ -109,14 +109,14 @@ class Subproblems:
     def __len__(self) -> int:
         return len(self._bounds)
 
-    def solve(self, integers: Floats, hint: Floats | None = None) -> SubproblemResult:
+    def solve(self, integers: Floats, reference: Floats | None = None) -> SubproblemResult:
         """Solves the subproblem, and offers any solution found as an incumbent."""
         values = np.clip(np.round(integers), *self._state.model.box)
-        outcome = self._outcome(values, hint)
+        outcome = self._outcome(values, reference)
         done = self._state.has_no_news((values, values), outcome.bound)
         return replace(outcome, bound=math.inf) if done else outcome
 
-    def _outcome(self, values: Floats, hint: Floats | None) -> SubproblemResult:
+    def _outcome(self, values: Floats, reference: Floats | None) -> SubproblemResult:
         state, model = self._state, self._state.model
         key = hashlib.blake2b((values + 0.0).tobytes(), digest_size=16).digest()
         if key in self._bounds:
@@ -134,7 +134,7 @@ class Subproblems:
             return trial.is_settled_by(solution) or is_waiting
 
         patience = _BEFORE_SECOND_OPINION if self._credit > 0 else ALL_ATTEMPTS
-        solution = self._solver.solve(lower, upper, settled, hint, patience)
+        solution = self._solver.solve(lower, upper, settled, reference, patience)
         bound = solution.bound
         is_open = self._credit > 0 and state.restart is None and not trial.is_settled_by(solution)
         if trial.waiting or is_open:

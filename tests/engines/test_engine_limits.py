@@ -54,13 +54,13 @@ def scattered(m, n, each):
 def called(monkeypatch):
     """The engines that were asked, none of which does any work."""
     names = []
-    for name, module in {"clarabel": clarabel, "scs": scs}.items():
+    for name, engine in {"clarabel": clarabel.Clarabel, "scs": scs.Scs}.items():
 
         def record(*_, name=name):
             names.append(name)
             return ConicAnswer(Claim.NOTHING)
 
-        monkeypatch.setattr(module.Engine, "solve_here", record)
+        monkeypatch.setattr(engine, "solve_here", record)
     monkeypatch.setattr(guard, "free_bytes", lambda: 4e9)
     return names
 

@@ -66,7 +66,7 @@ def test_a_near_zero_without_a_bound_is_refused_only_where_it_may_matter(name):
     problem = milp([-1, 1], 0, [9, INF], [[-1, 1e-13]], -0.5)
     with pytest.raises(EngineFailure, match="too small"):
         solved(name, problem)
-    below = replace(problem, reach=lambda value: (np.zeros(2), np.array([9, value + 9])))
+    below = replace(problem, box_below=lambda value: (np.zeros(2), np.array([9, value + 9])))
     assert solved(name, below).bound == 0
     assert solved(name, milp([-1, 0], 0, [9, INF], [[-1, -1e-13]], -0.5)).bound == 0
 
@@ -129,8 +129,10 @@ def test_milps_of_wild_numbers_are_solved_or_refused(name):
         return sizes * rng.normal(size=shape) * (rng.random(shape) < 0.6)
 
     for seed in range(200):
-        A, reach = wild(8, 7), np.where(rng.random(7) < 0.2, INF, np.ceil(1 + abs(wild(7))))
-        problem = milp(wild(7), -reach, reach, A, A @ rng.integers(-1, 2, 7) - rng.random(8))
+        A, box_below = wild(8, 7), np.where(rng.random(7) < 0.2, INF, np.ceil(1 + abs(wild(7))))
+        problem = milp(
+            wild(7), -box_below, box_below, A, A @ rng.integers(-1, 2, 7) - rng.random(8)
+        )
         with contextlib.suppress(EngineFailure):
             solved(name, problem, seed % 2 == 0, Deadline(time.monotonic() + 0.2), node_limit=100)
 

@@ -9,8 +9,9 @@ from small_problems import ALGORITHMS, lattice_fit, lattice_optimum
 
 import pajapy
 from pajapy.engines.base import EngineFailure
-from pajapy.engines.conic import clarabel, scs
+from pajapy.engines.conic.clarabel import Clarabel
 from pajapy.engines.conic.protocol import Claim, ConicAnswer
+from pajapy.engines.conic.scs import Scs
 from pajapy.engines.mip import highs, scip, scip_tree
 from pajapy.engines.mip.protocol import MipAnswer, MipEnding
 from pajapy.outer.approximation import Approximation
@@ -32,13 +33,13 @@ CONIC_FAULTS = {
 
 
 def spoil(monkeypatch, engine, fault):
-    solve = engine.Engine.solve
+    solve = engine.solve
 
     def spoilt(*args):
         answer = solve(*args)
         return answer if answer.x is None else fault(answer)
 
-    monkeypatch.setattr(engine.Engine, "solve", spoilt)
+    monkeypatch.setattr(engine, "solve", spoilt)
 
 
 def assert_right(**options):
@@ -51,19 +52,19 @@ def assert_right(**options):
 @each_algorithm
 @pytest.mark.parametrize("fault", CONIC_FAULTS.values(), ids=CONIC_FAULTS)
 def test_another_conic_engine_takes_over(monkeypatch, how, fault):
-    spoil(monkeypatch, clarabel, fault)
+    spoil(monkeypatch, Clarabel, fault)
     assert_right(**how)
 
 
 @each_algorithm
 def test_separation_alone_finishes_when_every_conic_engine_fails(monkeypatch, how):
-    for engine in (clarabel, scs):
-        monkeypatch.setattr(engine.Engine, "solve", lambda *_: ConicAnswer(Claim.NOTHING))
+    for engine in (Clarabel, Scs):
+        monkeypatch.setattr(engine, "solve", lambda *_: ConicAnswer(Claim.NOTHING))
     assert_right(**how)
 
 
 def test_when_nothing_helps_the_status_is_stalled(monkeypatch):
-    for engine in (clarabel, scs):
+    for engine in (Clarabel, Scs):
         spoil(monkeypatch, engine, lambda a: dataclasses.replace(a, y=a.y * np.nan))
     result = pajapy.solve(
         PROBLEM, threads=1, separation_cuts=False, special_relaxations=False, algorithm="conic_tree"

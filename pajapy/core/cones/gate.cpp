@@ -1,4 +1,4 @@
-// A gate holds (g, t, s) with g whole, and says that s = 0 unless g ≥ 1. It stands for g t ≥ s²
+// A gate holds (g, t, s) with g integral, and says that s = 0 unless g ≥ 1. It stands for g t ≥ s²
 // with a t that nothing else uses, so no tangent cuts anything off and only branching enforces it.
 #include "cones/cones.hpp"
 

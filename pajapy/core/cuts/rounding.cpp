@@ -5,7 +5,7 @@
 namespace pajapy {
 namespace {
 
-constexpr double kLeastFraction = 0.02;  // Nearer to a whole number, rounding error could decide.
+constexpr double kLeastFraction = 0.02;  // Nearer to an integer, rounding error could decide.
 constexpr double kInside = 1e-5;
 constexpr int kMostDivisors = 6, kMostComplements = 12;
 

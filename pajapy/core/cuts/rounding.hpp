@@ -1,6 +1,6 @@
 // Complemented mixed-integer rounding (Marchand and Wolsey, 2001).
 //
-// Bounds and variable bounds turn an equation into Σ aⱼ yⱼ − Σ cₖ sₖ ≤ b, with whole yⱼ ≥ 0 and
+// Bounds and variable bounds turn an equation into Σ aⱼ yⱼ − Σ cₖ sₖ ≤ b, with integer yⱼ ≥ 0 and
 // sₖ ≥ 0. After division by some δ, with f and fⱼ the fractional parts of b and aⱼ,
 //   Σ (⌊aⱼ⌋ + (fⱼ − f)⁺ / (1 − f)) yⱼ − Σ cₖ sₖ / (1 − f) ≤ ⌊b⌋.
 // On a row of the tableau this is Gomory's cut, and with variable bounds it gives flow covers.

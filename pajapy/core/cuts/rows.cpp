@@ -30,19 +30,19 @@ Rows::Rows(const Basis& basis, const Box& global, bool with_slack_cuts)
     } else {
       add_form(id, 1);
     }
-    bool is_whole = true;
+    bool is_integral = true;
     for (const int j : sum.support()) {
       if (sum[j] == 0) continue;
       by_row.push(j, sum[j]);
-      is_whole = is_whole && is_integer[j] && sum[j] == std::rint(sum[j]);
+      is_integral = is_integral && is_integer[j] && sum[j] == std::rint(sum[j]);
     }
     sum.clear();
     by_row.end_vector();
     slack_of[id] = variables();
     x.push_back(by_row.dot(by_row.size() - 1, basis.at.activity.data()));
-    lower.push_back(is_whole ? std::ceil(least - 1e-6) : least);
-    upper.push_back(is_whole ? std::floor(basis.upper[id] + 1e-6) : basis.upper[id]);
-    is_integer.push_back(static_cast<std::uint8_t>(is_whole));
+    lower.push_back(is_integral ? std::ceil(least - 1e-6) : least);
+    upper.push_back(is_integral ? std::floor(basis.upper[id] + 1e-6) : basis.upper[id]);
+    is_integer.push_back(static_cast<std::uint8_t>(is_integral));
   }
   by_row.transpose(columns, by_column);
   basis.clock.charge((20.0 * by_row.nonzeros()) + (30.0 * variables()));

@@ -53,7 +53,7 @@ _NEGLIGIBLE_SECONDS = 0.2
 _FRACTIONS = ("max_step_fraction", "linesearch_backtrack_step")
 
 
-class Engine:
+class Clarabel:
     def __init__(self, raw: Mapping[str, Any]) -> None:
         self._raw = raw
         self._settings: dict[Effort, Any] = {}

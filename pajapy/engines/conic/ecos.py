@@ -21,7 +21,7 @@ _INTERRUPTED = -4
 _STEPS = 30  # of a long solve; ECOS has no time limit, so it takes them all
 
 
-class Engine:
+class Ecos:
     def __init__(self, raw: Mapping[str, Any]) -> None:
         for name, value in raw.items():
             _check_option(name, value)

@@ -32,7 +32,7 @@ def fits_memory(needed: float) -> bool:
     return needed < _SURELY_FREE or needed < _MEMORY_SHARE * free_bytes()
 
 
-class Engine(Protocol):
+class GuardedEngine(Protocol):
     def solve_here(self, problem: ConicProblem, effort: Effort, limit: Limit) -> ConicAnswer: ...
 
 
@@ -49,7 +49,7 @@ class Guard:
 
     def solve(
         self,
-        engine: Engine,
+        engine: GuardedEngine,
         problem: ConicProblem,
         effort: Effort,
         limit: Limit,

@@ -75,4 +75,4 @@ def conic_engine(name: str, raw: Mapping[str, Any]) -> ConicEngine:
         module = importlib.import_module(f"pajapy.engines.conic.{name}")
     except ModuleNotFoundError as error:
         raise OptionError(f"conic_solver={name!r} is not installed: pip install {name}") from error
-    return module.Engine(raw)
+    return getattr(module, name.title())(raw)

@@ -25,7 +25,7 @@ _PRECISION = {Effort.ROUGH: 1e-6, Effort.USUAL: 1e-8}
 _BLIND_STEPS = 25  # between two looks at its clock
 
 
-class Engine:
+class Scs:
     def __init__(self, raw: Mapping[str, Any]) -> None:
         # Its clock leaves out the factorisation, and it may run over at the end as well.
         self._raw, self._guard = raw, Guard(raw, steps=2)

@@ -48,7 +48,7 @@ class NearZeros:
 
     def _box_below(self, value: float) -> tuple[Floats, Floats]:
         milp = self._milp
-        box = np.array(milp.reach(value) if milp.reach else (milp.lower, milp.upper))
+        box = np.array(milp.box_below(value) if milp.box_below else (milp.lower, milp.upper))
         lower, upper = np.where(np.abs(box) < INFINITY, box, np.copysign(np.inf, box))
         return lower, upper
 

@@ -20,7 +20,7 @@ FEASIBILITY = 1e-6  # both engines' tolerance on a row
 class Milp:
     """States the problem min cᵀx + offset over row_lower ≤ A x ≤ row_upper and the bounds.
 
-    `reach` gives a box that holds every point of interest whose objective is at most its argument.
+    `box_below` gives a box that holds every point of interest whose objective is at most its argument.
     """
 
     c: Floats
@@ -31,7 +31,7 @@ class Milp:
     A: sp.csr_array
     row_lower: Floats
     row_upper: Floats
-    reach: Callable[[float], tuple[Floats, Floats]] | None = None
+    box_below: Callable[[float], tuple[Floats, Floats]] | None = None
 
     def __post_init__(self) -> None:
         binding = (self.lower, -self.upper, self.row_lower, -self.row_upper, abs(self.c))

@@ -18,7 +18,7 @@ from pajapy.interfaces.algebraic.expression import (
     scaled,
     term,
 )
-from pajapy.interfaces.algebraic.substitution import Substitution
+from pajapy.interfaces.algebraic.substitution import Substituter
 
 
 def of_one_binary(context: Context, atom: Atom, sign: float) -> Linear:
@@ -29,7 +29,7 @@ def of_one_binary(context: Context, atom: Atom, sign: float) -> Linear:
     if len(columns) != 1 or (ends := context.two_values(j := min(columns))) is None:
         raise NotConvex
     try:
-        low, high = (Substitution(context.algebra, {j: number(end)})(term(atom)) for end in ends)
+        low, high = (Substituter(context.algebra, {j: number(end)})(term(atom)) for end in ends)
     except Undefined:
         raise NotConvex from None
     if not (low.is_constant and high.is_constant):

@@ -12,7 +12,7 @@ from dataclasses import replace
 from pajapy.interfaces.algebraic.context import Context, NotConvex
 from pajapy.interfaces.algebraic.expression import ONE, Expression, number, variable
 from pajapy.interfaces.algebraic.file_model import FileModel, Row
-from pajapy.interfaces.algebraic.substitution import Substitution
+from pajapy.interfaces.algebraic.substitution import Substituter
 
 _MOST_CANDIDATES = 20
 _COPIES_A_TERM = 10  # Copying so many terms takes as long as making one.
@@ -45,7 +45,7 @@ class Definitions:
             if k in self._equations and (new := self._defined_by(self._equations[k])) is not None:
                 waiting += self._define(new, k)
         for j in reversed(self.values):
-            self.values[j] = Substitution(model.algebra, self.values)(self.values[j])
+            self.values[j] = Substituter(model.algebra, self.values)(self.values[j])
 
     def _count_locks(self) -> None:
         """Counts what keeps each variable from rising (1), from falling (−1), or from both (0)."""
@@ -110,7 +110,7 @@ class Definitions:
         changed = sorted(self._users.pop(j) & self._equations.keys())
         for other in changed:
             algebra.spend(self._equations[other].size // _COPIES_A_TERM)
-            self._equations[other] = Substitution(algebra, {j: value})(self._equations[other])
+            self._equations[other] = Substituter(algebra, {j: value})(self._equations[other])
         for column in columns:
             self._users[column].discard(k)
             self._users[column].update(changed)
@@ -119,7 +119,7 @@ class Definitions:
     def applied(self) -> FileModel:
         """Returns the model without these variables. Its first rows are in the file's places."""
         model, defining = self._model, set(self.sources.values())
-        substitute = Substitution(model.algebra, self.values)
+        substitute = Substituter(model.algebra, self.values)
         rows = [
             Row(row.name, Expression())
             if k in defining

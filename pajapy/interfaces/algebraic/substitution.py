@@ -13,7 +13,7 @@ from pajapy.interfaces.algebraic.expression import (
 )
 
 
-class Substitution:
+class Substituter:
     def __init__(self, algebra: Algebra, values: Mapping[int, Expression]) -> None:
         self._algebra, self._values = algebra, values
         self._atoms: dict[Atom, Expression | None] = {}

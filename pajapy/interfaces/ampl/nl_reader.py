@@ -58,7 +58,7 @@ def read_nl(data: bytes, file: str, algebra: Algebra, limits: Limits) -> NlFile:
             file, 2, f"it has more variables or rows than {limits.describe('max_size')}"
         )
     try:
-        model = _Reader(header, records, algebra).read()
+        model = _NlReader(header, records, algebra).read()
     except (TooLarge, Undefined) as error:
         raise records.error(str(error)) from None
     model.names = _names(file, ".col", "_svar", header.variables, 0, limits)
@@ -88,7 +88,7 @@ def _names(
     return names[:count]
 
 
-class _Reader:
+class _NlReader:
     def __init__(self, header: Header, records: Records, algebra: Algebra) -> None:
         self._header, self._records, self._model = header, records, FileModel(algebra)
         self._expressions = Expressions(records, algebra, header.variables)

@@ -14,7 +14,7 @@ from pajapy.interfaces.logic.switch import NEVER
 from pajapy.problem import Ints
 
 
-class Shared(Exception):
+class SharedEntry(Exception):
     """Two binaries need the same entry of an atom."""
 
 
@@ -25,7 +25,7 @@ def _handed_down(owners: Ints, sources: Ints, targets: Ints, shape: tuple[int, .
     result = np.full(numbered(shape).size, NEVER)
     result[targets] = claims
     if (result[targets] != claims).any():
-        raise Shared
+        raise SharedEntry
     return result.reshape(shape, order="F")
 
 

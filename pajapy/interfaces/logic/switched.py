@@ -10,7 +10,7 @@ from cvxpy.reductions.complex2real import complex2real
 from pajapy.interfaces.logic.affine import flat
 from pajapy.interfaces.logic.hull import Hull, needs_hull, with_args
 from pajapy.interfaces.logic.limits import Place, dominant, shifted, without_excess
-from pajapy.interfaces.logic.owners import Shared, cone_numbers
+from pajapy.interfaces.logic.owners import SharedEntry, cone_numbers
 from pajapy.interfaces.logic.switch import Switch
 
 
@@ -91,7 +91,7 @@ def _rows(expression: cp.Expression, switch: Switch, place: Place) -> list[cp.Co
     hull = Hull(place)
     try:
         return [hull.at_most_zero(expression, switch) <= 0, *hull.constraints]
-    except Shared:
+    except SharedEntry:
         # A perspective answers to one binary, so each gets its own.
         entries, owners = cp.vec(expression, order="F"), flat(switch.owners)
         groups = (np.flatnonzero(owners == owner) for owner in np.unique(owners))

@@ -21,10 +21,10 @@ _MOST_GUESSES = 100
 
 
 def read_lp(text: str, file: str, algebra: Algebra) -> FileModel:
-    return _Reader(text, file, algebra).read()
+    return _LpReader(text, file, algebra).read()
 
 
-class _Reader:
+class _LpReader:
     def __init__(self, text: str, file: str, algebra: Algebra) -> None:
         self._writer, self._text = writer_of(text), LpText(text, file)
         self._model = FileModel(algebra)

@@ -34,15 +34,15 @@ _PULP_SENSE = re.compile(r"\s*\*SENSE:\s*(max)?", re.IGNORECASE)
 def read_mps(text: str, file: str, algebra: Algebra) -> FileModel:
     """Tries the free format, and then the fixed one, whose names may hold blanks."""
     try:
-        return _Reader(file, algebra, is_fixed=False).read(text)
+        return _MpsReader(file, algebra, is_fixed=False).read(text)
     except FormatError as free:
         try:
-            return _Reader(file, algebra, is_fixed=True).read(text)
+            return _MpsReader(file, algebra, is_fixed=True).read(text)
         except FormatError as fixed:
             raise max(free, fixed, key=lambda error: error.line or 0) from None
 
 
-class _Reader:
+class _MpsReader:
     def __init__(self, file: str, algebra: Algebra, is_fixed: bool) -> None:
         self._file, self._is_fixed, self._line = file, is_fixed, 1
         self._model = FileModel(algebra)

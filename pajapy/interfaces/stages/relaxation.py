@@ -22,7 +22,7 @@ _LINEAR = (ConeKind.ZERO, ConeKind.NONNEGATIVE)
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxation:
+class FeasibilityRelaxation:
     """What `relax_infeasibility` returns.
 
     Attributes:
@@ -44,7 +44,7 @@ class Relaxation:
 
 def relax_infeasibility(
     problem: Any, constraints: Any, weights: Sequence[Any] | None = None, **options: Any
-) -> Relaxation:
+) -> FeasibilityRelaxation:
     """Finds the least weighted violation of these constraints at which all the others hold.
 
     For a CVXPY model they are some of its own, and its variables are set to the solution. For a
@@ -73,7 +73,9 @@ def _weights(given: Sequence[Any] | None, shapes: list[tuple[int, ...]]) -> list
     return found
 
 
-def _of_model(problem: Any, given: Any, weights: Any, options: dict[str, Any]) -> Relaxation:
+def _of_model(
+    problem: Any, given: Any, weights: Any, options: dict[str, Any]
+) -> FeasibilityRelaxation:
     import cvxpy as cp
 
     from pajapy.interfaces.stages.slacks import softened
@@ -106,21 +108,23 @@ def _of_model(problem: Any, given: Any, weights: Any, options: dict[str, Any]) -
     solve_with_pajapy(relaxed, options)
     result = relaxed.solver_stats.extra_stats
     if result.x is None:
-        return Relaxation(result.status, None, None, result)
+        return FeasibilityRelaxation(result.status, None, None, result)
     return _found(result, [np.asarray(slack.value) for slack in slacks], prices, None)
 
 
 def _found(
     result: Result, slacks: list[Floats], prices: list[Floats], x: Floats | None
-) -> Relaxation:
+) -> FeasibilityRelaxation:
     """What is only the solver's rounding beside the largest shortfall is shown as none."""
     largest = max(float(np.max(price * slack, initial=0.0)) for price, slack in zip(prices, slacks))
     shortfalls = [np.where(p * s > 1e-9 * largest, s, 0.0) for p, s in zip(prices, slacks)]
     total = sum(float(np.sum(price * own)) for price, own in zip(prices, shortfalls))
-    return Relaxation(result.status, shortfalls, total, result, x)
+    return FeasibilityRelaxation(result.status, shortfalls, total, result, x)
 
 
-def _of_problem(problem: Problem, given: Any, weights: Any, options: dict[str, Any]) -> Relaxation:
+def _of_problem(
+    problem: Problem, given: Any, weights: Any, options: dict[str, Any]
+) -> FeasibilityRelaxation:
     cones, n = problem.cones, len(problem.c)
     places = list(given) if isinstance(given, Sequence | np.ndarray) else [given]
     if not all(isinstance(k, Integral) and 0 <= int(k) < len(cones) for k in places) or len(
@@ -150,7 +154,7 @@ def _of_problem(problem: Problem, given: Any, weights: Any, options: dict[str, A
         maximize=False,
     )
     if (result := solve(relaxed, **options)).x is None:
-        return Relaxation(result.status, None, None, result)
+        return FeasibilityRelaxation(result.status, None, None, result)
     parts = np.split(result.x[n:], np.cumsum(list(map(len, costs)))[:-1])
     slacks = [part.reshape(-1, *price.shape).sum(axis=0) for part, price in zip(parts, prices)]
     return _found(result, slacks, prices, result.x[:n])

@@ -14,7 +14,7 @@ import numpy as np
 
 from pajapy.nonconvex.separable.cost import Cost
 from pajapy.nonconvex.separable.relaxation import EnvelopeRelaxation
-from pajapy.nonconvex.weights.model import Model
+from pajapy.nonconvex.weights.model import ConvexModel
 from pajapy.nonconvex.weights.result import Point
 
 _MOST_STEPS = 30
@@ -27,7 +27,7 @@ class Descent:
 
     def __init__(
         self,
-        model: Model,
+        model: ConvexModel,
         x: Any,
         cost: Cost,
         loss: Callable[[Point], float],
@@ -56,7 +56,7 @@ class Descent:
             move <= self._most,
         ]
         goal = cp.Minimize(model.sign * self._relaxation.objective + expansion)
-        self._step = Model(cp.Problem(goal, constraints), options)
+        self._step = ConvexModel(cp.Problem(goal, constraints), options)
 
     def __call__(self, point: Point) -> Point:
         point = self._snapped({variable: point[variable] for variable in self._variables})

@@ -20,7 +20,7 @@ from pajapy.nonconvex.separable.cost import Cost
 from pajapy.nonconvex.separable.descent import Descent
 from pajapy.nonconvex.separable.envelope import Envelope
 from pajapy.nonconvex.separable.relaxation import finite_range, given_range
-from pajapy.nonconvex.weights.model import Model
+from pajapy.nonconvex.weights.model import ConvexModel
 from pajapy.nonconvex.weights.result import MwuResult, Point
 from pajapy.nonconvex.weights.rounds import Values, mwu
 from pajapy.nonconvex.weights.settings import check_functions, parse_settings
@@ -55,7 +55,7 @@ def mwu_separable(
     settings = parse_settings(options)
     deadline = began + settings.seconds
     check_functions(cost=cost)
-    true = Model(problem, settings.for_solver)
+    true = ConvexModel(problem, settings.for_solver)
     if not any(x is variable for variable in true.variables) or x.is_complex():
         raise ValueError(f"x must be a real variable of the model, not {x!r}")
     ends = finite_range(problem, x, given_range(x, bounds), settings.for_solver, deadline)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pajapy.nonconvex.weights.model import Model
+from pajapy.nonconvex.weights.model import ConvexModel
 from pajapy.problem import Floats
 
 _DIGITS = 6  # of a computed range, so that a solver's −1e-10 is 0 again
@@ -70,7 +70,7 @@ def finite_range(
     flat = cp.vec(twin, order="C")
     box = [flat >= ends[0].copy(), flat <= ends[1].copy()]
     reach = cp.Problem(cp.Maximize(direction @ flat), relaxation.constraints + box)
-    model, missing = Model(reach, {**options, "time_limit": None}), np.isinf(ends)
+    model, missing = ConvexModel(reach, {**options, "time_limit": None}), np.isinf(ends)
     for side, i in np.argwhere(missing):
         direction.value = (2.0 * side - 1) * (np.arange(x.size) == i)
         outcome, point = model.solve(None, deadline - time.perf_counter())

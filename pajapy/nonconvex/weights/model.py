@@ -24,12 +24,12 @@ _OUTCOMES: dict[Status, Outcome] = {
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C in a solve of `model`, which may have found a `point` by then."""
 
-    def __init__(self, model: Model, point: Point | None) -> None:
+    def __init__(self, model: ConvexModel, point: Point | None) -> None:
         super().__init__()
         self.model, self.point = model, point
 
 
-class Model:
+class ConvexModel:
     """Solves a copy of `problem`, whose own status thus never comes to read "optimal"."""
 
     def __init__(self, problem: Any, options: Mapping[str, Any]) -> None:

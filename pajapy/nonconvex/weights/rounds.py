@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from pajapy.nonconvex.weights.model import Interrupted, Model
+from pajapy.nonconvex.weights.model import ConvexModel, Interrupted
 from pajapy.nonconvex.weights.result import MwuResult, MwuRound, Point, Stop
 from pajapy.nonconvex.weights.settings import check_count, check_functions, parse_settings
 from pajapy.nonconvex.weights.update import Weights
@@ -59,7 +59,7 @@ def mwu(
     began = time.perf_counter()
     settings = parse_settings(options)
     check_count("n_weights", n_weights)
-    model = Model(problem, settings.for_solver)
+    model = ConvexModel(problem, settings.for_solver)
     if not problem.is_dpp():
         raise ValueError(
             "the model is not DPP, so it cannot be compiled once: give each product or function "
@@ -181,7 +181,7 @@ def _in_range(given: ArrayLike, count: int) -> tuple[Floats, int]:
     return np.nan_to_num(np.clip(raw, -1, 1)), int(np.count_nonzero(~(np.abs(raw) <= 1 + 1e-9)))
 
 
-def _complete_start(model: Model, start: Values) -> Point:
+def _complete_start(model: ConvexModel, start: Values) -> Point:
     point = model.checked("start", start)
     for variable in model.variables:
         if variable not in point or not np.isfinite(point[variable]).all():

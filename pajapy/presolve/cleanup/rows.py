@@ -27,8 +27,8 @@ def drop_rows(model: Model) -> Step | None:
         left, right = model.row_lower[single] / a, model.row_upper[single] / a
         ends = np.array([np.minimum(left, right), -np.maximum(left, right)])
         # The row goes, so an integer is rounded in the row's scaling: 10⁷ z ≥ ½ leaves z ≥ 1.
-        whole = rounded_up(ends, CONFLICT / np.maximum(np.abs(a), 1))
-        low, negated_high = np.where(model.integer[column], whole, ends)
+        integral = rounded_up(ends, CONFLICT / np.maximum(np.abs(a), 1))
+        low, negated_high = np.where(model.integer[column], integral, ends)
         np.maximum.at(lower, column, low)
         np.minimum.at(upper, column, -negated_high)
     lower, upper = rounded_inward(lower, upper, model.integer)
@@ -37,8 +37,8 @@ def drop_rows(model: Model) -> Step | None:
 
     least, most = activity_range(model.A, lower, upper)
     # Large terms that cancel leave rounding error, which is no conflict.
-    reach = np.nan_to_num(np.abs([lower, upper]), posinf=0).max(axis=0)
-    doubt = 1e-14 * (with_data(model.A, np.abs(model.A.data)) @ reach)
+    extent = np.nan_to_num(np.abs([lower, upper]), posinf=0).max(axis=0)
+    doubt = 1e-14 * (with_data(model.A, np.abs(model.A.data)) @ extent)
     conflict = exceeds(least - doubt, model.row_upper) | exceeds(model.row_lower, most + doubt)
     if conflict[~single].any():
         raise Infeasible

@@ -60,13 +60,13 @@ def project_demands(model: Model) -> Step | None:
     lone = single & (h == 0) & ((in_cones == 1) & ~model.integer)[column]
     priced = (in_rows == 0) & (model.c > 0) & (model.lower <= 0) & np.isinf(model.upper)
     is_phi = lone & (value > 0) & priced[column]
-    is_switch = single & model.binary[column] & (np.minimum(h, h + value) == 0)
+    is_indicator = single & model.binary[column] & (np.minimum(h, h + value) == 0)
 
     # The terms: cones (a φ)(b z) ≥ (g y)², with the first two entries in either order.
     first = family.p[family.sizes == 3]
     p = np.where(is_phi[first], first, first + 1)
     q, x = 2 * first + 1 - p, first + 2
-    fits = is_phi[p] & is_switch[q] & lone[x] & (model.c[column[x]] == 0)
+    fits = is_phi[p] & is_indicator[q] & lone[x] & (model.c[column[x]] == 0)
     p, q, x = p[fits], q[fits], x[fits]
     if not len(x):
         return None

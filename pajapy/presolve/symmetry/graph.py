@@ -16,7 +16,7 @@ from pajapy.model.model import Model
 from pajapy.problem import Floats, Ints
 from pajapy.sparse import lengths, row_numbers, stacked, take_rows
 
-_UNIT_ROUNDS = 4  # few columns are farther from an integer, a constant, a bound or a cost
+_SCALING_ROUNDS = 4  # few columns are farther from an integer, a constant, a bound or a cost
 _WIDEST = 200  # log₂ of a factor, so that no product underflows
 _FORM, _CONE = 2, 3  # kinds of node; a column's is 0, or 1 for an integer
 
@@ -51,7 +51,7 @@ def graph_of(model: Model) -> Graph:
     # The constants of each row of M as it stands, and negated; infinite if there is no such form.
     plus, minus = [-model.row_lower], [model.row_upper]
     cone, place = [np.full(m, -1)], [np.full(m, -1)]
-    unit = [np.arange(m)]  # the rows that must share a factor all name one of them
+    group = [np.arange(m)]  # the rows that must share a factor all name one of them
     firsts, cones, start = [], 0, m
     for block in model.blocks:
         family = block.family
@@ -64,11 +64,14 @@ def graph_of(model: Model) -> Graph:
         minus.append(np.where(free, -block.h, np.inf))
         cone.append(cones + family.owner)
         place.append(within)
-        unit.append(start + family.starts[family.owner] + lead)
+        group.append(start + family.starts[family.owner] + lead)
         firsts.append(start + family.starts)
         cones, start = cones + family.count, start + family.size
-    constants, units = np.array([np.concatenate(plus), np.concatenate(minus)]), np.concatenate(unit)
-    columns, rows = _exponents(model, M, constants, units)
+    constants, groups = (
+        np.array([np.concatenate(plus), np.concatenate(minus)]),
+        np.concatenate(group),
+    )
+    columns, rows = _exponents(model, M, constants, groups)
 
     side, source = np.nonzero(np.isfinite(constants))
     F, owner = take_rows(M, source), np.concatenate(cone)[source]
@@ -97,23 +100,23 @@ def graph_of(model: Model) -> Graph:
     return Graph(edges, labels + 0.0, model.integers)  # −0 must hash like 0
 
 
-def _exponents(model: Model, M: sp.csr_array, constants: Floats, units: Ints) -> tuple[Ints, Ints]:
+def _exponents(model: Model, M: sp.csr_array, constants: Floats, groups: Ints) -> tuple[Ints, Ints]:
     """Returns log₂ of factors for the columns and rows that cancel any scaling by powers of two.
 
     They spread from what has a scale of its own: integers, costs, bounds and constants.
     """
     bounds = np.maximum(_log(model.lower), _log(model.upper))
     columns = np.where(model.integer, 0.0, np.where(model.c != 0, -_log(model.c), bounds))
-    rows = np.full(len(units), -np.inf)
-    np.maximum.at(rows, units, _log(constants).max(axis=0))
+    rows = np.full(len(groups), -np.inf)
+    np.maximum.at(rows, groups, _log(constants).max(axis=0))
     rows = np.where(np.isfinite(rows), -rows, rows)
-    row, column, logs = np.repeat(units, lengths(M)), M.indices, _log(M.data)
-    for _ in range(_UNIT_ROUNDS):
+    row, column, logs = np.repeat(groups, lengths(M)), M.indices, _log(M.data)
+    for _ in range(_SCALING_ROUNDS):
         _spread(rows, row, logs + columns[column])
         if np.isfinite(columns).all():
             break
         _spread(columns, column, logs + rows[row])
-    return _whole(columns), _whole(rows)[units]
+    return _as_integers(columns), _as_integers(rows)[groups]
 
 
 def _spread(exponents: Floats, places: Ints, terms: Floats) -> None:
@@ -129,5 +132,5 @@ def _log(values: Floats) -> Floats:
     return np.where(np.isfinite(values) & (values != 0), np.frexp(values)[1], -np.inf)
 
 
-def _whole(exponents: Floats) -> Ints:
+def _as_integers(exponents: Floats) -> Ints:
     return np.where(np.abs(exponents) <= _WIDEST, exponents, 0).astype(np.int32)

@@ -54,13 +54,15 @@ class Restriction:
 class ConicForm:
     """Stacks the model's rows, cone entries and variables, and the engine's cone rows.
 
-    A `hint` scales the cones and the columns so that points like it have entries near 1.
+    A `reference` scales the cones and the columns so that points like it have entries near 1.
     """
 
-    def __init__(self, model: Model, hint: Floats | None = None) -> None:
+    def __init__(self, model: Model, reference: Floats | None = None) -> None:
         self.model = model
         blocks, m = model.blocks, model.A.shape[0]
-        self.maps = [b.family.to_engine(None if hint is None else b.at(hint)) for b in blocks]
+        self.maps = [
+            b.family.to_engine(None if reference is None else b.at(reference)) for b in blocks
+        ]
         self._transposed = [T.T.tocsr() for T in self.maps]
         identity = single_entries(np.arange(model.n), 1.0, model.n)
         images = [product(T, block.G) for T, block in zip(self.maps, blocks)]
@@ -74,7 +76,9 @@ class ConicForm:
         self.linear = self.natural + model.n
         shift = self.linear - m
         self._images = [slice(s.start + shift, s.stop + shift) for s in self.entries]
-        self.column_scale = model.sizes if hint is None else np.maximum(np.abs(hint), model.sizes)
+        self.column_scale = (
+            model.sizes if reference is None else np.maximum(np.abs(reference), model.sizes)
+        )
         self._rows, self._lengths = row_numbers(self.M), lengths(self.M)
         self.columns = take_rows(self.M, np.arange(self.natural)).T.tocsr()
         self.column_sizes = with_data(self.columns, np.abs(self.columns.data))

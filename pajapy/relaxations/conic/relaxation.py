@@ -43,15 +43,15 @@ class ConicRelaxation:
 
     def solve(self, box: Box, warm: Any, cutoff: float) -> NodeResult:
         if all(map(np.array_equal, box, self._model.box)):
-            return self._bounded(self.root, box)
+            return self._node_result(self.root, box)
 
         def good(solution: ConicSolution) -> bool:
             return solution.bound >= cutoff or (usable(solution) and solution.value < cutoff)
 
         solution = self._solver.solve(*self._model.within(*box), good, None, _PATIENCE, rough=True)
-        return self._bounded(solution, box)
+        return self._node_result(solution, box)
 
-    def _bounded(self, solution: ConicSolution, box: Box) -> NodeResult:
+    def _node_result(self, solution: ConicSolution, box: Box) -> NodeResult:
         integers, x, reduced_costs = self._model.integers, solution.x, solution.reduced_costs
         if solution.box is not None:
             box = solution.box[0][integers], solution.box[1][integers]

@@ -118,13 +118,13 @@ class ConicSolver:
         lower: Floats,
         upper: Floats,
         good: Callable[[ConicSolution], bool],
-        hint: Floats | None = None,
+        reference: Floats | None = None,
         patience: int = ALL_ATTEMPTS,
         rough: bool = False,
     ) -> ConicSolution:
         """Returns the first `good` solution, or else the best dual bound with the closest point."""
         best = ConicSolution(-math.inf)
-        for count, solution in enumerate(self._solutions(lower, upper, hint, rough), start=1):
+        for count, solution in enumerate(self._solutions(lower, upper, reference, rough), start=1):
             if solution.bound > -math.inf and solution.value < best.bound:
                 best = ConicSolution(-math.inf)  # a more careful answer overrules an earlier bound
             solution = replace(solution, bound=max(solution.bound, best.bound))
@@ -162,7 +162,7 @@ class ConicSolver:
         return (lower, upper), (np.minimum(*implied), np.maximum(*implied))
 
     def _solutions(
-        self, lower: Floats, upper: Floats, hint: Floats | None, rough: bool
+        self, lower: Floats, upper: Floats, reference: Floats | None, rough: bool
     ) -> Iterator[ConicSolution]:
         model, form, scale = self.model, self._form, self.cost_scale
         self.clock.work += 3e-4 + 2e-7 * model.nonzeros
@@ -184,26 +184,30 @@ class ConicSolver:
             if self.clock.must_stop():
                 return
             with self.clock.charging("conic"):
-                hint = self._last_point if hint is None else hint
+                reference = self._last_point if reference is None else reference
                 if rescale:
-                    hint = self._within_implied_bounds(hint, box)
-                    form = ConicForm(model, hint)
+                    reference = self._within_implied_bounds(reference, box)
+                    form = ConicForm(model, reference)
                     scale = 1 / max(np.abs(model.c * form.column_scale).max(), 1e-300)
                     scale = min(scale * 100, self.cost_scale * 100)
                     restriction = form.restrict(*box, live, model.c * scale)
                 answer = self.ask(restriction.problem, name, effort)
                 solution = _checked(form, restriction, answer, implied, scale)
             if solution.x is not None:
-                hint = self._last_point = solution.x
+                reference = self._last_point = solution.x
             yield replace(solution, box=box)
 
-    def _within_implied_bounds(self, hint: Floats | None, box: tuple[Floats, Floats]) -> Floats:
-        """Clips the hint to the implied bounds: a failed attempt hides huge values cones force."""
-        hint = np.zeros(self.model.n) if hint is None else hint
+    def _within_implied_bounds(
+        self, reference: Floats | None, box: tuple[Floats, Floats]
+    ) -> Floats:
+        """Clips the reference to the implied bounds: a failed attempt hides huge values cones force."""
+        reference = np.zeros(self.model.n) if reference is None else reference
         try:
-            return np.clip(hint, *implied_bounds(replace(self.model, lower=box[0], upper=box[1])))
+            return np.clip(
+                reference, *implied_bounds(replace(self.model, lower=box[0], upper=box[1]))
+            )
         except Infeasible:
-            return hint
+            return reference
 
     def quick_attempts(self) -> list[tuple[str, Effort]]:
         """Returns the attempts that need no rescaling."""

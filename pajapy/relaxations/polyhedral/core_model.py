@@ -112,7 +112,7 @@ class CoreModel:
 
 
 def _with_gates(linear: Model, part: SplitBlock, kinds: Ints) -> SplitBlock:
-    """Marks the gates in `kinds`, and puts the whole number that opens each in its first entry."""
+    """Marks the gates in `kinds`, and puts the integer that opens each in its first entry."""
     if type(part.family) is not Rotated:
         return part
     found = gates(replace(linear, blocks=(Block(part.family, part.V, part.v0),)))

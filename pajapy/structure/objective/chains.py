@@ -77,10 +77,10 @@ def in_pairs(problem: Composite) -> tuple[Composite, Affine] | None:
     """
     given = np.arange(problem.n)
     problem, back = _without_names(_with_lone_squares(problem))
-    if not _switch_rows(problem, 2).any():
+    if not _indicator_rows(problem, 2).any():
         return None
     A, row = problem.A, row_numbers(problem.A)
-    lone = _switch_rows(problem, 1)[row] & (A.indices >= problem.integers)
+    lone = _indicator_rows(problem, 1)[row] & (A.indices >= problem.integers)
     columns, which = np.unique(A.indices[lone], return_inverse=True)
     wider = _with_columns(problem, len(columns), 0.0)
     starts = sp.csr_array((-A.data[lone], (row[lone], problem.n + which)), wider.A.shape)
@@ -115,7 +115,7 @@ def _with_lone_squares(problem: Composite) -> Composite:
     )
 
 
-def _switch_rows(problem: Composite, continuous: int) -> Bools:
+def _indicator_rows(problem: Composite, continuous: int) -> Bools:
     """Marks the rows of one integer and so many other variables."""
     A = problem.A
     return (lengths(A) == continuous + 1) & (row_counts(A, A.indices < problem.integers) == 1)
@@ -125,7 +125,7 @@ def _without_names(problem: Composite) -> tuple[Composite, Affine]:
     """Substitutes semicontinuous variables without a square that one equation of three defines."""
     A, n, row = problem.A, problem.n, row_numbers(problem.A)
     defining = ((problem.row_lower == problem.row_upper) & (lengths(A) == 3))[row]
-    named = np.bincount(A.indices[_switch_rows(problem, 1)[row]], minlength=n) > 0
+    named = np.bincount(A.indices[_indicator_rows(problem, 1)[row]], minlength=n) > 0
     named &= np.bincount(A.indices[defining], minlength=n) == 1
     named[problem.G.indices] = named[: problem.integers] = False
     pivots = defining & named[A.indices]

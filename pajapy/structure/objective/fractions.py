@@ -22,7 +22,7 @@ from pajapy.structure.objective.matrices import (
     normalised,
     semidefinite_cones,
 )
-from pajapy.structure.objective.peeling import Epigraphs, Peeling, Reduce
+from pajapy.structure.objective.peeling import EpigraphEntries, Peeling, Reduce
 from pajapy.structure.objective.tilting import Plane, Tiltable
 
 _MOST_QUOTIENTS = 8  # each is evaluated on its own
@@ -71,7 +71,9 @@ def peel_quotients(peeling: Peeling) -> None:
                 _peel_quotient(peeling, block, at.only(cone), below[cone], B)
 
 
-def _peel_quotient(peeling: Peeling, block: Block, at: Epigraphs, q: Affine, B: Affine) -> None:
+def _peel_quotient(
+    peeling: Peeling, block: Block, at: EpigraphEntries, q: Affine, B: Affine
+) -> None:
     if is_small(B):
         (w,) = peeling.tighten(block, at, lambda x: (B.at(x) ** 2).sum() / q.at(x))
         peeling.note_term(stacked([q.G, B.G]))

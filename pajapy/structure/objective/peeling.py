@@ -24,7 +24,7 @@ Reduce = Callable[[Affine], Affine]  # to the columns that remain in the end
 
 
 @dataclass(frozen=True, eq=False)
-class Epigraphs:
+class EpigraphEntries:
     """Says for some of a block's entries which variable of its own, if any, can make each tight."""
 
     entries: Ints
@@ -32,8 +32,8 @@ class Epigraphs:
     columns: Ints
     slopes: Floats
 
-    def only(self, chosen: Bools | Ints) -> Epigraphs:
-        return Epigraphs(*(a[chosen] for a in vars(self).values()))
+    def only(self, chosen: Bools | Ints) -> EpigraphEntries:
+        return EpigraphEntries(*(a[chosen] for a in vars(self).values()))
 
 
 class Peeling:
@@ -82,7 +82,7 @@ class Peeling:
     def note_term(self, G: sp.csr_array) -> None:
         self.in_terms += np.bincount(G.indices, minlength=self.model.n)
 
-    def epigraphs(self, block: Block, entries: Ints, uses: int = 1) -> Epigraphs:
+    def epigraphs(self, block: Block, entries: Ints, uses: int = 1) -> EpigraphEntries:
         """Finds for each monotone entry a variable of the cone's own: one with so many `uses`."""
         model, G, h = self.model, take_rows(block.G, entries), block.h[entries]
         row, column = row_numbers(G), G.indices
@@ -96,9 +96,13 @@ class Peeling:
         place = np.full(len(entries), G.nnz)
         place[row[fits]] = np.flatnonzero(fits)
         found = (place < G.nnz) & self.cones[block][block.family.owner[entries]]
-        return Epigraphs(entries, found, np.append(column, 0)[place], np.append(G.data, 1.0)[place])
+        return EpigraphEntries(
+            entries, found, np.append(column, 0)[place], np.append(G.data, 1.0)[place]
+        )
 
-    def tighten(self, block: Block, at: Epigraphs, limit: Callable[[Floats], Floats]) -> Floats:
+    def tighten(
+        self, block: Block, at: EpigraphEntries, limit: Callable[[Floats], Floats]
+    ) -> Floats:
         """Removes these cones, and returns the weight of each entry's `limit` in the objective.
 
         `limit` takes a point of the model. A falling entry's weight is negative.

@@ -21,7 +21,7 @@ _SMALL = 50_000  # entries, up to which SciPy's overhead outweighs any sparsity
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class SeparableTerms:
     """Holds a separable loss in the model's columns."""
 
     curve: Curve
@@ -34,7 +34,7 @@ class Terms:
 
 def add_terms(peeling: Peeling, curve: Curve, weights: Floats, argument: Affine) -> None:
     peeling.note_term(argument.G)
-    peeling.losses.append(Terms(curve, weights, argument))
+    peeling.losses.append(SeparableTerms(curve, weights, argument))
 
 
 class Separable:

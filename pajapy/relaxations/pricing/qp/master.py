@@ -76,7 +76,7 @@ def _take_diagonal(
 
     def weights() -> Floats:
         take(np.full(len(Q), least / 2))
-        x = relaxation.solve(relaxation.whole, None, math.inf).solution
+        x = relaxation.solve(relaxation.root_box, None, math.inf).solution
         use = np.ones(len(Q)) if x is None else np.abs(x[smooth.squared]) * root
         return weights_of_use(use * on) * on + 1e-6
 
@@ -108,7 +108,7 @@ class SemicontinuousRelaxation:
         self._items, self._smooth, self._clock = items, smooth, clock
         self._n, self._k, self._has_losses = problem.n, problem.integers, bool(problem.losses)
         self.pricing = Pricing(problem, items, smooth.diagonal)
-        self.whole = np.zeros(self._k), np.ones(self._k)
+        self.root_box = np.zeros(self._k), np.ones(self._k)
         self._last: tuple[Iterate, Floats, Tangent | None] | None = None
         self._box = np.ones((2, self._k + 1))
         parts = ["a quadratic", *(loss.name for loss in problem.losses)]
