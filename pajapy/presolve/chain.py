@@ -25,7 +25,7 @@ from pajapy.presolve.cones.squares import split_semicontinuous_squares
 from pajapy.presolve.indicators.binaries import linearise_binary_squares, mark_binary_norms
 from pajapy.presolve.indicators.diagonal import extract_diagonals
 from pajapy.presolve.indicators.gates import bound_gates
-from pajapy.presolve.indicators.norm_perspective import norm_perspectives
+from pajapy.presolve.indicators.norm_rlt import strengthen_norms
 from pajapy.presolve.indicators.off_values import shift_off_values
 from pajapy.presolve.indicators.perspective import take_perspectives
 from pajapy.presolve.indicators.projection import project_demands
@@ -102,7 +102,7 @@ _REFORMULATING = (
             reduce("perspective", split_semicontinuous_squares),
             reduce("perspective", take_perspectives),
         ),
-        after=_simplifying(reduce("perspective", norm_perspectives)),
+        after=_simplifying(reduce("perspective", strengthen_norms)),
     ),
     _simplifying(reduce("projection", project_demands)),
     reduce("scaling", scale_rows),

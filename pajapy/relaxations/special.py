@@ -15,7 +15,7 @@ from pajapy.relaxations.conic.relaxation import interior_point_work
 from pajapy.relaxations.newton import recognise_newton
 from pajapy.relaxations.pricing.qp.master import recognise_semicontinuous
 from pajapy.relaxations.protocol import Box, NodeResult, Relaxation
-from pajapy.relaxations.segments import recognise_segments
+from pajapy.relaxations.segments.shortest_path import recognise_segments
 from pajapy.run.clock import Clock
 from pajapy.structure.norm_rows import with_boxes_for_balls
 from pajapy.structure.objective.composite import Composite

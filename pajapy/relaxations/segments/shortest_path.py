@@ -17,6 +17,7 @@ import scipy.sparse as sp
 
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.relaxations.protocol import Box, NodeResult
+from pajapy.relaxations.segments.chains import Bundle, Chains, find_chains, in_pairs
 from pajapy.run.clock import Clock
 from pajapy.sparse import (
     first_entries,
@@ -28,7 +29,6 @@ from pajapy.sparse import (
 )
 from pajapy.structure.affine import Affine
 from pajapy.structure.cardinality import has_equal_coefficients
-from pajapy.structure.objective.chains import Bundle, Chains, find_chains, in_pairs
 from pajapy.structure.objective.composite import Composite
 
 _MOST_PLACES = 3000  # the segments' costs are a dense square of this order

@@ -23,7 +23,7 @@ _FEWEST_TERMS = 8
 _MOST_CONES = 20
 
 
-def norm_perspectives(model: Model) -> Step | None:
+def strengthen_norms(model: Model) -> Step | None:
     n, count = model.n, 0
     for _ in range(_MOST_CONES):
         if (found := _one_cone(model)) is None:

@@ -1,0 +1,1 @@
+"""A plug-in for change points: squares along chains of variables, solved as a shortest path."""
