@@ -71,7 +71,8 @@ bool Branching::wants_trial(int j) const {
   const Means& rise = context_.pseudocosts.rise();
   const Settings& settings = context_.settings;
   return std::min(rise.count(j, false), rise.count(j, true)) < settings.reliability &&
-         3 * context_.strong_branching_work < context_.clock.work() + (2 * settings.free_strong_branching);
+         3 * context_.strong_branching_work <
+             context_.clock.work() + (2 * settings.free_strong_branching);
 }
 
 void Branching::try_child(Child& child, const NodeResult& result, double cutoff) {

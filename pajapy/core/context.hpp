@@ -15,9 +15,9 @@ struct Settings {
   std::size_t memory = std::size_t{1} << 30;  // Beyond so many bytes of nodes, it goes depth first.
   int reliability = 3;  // After so many trials each way, a pseudocost is believed; 0 for no trials.
   int lookahead = 6;    // Strong branching ends after so many candidates without a better one.
-  double free_strong_branching = 3e7;        // It may take this work, and half that of the nodes.
-  double plunging_share = 0.5;     // A child within this share of the gap is taken next.
-  double heuristic_effort = 1;     // It multiplies the heuristics' share of the work.
+  double free_strong_branching = 3e7;  // It may take this work, and half that of the nodes.
+  double plunging_share = 0.5;         // A child within this share of the gap is taken next.
+  double heuristic_effort = 1;         // It multiplies the heuristics' share of the work.
   bool relaxes_leaves = true;      // Whether the relaxation is cheaper than a leaf's subproblem.
   bool has_own_relaxation = true;  // Without it, the host bounds every node.
   bool repeatable = false;         // Whether threads wait for their turns.
@@ -25,8 +25,9 @@ struct Settings {
   bool probes = true;
   bool dives = true;
   bool sub_searches = true;
-  bool enumerates = false;  // Whether integers of the top priority are branched on even if integral.
-  Ints priority;            // Of each column; higher ones are branched on first.
+  bool enumerates =
+      false;      // Whether integers of the top priority are branched on even if integral.
+  Ints priority;  // Of each column; higher ones are branched on first.
 };
 
 struct Incumbent {

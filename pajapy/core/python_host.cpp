@@ -106,13 +106,14 @@ bool PythonHost::is_exhausted(const Domain& domain, double bound) {
   return answer;
 }
 
-Warm PythonHost::relax(const Domain& domain, double cutoff, bool is_strong_branching, NodeResult& result) {
+Warm PythonHost::relax(const Domain& domain, double cutoff, bool is_strong_branching,
+                       NodeResult& result) {
   const Model& model = worker_.context.model;
   Warm warm;
   call([&] {
-    const nb::object answer = callbacks_.attr("relax")(on_integers(model, domain.lower()),
-                                                       on_integers(model, domain.upper()),
-                                                       unwrap_warm_start(warm_), cutoff, is_strong_branching);
+    const nb::object answer = callbacks_.attr("relax")(
+        on_integers(model, domain.lower()), on_integers(model, domain.upper()),
+        unwrap_warm_start(warm_), cutoff, is_strong_branching);
     const auto bound = nb::cast<double>(answer.attr("bound"));
     result = {};
     result.value = result.bound = std::isnan(bound) ? -kInfinity : bound;

@@ -79,8 +79,8 @@ class Host {
   Host& operator=(Host&&) = delete;
   virtual ~Host() = default;
 
-  // Takes a result whose integers are integral, and returns a bound on all points with those integers.
-  // The host alone decides what is a solution, and tells the search of a better one.
+  // Takes a result whose integers are integral, and returns a bound on all points with those
+  // integers. The host alone decides what is a solution, and tells the search of a better one.
   virtual double check(const NodeResult& result) = 0;
   // In a search for several solutions: whether this node can hold no new one.
   virtual bool is_exhausted(const Domain& domain, double bound) = 0;

@@ -66,7 +66,7 @@ class Leader:
             self._lazy = None
 
     def _help_the_core(self, space: Workspace, tree: Tree) -> None:
-        """Where its nodes are expensive, local search and presolved neighbourhoods pay too."""
+        """Where its nodes are expensive, neighbourhoods that are presolved pay too."""
         state, options, at = self._state, self._state.options, tree.latest()
         if options.presolve and options.presolve_restart:
             restart_within(state, at.box, tree.host.least_cutoff, tree.work)

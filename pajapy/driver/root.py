@@ -7,8 +7,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pajapy.heuristics.greedy import Greedy
-from pajapy.heuristics.protocol import Heuristic
 from pajapy.heuristics.trivial import Trivial
 from pajapy.model.model import Model
 from pajapy.model.scaling import is_huge
@@ -86,13 +84,9 @@ class Root:
         is_slow = state.model.blocks and interior_point_work(state.model) > _SLOW_ROOT
         if not (is_slow and state.options.heuristics and self._may_search()):
             return
-        guesses: list[Heuristic] = [
-            Greedy(state.check.presolved, state.clock, space.subproblems),
-            Trivial(state, space.fixer, space.subproblems),
-        ]
-        for heuristic in guesses:
-            if state.best is None and heuristic.is_ready():
-                space.heuristics.at_root(heuristic, NodeResult(-math.inf, state.model.box))
+        if state.best is None:
+            trivial = Trivial(state, space.fixer, space.subproblems)
+            space.heuristics.at_root(trivial, NodeResult(-math.inf, state.model.box))
 
     def _solve_relaxation(self) -> None:
         state, model, space = self._state, self._state.model, self.space

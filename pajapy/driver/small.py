@@ -42,7 +42,7 @@ def search_as_it_stands(
     """The `starts` are points of the user's, whose integers are tried first."""
     state.use(replace(state.check, presolved=first.after(orient_cones(first.model))))
     solver = ConicSolver(state.model, engines, state.clock)
-    parts = ConicRelaxation(solver), Subproblems(state, solver, None), Heuristics(state, None, ())
+    parts = ConicRelaxation(solver), Subproblems(state, solver, None), Heuristics(state, ())
     tree = Tree(BRANCH_AND_CUT, state, *parts, plain=True)
     tree.host.defers = not state.is_watched
     tree.learn(known.pseudocosts(state.model))

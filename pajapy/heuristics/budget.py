@@ -39,11 +39,10 @@ class _Account:
 
 
 class Heuristics:
-    """Schedules `polish` after each new incumbent, and the `others` in turns, by their weights."""
+    """Gives the heuristics turns, by their weights. The first of them is a cheap one."""
 
-    def __init__(self, state: State, polish: Heuristic | None, others: Sequence[Heuristic]) -> None:
-        self._state, self._polish = state, polish
-        self._accounts = [_Account(heuristic) for heuristic in others]
+    def __init__(self, state: State, heuristics: Sequence[Heuristic]) -> None:
+        self._state, self._accounts = state, [_Account(heuristic) for heuristic in heuristics]
         self._balance = self._looked_at = self._level = self._review_at = 0.0
         self._share, self._begun = _MOST_SHARE, False
         self._bounds: list[tuple[float, float]] = []  # the work at each turn, and the bound then
@@ -54,7 +53,7 @@ class Heuristics:
         self._balance = 0.0
 
     def round(self, at: NodeResult) -> None:
-        """Runs the first of the `others`, free of charge."""
+        """Runs the first heuristic, free of charge."""
         if self._accounts:
             self._accounts[0].heuristic.run(at)
 
@@ -75,12 +74,10 @@ class Heuristics:
             if not (ready := [a for a in accounts if a.heuristic.is_ready()]):
                 break
             self._take_turn(min(ready, key=lambda account: account.spent), at)
-            if begun:
-                self._polish_up(at)
             self._review_share(ready)
 
     def _relieve(self, account: _Account, at: NodeResult) -> None:
-        """Runs the cheap first of the `others` despite an expensive heuristic's debt."""
+        """Runs the cheap heuristic despite an expensive one's debt."""
         if account.work < _LEAST_SHARE * self._state.clock.work:
             self._take_turn(account, at)
 
@@ -88,7 +85,6 @@ class Heuristics:
         """Spends this much work on heuristics, for a core that has nothing else to do."""
         end = self._state.clock.work + work
         while self._state.clock.work < end and at.values is not None and not self._state.is_over():
-            self._polish_up(at)
             ready = (account for account in self._accounts if account.heuristic.is_ready())
             self._take_turn(min(ready, key=lambda account: account.spent), at)
         self._balance, self._looked_at = 0.0, self._state.clock.work
@@ -108,7 +104,7 @@ class Heuristics:
         self._looked_at += clock.work - work
 
     def _has_begun(self) -> bool:
-        """Returns whether all `others` may run. The narrower the gap, the later that is."""
+        """Returns whether all heuristics may run. The narrower the gap, the later that is."""
         state = self._state
         self._begun = (
             self._begun or state.best is None or self._openness() * state.clock.work >= _START
@@ -118,10 +114,6 @@ class Heuristics:
     def _openness(self) -> float:
         gap = self._state.open_gap
         return math.sqrt(gap / _WIDE_GAP) if gap < _WIDE_GAP else 1.0
-
-    def _polish_up(self, at: NodeResult) -> None:
-        if self._polish is not None and self._polish.is_ready():
-            self.run(self._polish, at)
 
     def _take_turn(self, account: _Account, at: NodeResult) -> None:
         """Runs a heuristic and reweights it. Time in which it was not ready is not given back."""

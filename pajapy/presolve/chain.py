@@ -127,7 +127,6 @@ def clean(state: Presolved, tools: Tools) -> Presolved:
 def reformulate(state: Presolved, tools: Tools) -> Presolved:
     """Runs the second half, which strengthens the conic relaxation. Raises `Infeasible`."""
     tools = replace(tools, relax=functools.lru_cache(maxsize=2)(tools.relax))
-    state = replace(state, plain=state.model)
     return run(_REFORMULATING, state, tools) if tools.options.presolve else state
 
 

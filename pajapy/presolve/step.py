@@ -36,7 +36,6 @@ class Presolved:
     postsolves: tuple[Postsolve, ...] = ()
     counts: Counter[str] = field(default_factory=Counter)
     canonicals: tuple[Postsolve, ...] = ()
-    plain: Model | None = None  # before any reformulation
     lineage: int = 0  # a hash of the kinds of step so far
 
     @classmethod
@@ -52,9 +51,7 @@ class Presolved:
         counts = self.counts + Counter({step.what: step.count})
         canonicals = (*self.canonicals, *filter(None, [step.canonical]))
         lineage = hash((self.lineage, step.what))
-        return Presolved(
-            self.first, step.model, postsolves, counts, canonicals, self.plain, lineage
-        )
+        return Presolved(self.first, step.model, postsolves, counts, canonicals, lineage)
 
     def integers_of(self, by_origin: Floats) -> Floats:
         """Returns the model's integers, from a vector that has each at its `origin`."""

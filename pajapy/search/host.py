@@ -169,7 +169,7 @@ class Host:
         return replace(at, bound=core.inward(at.bound), reduced_costs=reduced_costs)
 
     def _still_optimal(self, box: Box) -> NodeResult | None:
-        """A search for several points branches on integral values, so one child keeps the optimum."""
+        """A search for several solutions branches on integral values, so a child keeps this."""
         if (last := self._last) is None or last.values is None:
             return None
         within = (last.box[0] <= box[0]) & (box[1] <= last.box[1])

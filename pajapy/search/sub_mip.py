@@ -38,9 +38,7 @@ def solve_sub_mip(space: Workspace, neighbourhood: Box, work: float) -> bool:
     with contextlib.suppress(EngineFailure, Contradiction):
         if in_place:
             subproblems = Subproblems(inner, space.solver, space.special)
-            Tree(
-                CONIC_TREE, inner, space.relaxation, subproblems, Heuristics(inner, None, ())
-            ).run()
+            Tree(CONIC_TREE, inner, space.relaxation, subproblems, Heuristics(inner, ())).run()
         else:
             _search(Workspace(inner, space.engines))
     if inner.best is not None:

@@ -10,8 +10,6 @@ from pajapy.heuristics.budget import Heuristics
 from pajapy.heuristics.diving import Diving
 from pajapy.heuristics.fixing import Fixer
 from pajapy.heuristics.guesses import Guesses
-from pajapy.heuristics.iterated_search import IteratedSearch
-from pajapy.heuristics.local_search import LocalSearch
 from pajapy.heuristics.rens import Rens
 from pajapy.heuristics.reweighting import Reweighting
 from pajapy.heuristics.rins import Rins
@@ -61,7 +59,7 @@ class Workspace:
         self._rounding = Rounding(fixer, self.subproblems)
         self.diving = Diving(state, self.relaxation, fixer, self._rounding, self.subproblems)
         self.guesses = Guesses(self.complete)
-        self.plain_heuristics = self.heuristics = Heuristics(state, None, [self._rounding])
+        self.plain_heuristics = self.heuristics = Heuristics(state, [self._rounding])
         if sub_mip is not None and state.options.heuristics:
             self.heuristics = self._all_heuristics(sub_mip)
         self._history = history
@@ -74,15 +72,13 @@ class Workspace:
 
     def _all_heuristics(self, sub_mip: SubMip) -> Heuristics:
         state, subproblems = self.state, self.subproblems
-        local = LocalSearch(state, self.solver, self.special, subproblems)
         others = (
             self._rounding,
             self.guesses,
-            IteratedSearch(state, local, self.special is not None),
             Reweighting(state, self.solver, self.conic, self.fixer, subproblems),
             *(kind(state, partial(sub_mip, self)) for kind in (Rens, Rins, Vicinity)),
         )
-        return Heuristics(state, local, others)
+        return Heuristics(state, others)
 
     def complete(self, start: Floats) -> None:
         """Looks for a solution at a point of the user's, which has NaN for unknown values."""

@@ -1,7 +1,7 @@
 """Gates: indicators that need no bound.
 
-The cone g t ≥ s², with an integral g and a t that nothing else uses, says that s = 0 where g = 0, and
-says nothing where g ≥ 1. The interfaces write it where they know no big-M.
+The cone g t ≥ s², with an integral g and a t that nothing else uses, says that s = 0 where g = 0,
+and says nothing where g ≥ 1. The interfaces write it where they know no big-M.
 """
 
 from __future__ import annotations

@@ -129,10 +129,8 @@ def test_milps_of_wild_numbers_are_solved_or_refused(name):
         return sizes * rng.normal(size=shape) * (rng.random(shape) < 0.6)
 
     for seed in range(200):
-        A, box_below = wild(8, 7), np.where(rng.random(7) < 0.2, INF, np.ceil(1 + abs(wild(7))))
-        problem = milp(
-            wild(7), -box_below, box_below, A, A @ rng.integers(-1, 2, 7) - rng.random(8)
-        )
+        A, extent = wild(8, 7), np.where(rng.random(7) < 0.2, INF, np.ceil(1 + abs(wild(7))))
+        problem = milp(wild(7), -extent, extent, A, A @ rng.integers(-1, 2, 7) - rng.random(8))
         with contextlib.suppress(EngineFailure):
             solved(name, problem, seed % 2 == 0, Deadline(time.monotonic() + 0.2), node_limit=100)
 

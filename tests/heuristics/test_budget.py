@@ -29,7 +29,7 @@ def search(costs, bound_at, effort=1.0):
     state.is_over, state.stats = lambda: False, SimpleNamespace()
     state.options = SimpleNamespace(heuristic_effort=effort)
     spenders = [Spender(clock, work) for work in costs]
-    budget = Heuristics(state, None, spenders)
+    budget = Heuristics(state, spenders)
     for progress in np.linspace(0, 1, 2000):
         clock.work, state.bound = clock.work + 0.01, bound_at(progress)
         state.open_gap = 1 - state.bound

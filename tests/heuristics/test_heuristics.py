@@ -1,17 +1,12 @@
 """Each heuristic alone, from a poor incumbent or none; and the restart and the trial of cuts."""
 
-import itertools
-
 import cvxpy as cp
 import numpy as np
 import pytest
 
 from pajapy.driver import root
-from pajapy.heuristics import greedy, local_search, neighbourhood
+from pajapy.heuristics import neighbourhood
 from pajapy.heuristics.budget import Heuristics
-from pajapy.heuristics.moves import MovePrices, Moves
-from pajapy.model.standard_form import standard_form
-from pajapy.problem import Cone, Problem
 from pajapy.result import Status
 from pajapy.search import restart, trial_runs
 
@@ -25,25 +20,12 @@ def subset(unit=1.0):
     return cp.Problem(cp.Minimize(loss), [cp.abs(b) <= 5 * unit * z, cp.sum(z) <= 3]), z
 
 
-def loads(unit=1.0):
-    hours, z = (
-        unit * np.array([31, 7, 19, 24, 12, 9, 28, 17, 5, 22, 14, 10]),
-        cp.Variable((3, 12), boolean=True),
-    )
-    z.value = np.eye(3)[[0] * 12].T
-    return cp.Problem(cp.Minimize(cp.sum_squares(z @ hours)), [cp.sum(z, axis=0) == 1]), z
-
-
 def alone(monkeypatch, name, turns):
     """In place of the dive and the search, one heuristic gets so many turns at the root."""
 
     def run(self):
         state, space = self.space.state, self.space
-        every = [
-            greedy.Greedy(state.check.presolved, state.clock, space.subproblems),
-            space.heuristics._polish,
-            *(a.heuristic for a in space.heuristics._accounts),
-        ]
+        every = [account.heuristic for account in space.heuristics._accounts]
         (chosen,) = (heuristic for heuristic in every if heuristic.name == name)
         for _ in range(turns):
             if chosen.is_ready():
@@ -52,9 +34,7 @@ def alone(monkeypatch, name, turns):
 
     monkeypatch.setattr(root.Root, "_dive", run)
     monkeypatch.setattr(root.Root, "_guess", lambda _: None)
-    monkeypatch.setattr(greedy, "_LEAST_NONZEROS", 0)
-    for module in (local_search, neighbourhood):
-        monkeypatch.setattr(module, "_FROM_WORK", 0)
+    monkeypatch.setattr(neighbourhood, "_FROM_WORK", 0)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -62,8 +42,6 @@ def alone(monkeypatch, name, turns):
 @pytest.mark.parametrize(
     ("name", "start"),
     [
-        ("greedy", False),
-        ("local search", True),
         ("RINS", True),
         ("RENS", False),
         ("vicinity", True),
@@ -83,46 +61,12 @@ def test_each_finds_the_true_columns(monkeypatch, name, start, special, unit):
     assert np.flatnonzero(z.value).tolist() == [5, 11, 17]
 
 
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("unit", [1, 1e-3])
-def test_iterated_local_search_levels_the_loads_though_symmetry_is_broken(monkeypatch, unit):
-    alone(monkeypatch, "iterated local search", 60)
-    problem, _ = loads(unit)
-    problem.solve(solver="PAJAPY", threads=1, small_models=False, warm_start=True)
-    assert problem.value == pytest.approx(3 * (66 * unit) ** 2)
-
-
 def test_a_point_is_found_in_a_thin_ball():
     rng, k = np.random.default_rng(0), cp.Variable(12, integer=True, bounds=[-3, 3])
     A, inside = rng.normal(size=(5, 12)), rng.integers(-2, 3, 12)
     problem = cp.Problem(cp.Minimize(rng.normal(size=12) @ k), [cp.norm(A @ (k - inside)) <= 1.5])
     problem.solve(solver="PAJAPY", threads=1, small_models=False)
     assert np.linalg.norm(A @ (k.value - inside)) <= 1.5 + 1e-6
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_the_cheapest_move_is_the_best_within_two_steps(seed):
-    rng, n = np.random.default_rng(seed), 7
-    weights, values = rng.integers(1, 5, n), rng.integers(0, 3, n).astype(float)
-    limit, F = weights @ values + 1, rng.normal(size=(n, n))
-    rows = Problem(
-        np.ones(n),
-        -weights[None],
-        [limit],
-        [Cone("nonnegative", 1)],
-        integers=range(n),
-        lower=np.zeros(n),
-        upper=np.full(n, 2),
-    )
-    prices = MovePrices(5 * rng.normal(size=n), F @ F.T)
-    steps = [
-        np.array(d) for d in itertools.product((-1, 0, 1), repeat=n) if 0 < np.abs(d).sum() <= 2
-    ]
-    allowed = [
-        d for d in steps if weights @ (values + d) <= limit and np.abs(values + d - 1).max() <= 1
-    ]
-    price, _ = next(Moves(standard_form(rows).model).best(values, prices))
-    assert price == pytest.approx(min(prices.slopes @ d + d @ prices.H @ d / 2 for d in allowed))
 
 
 @pytest.mark.parametrize("algorithm", ["single_tree", "iterative", "conic_tree"])

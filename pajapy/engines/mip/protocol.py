@@ -20,7 +20,7 @@ FEASIBILITY = 1e-6  # both engines' tolerance on a row
 class Milp:
     """States the problem min cᵀx + offset over row_lower ≤ A x ≤ row_upper and the bounds.
 
-    `box_below` gives a box that holds every point of interest whose objective is at most its argument.
+    `box_below` gives a box that holds every solution whose objective is at most its argument.
     """
 
     c: Floats

@@ -200,7 +200,7 @@ class ConicSolver:
     def _within_implied_bounds(
         self, reference: Floats | None, box: tuple[Floats, Floats]
     ) -> Floats:
-        """Clips the reference to the implied bounds: a failed attempt hides huge values cones force."""
+        """Clips the reference, since a failed attempt hides the huge values that cones force."""
         reference = np.zeros(self.model.n) if reference is None else reference
         try:
             return np.clip(
