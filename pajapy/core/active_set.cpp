@@ -25,6 +25,7 @@ class ActiveSet final : public NodeSolver {
       : NodeSolver(basis),
         stride_(length(basis.model.curved) + 1),
         pull_(basis.model.columns),
+        travel_(basis.model.columns),
         w_(stride_),
         t_(stride_),
         gathered_(stride_) {}
@@ -42,7 +43,7 @@ class ActiveSet final : public NodeSolver {
       basis_.factor.solve(basis_.by_column.data(), at.y.data());
       if (pass == kRefinements || count() == 0) break;
       times_inverse(at.y, -1);
-      move(1, find_direction());
+      move(1, find_direction(), at.activity);
     }
     basis_.complete_point();
     return true;
@@ -127,9 +128,9 @@ class ActiveSet final : public NodeSolver {
     find_pull();
   }
 
-  void move(double step, const Reals& w) {
+  void move(double step, const Reals& w, Reals& x) {
     Iterate& at = basis_.at;
-    for (int j = 0; j < basis_.model.columns; ++j) at.activity[j] += step * basis_.direction[j];
+    add_multiple(step, basis_.direction.data(), x.data(), basis_.model.columns);
     for (int k = 0; k < count(); ++k) at.rhs[at.superbasic[k]] += step * w[k];
   }
 
@@ -244,7 +245,7 @@ class ActiveSet final : public NodeSolver {
   bool pivot_flat(Side side, double miss) {
     const double along = w_dot(basis_.alpha);
     if (!(std::abs(along) > 0.1 * kLeastPivot)) return false;
-    move(side * miss / along, find_direction());
+    move(side * miss / along, find_direction(), travel_);
     project(basis_.alpha, 1, count() - 1);
     add_outer(-1 / along);
     return true;
@@ -253,6 +254,7 @@ class ActiveSet final : public NodeSolver {
   Step bring_in(int id, Side side, double miss) override {
     Iterate& at = basis_.at;
     double multiplier = 0;
+    std::ranges::fill(travel_, 0.0);
     while (true) {
       const double rate = aim(side);
       const Block block = first_to_vanish(side, rate > 0 ? miss / rate : kInfinity);
@@ -260,7 +262,7 @@ class ActiveSet final : public NodeSolver {
       for (int p = 0; p < basis_.model.columns; ++p) {
         at.y[p] += block.step * (pull_[p] - (side * basis_.alpha[p]));
       }
-      if (rate > 0) move(block.step, w_);
+      if (rate > 0) move(block.step, w_, travel_);
       multiplier += block.step;
       miss -= block.step * rate;
       if (block.place < 0) {
@@ -273,9 +275,23 @@ class ActiveSet final : public NodeSolver {
     }
     const int p = take_superbasic(id);
     at.y[p] = side * multiplier;
+    complete_step(id);
     basis_.enter(p, id, side);
-    basis_.complete_point();
     return Step::kDone;
+  }
+
+  // In the Devex weights, the whole step stands for the simplex method's edge.
+  void complete_step(int entering) {
+    const Model& model = basis_.model;
+    Iterate& at = basis_.at;
+    at.value += dot(basis_.cost.data(), travel_.data(), model.columns);
+    for (const int j : model.curved) {
+      at.value += model.curvature[j] * (at.activity[j] + (travel_[j] / 2)) * travel_[j];
+    }
+    std::ranges::copy(travel_, basis_.direction.begin());
+    basis_.spread(basis_.direction);
+    const double moved = std::max(std::abs(basis_.direction[entering]), kFeasible);
+    basis_.advance(1, basis_.expressed_weight(entering) / (moved * moved));
   }
 
   // The entering constraint takes its own place, or the one where its coefficient is largest.
@@ -295,7 +311,8 @@ class ActiveSet final : public NodeSolver {
   }
 
   int stride_;
-  Reals pull_, w_, t_, gathered_;
+  Reals pull_, travel_;  // The second sums the moves of the columns in one step.
+  Reals w_, t_, gathered_;
   std::vector<Breakpoint> breakpoints_;
 };
 

@@ -8,6 +8,7 @@ namespace {
 constexpr double kFar = 1e6;
 constexpr double kNoise = 1e-13;
 constexpr int kBlock = 32;
+constexpr double kForgetting = 0.05;  // Each pivot takes the weights this far back towards 1.
 
 }  // namespace
 
@@ -248,6 +249,25 @@ void Basis::complete_point() {
   for (int j = 0; j < model.columns; ++j) {
     at.value += (cost[j] + (model.curvature[j] * at.activity[j] / 2)) * at.activity[j];
   }
+}
+
+double Basis::expressed_weight(int id) const {
+  auto weight = static_cast<double>(id >= model.columns);
+  for (const int p : support) weight += at.id[p] >= model.columns ? alpha[p] * alpha[p] : 0;
+  return std::max(weight, 1e-4);
+}
+
+void Basis::advance(double step, double reference) {
+  double* __restrict activity = at.activity.data();
+  double* __restrict weight = at.weight.data();
+  const double* __restrict d = direction.data();
+  for (int i = 0, end = size(); i < end; ++i) {
+    activity[i] += step * d[i];
+    const double faded = ((1 - kForgetting) * weight[i]) + kForgetting;
+    const double raised = d[i] * d[i] * reference;
+    weight[i] = faded > raised ? faded : raised;
+  }
+  clock.charge(size());
 }
 
 int Basis::most_violated(bool in_basis_too) const {

@@ -81,6 +81,10 @@ struct Basis {
   void spread(Reals& vector);
   // Computes the activities at the point, whose columns are known.
   void complete_point();
+  // The exact Devex weight of the constraint that was last expressed.
+  double expressed_weight(int id) const;
+  // Moves the activities along `direction`. The Devex weights fade, or rise with `reference`.
+  void advance(double step, double reference);
   // Returns the constraint that the point misses most for its weight, or −1.
   int most_violated(bool in_basis_too) const;
   Multipliers multipliers() const;

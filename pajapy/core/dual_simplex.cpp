@@ -9,7 +9,6 @@ namespace pajapy {
 namespace {
 
 constexpr double kWidestFlip = 1e6;
-constexpr double kForgetting = 0.05;  // Each pivot takes the weights this far back towards 1.
 constexpr int kMostPrimalPivots = 200;
 
 class DualSimplex final : public NodeSolver {
@@ -169,32 +168,14 @@ class DualSimplex final : public NodeSolver {
     }
     if (choice.flips > 0) move_sides();
 
-    auto norm = static_cast<double>(id >= basis_.model.columns);
-    for (const int p : basis_.support) {
-      const double a = basis_.alpha[p];
-      at.y[p] -= side * choice.step * a;
-      norm += at.id[p] >= basis_.model.columns ? a * a : 0;
-    }
-    const double reference = std::max(norm, 1e-4) / (pivot * pivot);
-    advance(side * choice.miss / pivot, reference);
+    for (const int p : basis_.support) at.y[p] -= side * choice.step * basis_.alpha[p];
+    const double reference = basis_.expressed_weight(id) / (pivot * pivot);
+    basis_.advance(side * choice.miss / pivot, reference);
     at.value += choice.step * choice.miss;
     at.weight[at.id[choice.place]] = std::max(reference, 1.0);
     at.y[choice.place] = side * choice.step;
     basis_.enter(choice.place, id, side);
     return Step::kDone;
-  }
-
-  void advance(double step, double reference) {
-    double* __restrict activity = basis_.at.activity.data();
-    double* __restrict weight = basis_.at.weight.data();
-    const double* __restrict d = basis_.direction.data();
-    for (int i = 0, end = basis_.size(); i < end; ++i) {
-      activity[i] += step * d[i];
-      const double faded = ((1 - kForgetting) * weight[i]) + kForgetting;
-      const double raised = d[i] * d[i] * reference;
-      weight[i] = faded > raised ? faded : raised;
-    }
-    basis_.clock.charge(basis_.size());
   }
 
   int worst_multiplier() const {
@@ -238,7 +219,7 @@ class DualSimplex final : public NodeSolver {
     const Side side = sign * basis_.direction[id] > 0 ? kUpper : kLower;
     basis_.express(id);
     if (!(std::abs(basis_.alpha[p]) > kLeastPivot)) return false;
-    advance(step, 0);
+    basis_.advance(step, 0);
     at.value += step * at.y[p];
     basis_.enter(p, id, side);
     return true;
