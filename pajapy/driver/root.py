@@ -81,7 +81,8 @@ class Root:
 
     def _guess(self) -> None:
         state, space = self._state, self.space
-        is_slow = state.model.blocks and interior_point_work(state.model) > _SLOW_ROOT
+        is_conic = state.model.blocks and space.special is None
+        is_slow = is_conic and interior_point_work(state.model) > _SLOW_ROOT
         if not (is_slow and state.options.heuristics and self._may_search()):
             return
         if state.best is None:

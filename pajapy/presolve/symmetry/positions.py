@@ -27,7 +27,9 @@ def positions(model: Model, items: Ints) -> sp.csr_array:
     owner = np.concatenate(owners)[row]
 
     shared = ((np.bincount(column, minlength=n) >= len(items)) & ~model.integer)[column]
-    private = (sums(owner, np.isin(column, items), count) <= 1)[owner]
+    # A constraint on a variable of each item, such as a budget, belongs to none of them.
+    is_budget = sums(owner, ~shared, count) >= len(items)
+    private = ((sums(owner, np.isin(column, items), count) <= 1) & ~is_budget)[owner]
     linked = private & ~shared & (~model.integer[column] | np.isin(column, items))
     ends = column[linked], n + owner[linked]
     links = sp.csr_array((np.ones(len(ends[0])), ends), shape=(n + count, n + count))
