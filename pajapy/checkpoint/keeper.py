@@ -74,7 +74,7 @@ class Keeper:
                 raise refusal(path, "its solution has the wrong length")
         if path is not None:
             check_writable(path)
-            state.on_report = self._save_if_due
+            state.listeners.on_report = self._save_if_due
         self._earlier = earlier if earlier and earlier.problem == self._problem else None
         self.is_in_slices = path is not None or self._earlier is not None
         # It holds the earlier nodes until a tree takes them up.
@@ -136,7 +136,7 @@ class Keeper:
 
     def _frontier(self) -> Frontier | None:
         state = self._state
-        if state.closed or state.unbounded or state.doubts.wrong_bounds:
+        if state.closed or state.unbounded or state.proof.wrong_bounds:
             return None
         if self._leader is None:
             return self.waiting
@@ -148,7 +148,9 @@ class Keeper:
         pseudocosts[:, :, own] = tree.pseudocosts()
         model = lineage.fingerprint, tree.method.name, lineage.aside, lineage.box.copy()
         work = self._earlier_work + tree.work
-        return Frontier(*model, state.ceiling, nodes.renumbered(own), closed, pseudocosts, work)
+        return Frontier(
+            *model, state.proof.ceiling, nodes.renumbered(own), closed, pseudocosts, work
+        )
 
     def abandon_tree(self) -> None:
         """An exception may have left the tree short of a node, so the last saved nodes stand."""
@@ -157,7 +159,7 @@ class Keeper:
     def checkpoint(self) -> Checkpoint:
         state = self._state
         x = None if state.best is None else state.best.original
-        bounds = (-math.inf,) * 2 if state.unbounded else (state.bound, state.certified_bound)
+        bounds = (-math.inf,) * 2 if state.unbounded else (state.bound, state.proof.certified_bound)
         return Checkpoint(self._problem, x, bounds[0], bounds[1], self._frontier())
 
     def _save_if_due(self) -> None:

@@ -31,6 +31,7 @@ from pajapy.progress import Progress, Sample
 from pajapy.relaxations.conic.solver import Engines
 from pajapy.result import Incumbent, Result, Status
 from pajapy.run.clock import Clock
+from pajapy.run.listeners import Listeners
 from pajapy.run.log import Log, relative_gap
 from pajapy.run.method import PRESOLVE, Method
 from pajapy.run.pool import PoolState, Wanted
@@ -63,9 +64,9 @@ class Driver:
         model = model if wanted is None else replace(model, enumerated=True)
         check = SolutionCheck(standard, Checker(standard), Presolved.of(model), judge)
         parts = check, options, clock, self._log
-        self.state = State(*parts, on_incumbent) if wanted is None else PoolState(*parts, wanted)
+        listeners = Listeners(on_incumbent, options.solution_limit or math.inf)
+        self.state = State(*parts, listeners) if wanted is None else PoolState(*parts, wanted)
         self.state.priorities = priorities
-        self.state.solutions_left = options.solution_limit or math.inf
         if options.cutoff is not None and wanted is None:
             # The search behaves as if it had a solution that is just worse than the cutoff.
             value = check.sense * options.cutoff
@@ -93,7 +94,7 @@ class Driver:
                 take_steps(state, partial(self._search, restart))
                 if (restart := self._next_restart()) is not None:
                     self._log.say(restart.reason)
-                    state.restart = None
+                    state.restarts.pending = None
         except KeyboardInterrupt:
             self._clock.interrupt()
         except Exception:
@@ -108,12 +109,12 @@ class Driver:
     def _next_restart(self) -> Restart | None:
         """Takes a search's own request, or else mends whatever may have kept its gap open."""
         state, warm, lazy = self.state, self._warm, self._presolver.lazy
-        request, is_open = state.restart, not (state.closed or state.unbounded)
+        request, is_open = state.restarts.pending, not (state.closed or state.unbounded)
         is_open = is_open and not self._clock.must_stop()
         if isinstance(request, Restart):
             if is_open:
                 return request
-            state.restart = None
+            state.restarts.pending = None
         if is_open and request is None and lazy and (restart := lazy.take_all_back()):
             return restart
         had_short_cuts = is_open and warm.solves > 0
@@ -124,7 +125,7 @@ class Driver:
             restart = Restart(reason, self._rescaling.first)
         elif (restart := self._rescaling.after_search()) is None:
             # The gap tolerance near zero can shrink after a restart has relied on it.
-            if not (is_open and state.ceiling < state.cutoff):
+            if not (is_open and state.proof.ceiling < state.cutoff):
                 return None
             restart = Restart("Presolving again, for a smaller gap", self._rescaling.first)
         self._presolver = Presolver(state, self._engines, warm)
@@ -166,7 +167,7 @@ class Driver:
             self._log.say(f"Presolved to {presolved.model.summary()}")
             self._keeper.let_go()
             # The budgets are shares of the search's work.
-            state.ceiling, self._clock.work = math.inf, 0.0
+            state.proof.ceiling, self._clock.work = math.inf, 0.0
         if not self._clock.must_stop():
             self._searching = Searching(self._shared, self._presolver, presolved, special, lineage)
             self._searching.run(list(self._starts), self._guesses)

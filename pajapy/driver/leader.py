@@ -62,7 +62,7 @@ class Leader:
         root = space.conic.root.x if space.conic.has_root else tree.root_solution()
         if root is not None:
             solutions = [root] if best is None or best.x is None else [root, best.x]
-            state.restart = self._lazy.review(space.check.presolved, solutions)
+            state.restarts.pending = self._lazy.review(space.check.presolved, solutions)
             self._lazy = None
 
     def _help_the_core(self, space: Workspace, tree: Tree) -> None:

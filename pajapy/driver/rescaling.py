@@ -29,37 +29,42 @@ class Rescaling:
         relaxed, self._relaxed = relax_near_zeros(model) if wanted else (model, 0)
         # Presolve starts from this. Its reductions keep an optimum of the relaxed model only.
         self.first = Presolved(relaxed, relaxed, counts=+Counter({_RELAXED: self._relaxed}))
-        state.may_rescale, state.gap.near_zeros_are_relaxed = True, self._relaxed > 0
+        state.restarts.may_rescale, state.gap.near_zeros_are_relaxed = True, self._relaxed > 0
 
     def after_search(self) -> Restart | None:
         """The incumbent carries over to a new scaling, and the bound does not."""
         state = self._state
         if self._relaxed and not (state.closed or state.unbounded or state.clock.must_stop()):
             self.first, self._relaxed = Presolved.of(self._model), 0
-            if not isinstance(state.restart, Rescale):
+            if not isinstance(state.restarts.pending, Rescale):
                 return Restart("Solving again, with the near-zeros as they were given", self.first)
         self._audit()
-        if not isinstance(request := state.restart, Rescale):
+        if not isinstance(request := state.restarts.pending, Rescale):
             return None
         if state.clock.must_stop():
-            state.distrust_milp()
+            state.proof.distrust_milp()
             return None
         step = scale(self._model, with_epigraph(state.check.standard, self._model, request.point))
         if is_wide(step.model) or (cancellation(step.model) > 1).any():
             # No scaling suits both this solution and the data; each subproblem finds its own.
-            state.distrust_milp()
+            state.proof.distrust_milp()
             self._left = 0
         else:
             self.first, self._left = Presolved.of(self._model).after(step), self._left - 1
-        state.may_rescale = self._left > 0
-        state.forget_bound()
+        state.restarts.may_rescale = self._left > 0
+        state.proof.forget_bound()
         return Restart("Rescaling: the solution is far from the expected size", self.first)
 
     def _audit(self) -> None:
         """Asks for a new scaling if the search stalled, or if it proved a huge solution."""
         state, best = self._state, self._state.best
-        if best is None or state.unbounded or state.clock.reason or state.restart is not None:
+        if (
+            best is None
+            or state.unbounded
+            or state.clock.reason
+            or state.restarts.pending is not None
+        ):
             return
         huge = best.x is not None and is_huge(state.model, best.x)
         if huge or not (state.closed or self.first.postsolves):
-            state.request_rescaling(best.original)
+            state.restarts.request_rescaling(best.original)

@@ -102,8 +102,10 @@ class Root:
             self._on_no_bound()
         if root.x is not None and is_huge(model, root.x) and not state.unbounded:
             check = state.check
-            state.request_rescaling(check.standard.user_point(check.presolved.postsolve(root.x)))
-        state.doubts.root_failed = not usable(root)
+            state.restarts.request_rescaling(
+                check.standard.user_point(check.presolved.postsolve(root.x))
+            )
+        state.restarts.root_failed = not usable(root)
         state.gap.confirm_nonzero(root.value, root.bound)
         if not state.refutes(root.bound):
             state.raise_bound(root.bound)

@@ -72,18 +72,18 @@ class Searching:
 
     def _on_refusal(self, presolved: Presolved, x: Floats) -> None:
         state, lazy = self._state, self._presolver.lazy
-        if lazy is not None and state.restart is None:
-            state.restart = lazy.take_back(presolved, x)
+        if lazy is not None and state.restarts.pending is None:
+            state.restarts.pending = lazy.take_back(presolved, x)
 
     def _take_all_back(self) -> None:
         """The constraints that were set aside may be all that bounds the problem."""
         state, lazy = self._state, self._presolver.lazy
-        if lazy is not None and state.restart is None:
-            state.restart = lazy.take_all_back()
+        if lazy is not None and state.restarts.pending is None:
+            state.restarts.pending = lazy.take_all_back()
 
     def _on_no_bound(self) -> None:
         self._take_all_back()
-        if self._state.restart is None:
+        if self._state.restarts.pending is None:
             self._shared.settle_unbounded()
 
     def run(self, starts: Sequence[Floats], guesses: list[Floats]) -> None:

@@ -18,7 +18,7 @@ import scipy.sparse as sp
 from pajapy.cones.exponential import Exponential
 from pajapy.cones.rotated import Rotated
 from pajapy.model.least_squares import LeastSquares
-from pajapy.model.model import Model
+from pajapy.model.model import Model, once_a_model
 from pajapy.model.noise import NEAR_ZERO, suspects
 from pajapy.model.propagation import Sides, simple_bounds
 from pajapy.model.rotation import norms
@@ -93,6 +93,7 @@ def is_huge(model: Model, x: Floats) -> bool:
     return bool(max(felt / _HUGE_TERM, np.abs(x / model.sizes).max(initial=0.0) / _WIDEST) > 1)
 
 
+@once_a_model
 def resolution(model: Model) -> float:
     """Returns the objective's scale, or less if a cost is far below: a penalty must not hide it."""
     least = np.abs(model.c * model.sizes)[model.c != 0].min(initial=np.inf)

@@ -11,16 +11,16 @@ from pajapy.run.state import State
 def take_milp_bound(state: State, bound: float, nodes: int) -> bool:
     """Takes the bound. Returns False if it needs confirming; raises `EngineFailure` if wrong."""
     if state.refutes(bound):
-        state.distrust_milp()
+        state.proof.distrust_milp()
         raise EngineFailure("the MILP's bound cuts off the incumbent")
     # An engine's presolve is where rounding most often empties a feasible set.
     if (
         bound == math.inf
         and nodes <= 1
-        and not state.doubts.milp_called_infeasible
+        and not state.proof.milp_called_infeasible
         and state.best is None
     ):
-        state.doubts.milp_called_infeasible = True
+        state.proof.milp_called_infeasible = True
         return False
     state.raise_bound(bound, certified=False)
     return True

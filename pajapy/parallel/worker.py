@@ -66,7 +66,7 @@ class Worker:
 
     def _run(self, space: Workspace, task: Task) -> TaskReport:
         state = space.state
-        state.forget_bound()
+        state.proof.forget_bound()
         if task.incumbent is not None:
             accept(state, task.incumbent)
         state.raise_bound(task.bound)

@@ -39,7 +39,7 @@ class PoolState(State):
         model = self.model
         self.distinct = np.isin(model.origin[model.integers], self._wanted.over)
         # A MILP engine cannot be told to branch on those integers first.
-        self._suits_milp &= bool(self.distinct.all())
+        self.proof.suits_milp &= bool(self.distinct.all())
 
     def take(self, point: CheckedSolution, is_news: bool = True) -> None:
         key = self._key(point.original)
@@ -48,9 +48,9 @@ class PoolState(State):
         if point.value > self.value + self.gap_tolerance():
             return
         if known is None and self.bound - point.value > self.margin(point.value):
-            self.doubts.wrong_bounds += 1
-            self.distrust_milp()
-            self.forget_bound()
+            self.proof.wrong_bounds += 1
+            self.proof.distrust_milp()
+            self.proof.forget_bound()
         self._points[key] = point
         ranked, wanted = self._ranked(), self._wanted
         # Without its x, the best solution is not handed to a MILP engine, which would prune by it.
@@ -65,7 +65,7 @@ class PoolState(State):
                 self._limit(), np.nan_to_num(lowest + wanted.within * abs(lowest), nan=np.inf)
             )
             self.value = min(self.value, limit + 2 * self.gap_tolerance(limit))
-        self.bound = min(self.bound, self.value)
+        self.proof.bound = min(self.bound, self.value)
         self.report(improved=True)
 
     def refutes(self, bound: float) -> bool:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pajapy.presolve.step import Presolved
 from pajapy.problem import Floats
 
@@ -23,3 +25,14 @@ class Rescale:
     """The next search is on a model scaled for this point of the user's."""
 
     point: Floats
+
+
+@dataclass
+class Restarts:
+    pending: Restart | Rescale | None = None
+    may_rescale: bool = False
+    root_failed: bool = False  # After that, a solution far larger than expected asks for a scaling.
+
+    def request_rescaling(self, point: Floats) -> None:
+        if self.may_rescale and np.isfinite(point).all():
+            self.pending = Rescale(point)

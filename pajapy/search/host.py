@@ -77,7 +77,7 @@ class Host:
             self._search.add_cuts(W.indptr.astype(np.int32), W.indices.astype(np.int32), W.data)
 
     def must_stop(self) -> bool:
-        return self._state.clock.must_stop() or self._state.restart is not None
+        return self._state.clock.must_stop() or self._state.restarts.pending is not None
 
     def check(self, integers: Floats, point: Floats | None) -> float:
         """A bound on the points with these integers. The best of them is offered as a solution."""

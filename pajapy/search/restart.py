@@ -37,5 +37,5 @@ def restart_in(state: State, box: Box, cutoff: float) -> None:
     step = Step(replace(state.model, lower=lower, upper=upper), "restarts", 1)
     with contextlib.suppress(Infeasible), state.clock.charging("presolve"):
         rest = shrunk(state.check.presolved.after(step), state.options, state.clock.must_stop)
-        state.restart = Restart(f"Restart with {rest.model.summary()}", rest, box)
-        state.ceiling = min(state.ceiling, cutoff)
+        state.restarts.pending = Restart(f"Restart with {rest.model.summary()}", rest, box)
+        state.proof.ceiling = min(state.proof.ceiling, cutoff)

@@ -65,7 +65,7 @@ def _inner_state(state: State, presolved: Presolved, work: float) -> State:
     options = replace(options, algorithm="auto", mip_solver="auto")
     clock = SubMipClock(state.clock, work, state.is_over)
     inner = State(replace(state.check, presolved=presolved, judge=None), options, clock, Log(False))
-    inner.value, inner.doubts.milp_called_infeasible = state.value, True
+    inner.value, inner.proof.milp_called_infeasible = state.value, True
     return inner
 
 

@@ -139,7 +139,7 @@ class TrialRuns:
     ) -> None:
         self._state, self._begin, self._lead, self._on_strip = state, begin, lead, on_strip
         self.trials = [Trial(entry) for entry in entries]
-        self._wrong_bounds = state.doubts.wrong_bounds
+        self._wrong_bounds = state.proof.wrong_bounds
 
     def run(self, until_work: float = math.inf) -> None:
         """Goes on until the search is over, every method has left, or the clock shows this work."""
@@ -170,15 +170,15 @@ class TrialRuns:
     def _drop_unfit(self) -> bool:
         """Starts all afresh after a wrong bound, and tells whether any method is left."""
         state = self._state
-        if self._wrong_bounds != state.doubts.wrong_bounds:
+        if self._wrong_bounds != state.proof.wrong_bounds:
             self.close()
             self.trials = [Trial(trial.entry) for trial in self.trials]
-            self._wrong_bounds = state.doubts.wrong_bounds
+            self._wrong_bounds = state.proof.wrong_bounds
         for trial in self.trials[:]:
             method = trial.method
             is_asked = method.algorithm == state.options.algorithm and not method.cautious
-            is_trusted = method.is_certified or state.trusts_milp
-            is_trusted |= not state.doubts.milp_refuted and (is_asked or not state.model.blocks)
+            is_trusted = method.is_certified or state.proof.trusts_milp
+            is_trusted |= not state.proof.milp_refuted and (is_asked or not state.model.blocks)
             # A loop of MILPs cannot look for several solutions.
             if not is_trusted or (state.distinct is not None and method.algorithm == "iterative"):
                 trial.close()

@@ -56,7 +56,7 @@ class _BestSolution:
             return
         self.take(point)
         if badly_scaled and state.best is point:
-            state.request_rescaling(point.original)
+            state.restarts.request_rescaling(point.original)
 
     def take(self, point: CheckedSolution) -> None:
         self.waiting = None
@@ -130,13 +130,17 @@ class Subproblems:
         def settled(solution: ConicSolution) -> bool:
             if solution.x is not None and solution.value < state.value:
                 trial.note(state.check.admit(solution.x), solution)
-            is_waiting = trial.waiting is not None or state.restart is not None
+            is_waiting = trial.waiting is not None or state.restarts.pending is not None
             return trial.is_settled_by(solution) or is_waiting
 
         patience = _BEFORE_SECOND_OPINION if self._credit > 0 else ALL_ATTEMPTS
         solution = self._solver.solve(lower, upper, settled, reference, patience)
         bound = solution.bound
-        is_open = self._credit > 0 and state.restart is None and not trial.is_settled_by(solution)
+        is_open = (
+            self._credit > 0
+            and state.restarts.pending is None
+            and not trial.is_settled_by(solution)
+        )
         if trial.waiting or is_open:
             x = np.clip(0.0, lower, upper) if solution.x is None else solution.x
             bound = self._second_opinion(x, trial, bound)

@@ -283,6 +283,19 @@ def test_symmetry_that_the_cleanup_hides_does_no_harm(family):
     assert optimum(problem) == pytest.approx(optimum(problem, presolve_symmetry=False), rel=1e-4)
 
 
+def test_a_slack_budget_leaves_the_order_of_the_items():
+    X = np.random.default_rng(0).normal(size=(9, 2)) * 3
+    centres, d, z = cp.Variable((3, 2)), cp.Variable(9), cp.Variable((9, 3), boolean=True)
+    rows = [cp.sum(cp.square(X - centres[j]), axis=1) <= d + 900 * (1 - z[:, j]) for j in range(3)]
+    rows += [cp.sum(z, axis=1) == 1, d >= 0]
+
+    def fixed(*more):
+        model = cleaned(cp.Problem(cp.Minimize(cp.sum(d)), [*rows, *more]))
+        return break_symmetry(model, never).model.box[1].tolist()
+
+    assert fixed(np.linspace(1, 2, 9) @ d <= 500) == fixed()
+
+
 def test_thousands_of_twins_are_all_found():
     size, z = np.repeat(np.linspace(1, 2, 1000), 2), cp.Variable(2000, boolean=True)
     model = cleaned(cp.Problem(cp.Maximize(np.sqrt(size) @ z), [size @ z <= 500]))
