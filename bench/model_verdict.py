@@ -30,9 +30,10 @@ def measure_model(model: cp.Problem) -> tuple[float | None, dict[str, float]]:
     found: dict[str, list[float]] = {"integer": [0.0], "linear": [0.0], "cone": [0.0]}
     for variable in model.variables():
         x, declared = np.atleast_1d(variable.value), variable.attributes
+        index = getattr(variable, "_discrete_numpy_index", tuple)  # Lists differ in CVXPY 1.9.
         for kind, limits in (("boolean", (0, 1)), ("integer", (-np.inf, np.inf))):
             if declared[kind]:  # True, or the indices of some entries
-                whole = x if declared[kind] is True else x[tuple(declared[kind])]
+                whole = x if declared[kind] is True else x[index(declared[kind])]
                 found["integer"].append(np.abs(whole - np.clip(np.rint(whole), *limits)).max())
         if declared["nonneg"]:
             found["linear"].append(-x.min())
@@ -49,7 +50,7 @@ def measure_model(model: cp.Problem) -> tuple[float | None, dict[str, float]]:
         else:
             scale = max(np.max(size, initial=1) for size in sizes)
             kind = "psd" if isinstance(constraint, PSD) else "cone"
-        found.setdefault(kind, []).append(np.max(constraint.residual / scale))
+        found.setdefault(kind, []).append(np.max(np.abs(constraint.residual) / scale))
     value = _objective(model)
     if not math.isfinite(value):
         found["cone"].append(math.inf)  # outside the objective's domain

@@ -39,7 +39,11 @@ def compile_model(problem: Any) -> Compiled:
     # CVXPY wants values to compile, though its tensors do not depend on them.
     with _restoring(problem.parameters()):
         for parameter in problem.parameters():
-            parameter.save_value(parameter.project(np.zeros(parameter.shape)))
+            zeros = np.zeros(parameter.shape)
+            # CVXPY cannot project onto some combinations of attributes.
+            parameter.save_value(
+                zeros if parameter.num_attributes > 1 else parameter.project(zeros)
+            )
         try:
             copy = cp.Problem(problem.objective, problem.constraints)
             data, chain, _ = copy.get_problem_data("PAJAPY", enforce_dpp=True)

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.batch.names import check_sample
+from pajapy.interfaces.cvxpy.integers import marked_entries
 from pajapy.learn.report import LearnError
 from pajapy.problem import Bools, Floats, Ints
 
@@ -107,10 +108,9 @@ def parameter_of(leaf: Any, places: Ints) -> Parameter:
     for side, bound in zip((lower, upper), attributes.get("bounds") or ()):
         if isinstance(bound, np.ndarray | int | float):
             side[...] = bound
-    boolean, integer = np.zeros(leaf.shape, dtype=bool), np.zeros(leaf.shape, dtype=bool)
-    for mask, which in ((boolean, attributes["boolean"]), (integer, attributes["integer"])):
-        if which:
-            mask[... if which is True else tuple(which)] = True
+    boolean, integer = (
+        marked_entries(leaf, kind).reshape(leaf.shape, order="F") for kind in ("boolean", "integer")
+    )
     nonneg = boolean | bool(attributes["nonneg"] or attributes["pos"])
     lower = np.where(nonneg, np.maximum(lower, 0), lower)
     upper = np.where(boolean, np.minimum(upper, 1), upper)

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import cvxpy as cp
 import numpy as np
 import pytest
+from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -17,6 +18,7 @@ import pajapy
 from pajapy.interfaces.cvxpy import run as cvxpy_run
 from pajapy.nonconvex import mwu
 from pajapy.nonconvex.weights import rounds as _mwu
+from pajapy.nonconvex.weights.model import ConvexModel
 from pajapy.nonconvex.weights.update import Weights
 
 
@@ -89,13 +91,11 @@ def test_a_seed_repeats_and_another_differs(box):
 
 def test_compiles_once_and_starts_each_round_from_the_refined_point(monkeypatch):
     box, starts, compiled = Farthest(integer=True), [], []
-    solve, construct = cvxpy_run.solve_judged, cp.Problem._construct_chain
+    solve, construct = cvxpy_run.solve_judged, Dcp2Cone.apply
     monkeypatch.setattr(
         cvxpy_run, "solve_judged", lambda *p, **k: starts.append(k["start"]) or solve(*p, **k)
     )
-    monkeypatch.setattr(
-        cp.Problem, "_construct_chain", lambda *a, **k: compiled.append(1) or construct(*a, **k)
-    )
+    monkeypatch.setattr(Dcp2Cone, "apply", lambda *a: compiled.append(1) or construct(*a))
     box.run(refine=lambda point: {box.x: [0, 1, 0]})
     assert len(compiled) == 1
     assert starts[0] is None
@@ -111,6 +111,14 @@ def test_a_refinement_that_leaves_the_feasible_set_does_not_win(bad):
         refine=lambda point: {box.x: bad},
     )
     assert result.objective == pytest.approx(3)
+
+
+@pytest.mark.parametrize("bad", [[9, 9], [2.5, 2.5]])
+def test_a_refinement_is_held_to_each_of_several_attributes(bad):
+    x, theta = cp.Variable(2, integer=True, bounds=[0, 2.5]), cp.Parameter(2)
+    model = ConvexModel(cp.Problem(cp.Maximize(theta @ x)), {})
+    assert model.violation({x: np.array(bad, dtype=float)}) >= 0.5
+    assert model.violation({x: np.array([2.0, 0.0])}) == 0
 
 
 def test_only_points_feasible_for_the_true_problem_count(box):

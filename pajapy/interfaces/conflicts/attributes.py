@@ -9,7 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.interfaces.conflicts.conflict import Kind, Part
-from pajapy.problem import Bools, ProblemError
+from pajapy.interfaces.cvxpy.integers import marked_entries
+from pajapy.problem import ProblemError
 
 
 def stated_attributes(variable: Any) -> Iterator[tuple[Part, Any]]:
@@ -45,13 +46,6 @@ def integralities(variable: Any) -> Iterator[Part]:
                     "write it as a + 1j * b with real a and b"
                 )
             yield Part(Kind.INTEGER, variable, variable.shape, attribute=attribute)
-
-
-def marked_entries(variable: Any, attribute: str) -> Bools:
-    """Those that are "boolean" or "integer", in Fortran order."""
-    indices, marked = getattr(variable, f"{attribute}_idx"), np.zeros(variable.size, dtype=bool)
-    marked[np.ravel_multi_index(indices, variable.shape or (1,), order="F")] = True
-    return marked
 
 
 def plain_twin(variable: Any) -> Any:

@@ -15,8 +15,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from pajapy.interfaces.conflicts.attributes import marked_entries
 from pajapy.interfaces.conflicts.conflict import Kind, Part
+from pajapy.interfaces.cvxpy.integers import marked_entries
 from pajapy.problem import Bools, Cone, ConeKind, Floats, Ints, Problem
 
 if TYPE_CHECKING:

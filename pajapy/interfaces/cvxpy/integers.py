@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pajapy.problem import Floats, Ints, ProblemError
+from pajapy.problem import Bools, Floats, Ints, ProblemError
 
 _KINDS = ("boolean", "integer")
 _PACKED = ("symmetric", "PSD", "NSD", "diag", "sparsity")  # CVXPY keeps only their free entries
@@ -33,9 +33,9 @@ def keep_integers(problem: Any, geometric: bool) -> Any:
             twin = replaced[id(variable)] = _twin(variable, boolean=False, integer=False)
             added += _as_sets(variable, twin, problem) if geometric else _as_links(variable, twin)
         elif by_index and variable.ndim > 1:
-            # Given a list, CVXPY rounds whole rows of the answer.
+            # Given a list, CVXPY 1.9 rounds whole rows of the answer.
             lists = [kind for kind in _KINDS if isinstance(attributes[kind], list)]
-            replaced[id(variable)] = _twin(variable, **{k: tuple(attributes[k]) for k in lists})
+            replaced[id(variable)] = _twin(variable, **{k: _index(variable, k) for k in lists})
     if not replaced:
         return problem
     constraints = [constraint.tree_copy(replaced) for constraint in problem.constraints]
@@ -44,6 +44,13 @@ def keep_integers(problem: Any, geometric: bool) -> Any:
 
 def discrete_variables(problem: Any) -> list[Any]:
     return [v for v in problem.variables() if v.size and any(v.attributes[k] for k in _KINDS)]
+
+
+def marked_entries(leaf: Any, kind: str) -> Bools:
+    """Returns the entries that are "boolean", or "integer", in Fortran order."""
+    marked = np.zeros(leaf.size, dtype=bool)
+    marked[_entries(leaf, kind)] = True
+    return marked
 
 
 def rounded(variable: Any, value: Any) -> Floats:
@@ -84,8 +91,12 @@ def _entries(variable: Any, kind: str) -> Ints:
     """In Fortran order, reading the attribute as CVXPY does."""
     if not variable.attributes[kind]:
         return np.empty(0, dtype=np.int64)
-    indices = getattr(variable, f"{kind}_idx")
-    return np.ravel(np.ravel_multi_index(indices, variable.shape or (1,), order="F"))
+    return np.ravel(np.ravel_multi_index(_index(variable, kind), variable.shape or (1,), order="F"))
+
+
+def _index(leaf: Any, kind: str) -> tuple[Any, ...]:
+    """A list holds one sequence for each axis in CVXPY 1.9, and one for each entry from 1.10."""
+    return getattr(leaf, "_discrete_numpy_index", tuple)(getattr(leaf, f"{kind}_idx"))
 
 
 def _as_links(variable: Any, twin: Any) -> list[Any]:

@@ -50,7 +50,7 @@ def check() -> None:
 
         raise ImportError(
             f"CVXPY {__version__} lacks {', '.join(missing)}, which Pajapy needs to solve its "
-            "models correctly; upgrade Pajapy, or install CVXPY 1.9"
+            "models correctly; upgrade Pajapy, or install CVXPY 1.10"
         )
 
 

@@ -111,7 +111,7 @@ def affine_form(
     tree, first, width = linear(expression), {}, 0
     for _, variable in stand_ins.values():
         first[variable.id], width = width, width + variable.size
-    backend = "CPP" if tree._all_support_cpp() and tree._max_ndim() <= 2 else "SCIPY"
+    backend = None if tree._all_support_cpp() and tree._max_ndim() <= 2 else "SCIPY"
     stacked = get_problem_matrix(
         [tree.canonical_form[0]],
         width,

@@ -105,7 +105,9 @@ class Hull:
         def own(arg: cp.Expression) -> Switch:
             return switch.over(owners.of_argument(switch.owners, atom, arg))
 
-        if isinstance(atom, Atom) and not isinstance(atom, (cp.perspective, SuppFuncAtom)):
+        # `cp.perspective` is a class in CVXPY 1.9, and a function beside its class from 1.10.
+        is_perspective = type(atom).__module__ == cp.perspective.__module__
+        if isinstance(atom, Atom) and not (is_perspective or isinstance(atom, SuppFuncAtom)):
             args = [
                 arg if is_fixed(arg) else self._copy(atom, i, own(arg))
                 for i, arg in enumerate(atom.args)

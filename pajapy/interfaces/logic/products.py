@@ -9,10 +9,11 @@ import cvxpy as cp
 import numpy as np
 
 from pajapy.interfaces.cvxpy.finishing import Draft, finish_with
+from pajapy.interfaces.cvxpy.integers import marked_entries
 from pajapy.interfaces.logic.affine import affine_form, flat, is_fixed
 from pajapy.interfaces.logic.gates import implied
 from pajapy.interfaces.logic.limits import Place, nonnegative, nonpositive, shifted
-from pajapy.interfaces.logic.ranges import marked, range_of
+from pajapy.interfaces.logic.ranges import range_of
 from pajapy.interfaces.logic.sparsity import checked_affine
 from pajapy.interfaces.logic.statements import harmless
 from pajapy.interfaces.logic.switch import Switch
@@ -115,7 +116,9 @@ def _checked_integers(z: object) -> cp.Expression:
             or (form.offset % 1).any()
         ):
             raise ProblemError(f"{wanted}, not {z}")
-        if matrix[:, ~(marked(variable, "boolean") | marked(variable, "integer"))].nnz:
+        if matrix[
+            :, ~(marked_entries(variable, "boolean") | marked_entries(variable, "integer"))
+        ].nnz:
             raise ProblemError(f"{wanted}, but the variable {variable.name()} is continuous")
     return z
 

@@ -14,9 +14,10 @@ from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm
 
+from pajapy.interfaces.cvxpy.integers import marked_entries
 from pajapy.interfaces.logic.affine import AffineForm, affine_form, flat, is_fixed
 from pajapy.model.tolerances import ROUNDING
-from pajapy.problem import Bools, Floats
+from pajapy.problem import Floats
 
 Range = tuple[Floats, Floats]
 Box = Callable[[cp.Variable], Range]
@@ -57,21 +58,13 @@ def _grows_with_size(atom: cp.Expression) -> bool:
     return isinstance(atom, (cp.abs, cp.norm1, cp.norm_inf, type(cp.huber(0))))
 
 
-def marked(variable: cp.Variable, attribute: str) -> Bools:
-    """The entries that are "boolean", or "integer"."""
-    mask = np.zeros(variable.size, dtype=bool)
-    if len(indices := getattr(variable, f"{attribute}_idx")):
-        mask[np.ravel_multi_index(indices, variable.shape or (1,), order="F")] = True
-    return mask
-
-
 def declared(variable: cp.Variable) -> Range:
     shape, attributes = variable.shape, variable.attributes
     lower, upper = (
         _spread(bound.value if isinstance(bound, cp.Expression) else bound, shape)
         for bound in variable.bounds or (-np.inf, np.inf)
     )
-    boolean = marked(variable, "boolean")
+    boolean = marked_entries(variable, "boolean")
     nonneg, nonpos = boolean | variable.is_nonneg(), np.full(variable.size, variable.is_nonpos())
     if attributes["PSD"] or attributes["NSD"] or attributes["diag"]:
         diagonal = _spread(np.eye(shape[-1]), shape) > 0

@@ -8,8 +8,9 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.elementwise.logic import LogicExpression, Not
 
+from pajapy.interfaces.cvxpy.integers import marked_entries
 from pajapy.interfaces.logic.affine import affine_form, flat, numbered, offset_of, without_offset
-from pajapy.interfaces.logic.ranges import marked, range_of
+from pajapy.interfaces.logic.ranges import range_of
 from pajapy.problem import Floats, Ints, ProblemError
 
 NEVER = -1  # in place of a binary's number: this entry is always off
@@ -75,7 +76,7 @@ def checked_binaries(z: object, name: str) -> cp.Expression:
             continue
         if not isinstance(term, cp.Variable) or (matrix.data % 1).any():
             raise ProblemError(f"{wanted}, not {z}")
-        if matrix[:, ~(marked(term, "boolean") | marked(term, "integer"))].nnz:
+        if matrix[:, ~(marked_entries(term, "boolean") | marked_entries(term, "integer"))].nnz:
             raise ProblemError(f"{wanted}, but the variable {term.name()} is not boolean")
     lower, upper = range_of(z)
     if (form.offset % 1).any() or (lower < 0).any() or (upper > 1).any():

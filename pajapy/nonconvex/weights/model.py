@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pajapy.interfaces.conflicts.attributes import stated_attributes
+from pajapy.interfaces.cvxpy.integers import marked_entries
 from pajapy.nonconvex.weights.result import Outcome, Point
 from pajapy.problem import Floats
 from pajapy.result import Status
@@ -109,9 +111,17 @@ class ConvexModel:
         As in `Violations`, a row's miss is relative to its sides where they exceed 1.
         """
         self.assign(point)
-        misses = [np.abs(v.project(point[v]) - point[v]) for v in self.variables]
-        for constraint in self.problem.constraints:
-            miss = np.asarray(constraint.violation())
+        misses, constraints = [], list(self.problem.constraints)
+        for variable in self.variables:
+            value = point[variable]
+            if variable.num_attributes <= 1:  # CVXPY cannot project onto every combination.
+                misses.append(np.abs(variable.project(value) - value))
+                continue
+            constraints += [stated for _, stated in stated_attributes(variable)]
+            integral = marked_entries(variable, "boolean") | marked_entries(variable, "integer")
+            misses.append(np.ravel(np.abs(value - np.round(value)), order="F")[integral])
+        for constraint in constraints:
+            miss = np.abs(constraint.residual)
             sides = [np.nan_to_num(np.abs(_dense(a.value)), posinf=0) for a in constraint.args]
             if type(constraint).__name__ in ("Equality", "Inequality"):
                 misses.append(miss / np.maximum(1, np.maximum(*sides)))

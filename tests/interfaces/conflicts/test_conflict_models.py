@@ -140,7 +140,7 @@ def test_booleans_are_bounds_and_integrality():
 
 
 def test_integers_by_index_and_attributes_alone():
-    X = cp.Variable((2, 2), symmetric=True, integer=[(0,), (1,)], name="X")
+    X = cp.Variable((2, 2), symmetric=True, integer=((0,), (1,)), name="X")
     assert found([cp.diag(X) == 0.5, X[1, 0] == 0.5]) == {1: WHOLE, ("integer", "X"): [(0, 1)]}
     k = cp.Variable(2, integer=True, bounds=[np.array([0, 0.2]), 0.8], name="k")
     assert found([], cp.sum(k)) == {(kind, "k"): [(1,)] for kind in ("lower", "upper", "integer")}

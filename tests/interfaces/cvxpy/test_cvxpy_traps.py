@@ -70,9 +70,13 @@ def test_integers_in_a_quasiconvex_program():
     assert k.value == 3
 
 
+# CVXPY 1.9 lists the indices by axis, and later versions by entry.
+LAST_ENTRY = [(1,), (1,)] if cp.__version__.startswith("1.9.") else [(1, 1)]
+
+
 @pytest.mark.filterwarnings("ignore:.*sparse")
 @pytest.mark.parametrize("kind", ["integer", "boolean"])
-@pytest.mark.parametrize("where", [True, [(1,), (1,)], ((1,), (1,))])
+@pytest.mark.parametrize("where", [True, LAST_ENTRY, ((1,), (1,))])
 @pytest.mark.parametrize(
     "attributes",
     [{}, {"symmetric": True}, {"PSD": True}, {"diag": True}, {"sparsity": [(0, 1), (0, 1)]}],
@@ -85,10 +89,15 @@ def test_integers_in_a_structured_matrix(attributes, where, kind):
     np.testing.assert_allclose(value, np.diag([0 if where is True else 0.3, 1]), atol=1e-5)
 
 
-def test_only_the_listed_entries_of_a_matrix_are_rounded():
-    X, y = cp.Variable((2, 2), integer=[(0,), (1,)]), cp.Variable(nonneg=True)
+@pytest.mark.parametrize("listed", [((0,), (1,)), [(0, 1), (0, 0)]])
+def test_only_the_listed_entries_of_a_matrix_are_rounded(listed):
+    X, y = cp.Variable((2, 2), integer=listed), cp.Variable(nonneg=True)
     solve(cp.Problem(cp.Minimize(cp.sum(cp.abs(X - 0.3)) + y)))
-    np.testing.assert_allclose(X.value, [[0.3, 0], [0.3, 0.3]], atol=1e-6)
+    # CVXPY's versions read a list differently, so its own compilation says which entries count.
+    compiled = cp.Problem(cp.Minimize(cp.sum(X))).get_problem_data("SCIPY")[0]
+    expected = np.where(np.isin(np.arange(4), compiled["int_vars_idx"]), 0, 0.3)
+    assert expected.min() == 0
+    np.testing.assert_allclose(X.value.ravel(order="F"), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("ineq_form", [False, True])
@@ -139,7 +148,7 @@ def test_copies_of_a_solved_problem(clone):
 def test_a_deep_copy_of_a_problem_that_another_solver_solved():
     x = cp.Variable(integer=True)
     problem = cp.Problem(cp.Minimize(x), [x >= 1.5])
-    problem.solve(solver="SCIPY")
+    problem.solve(solver="SCIPY", canon_backend="SCIPY")  # CVXPY cannot copy its other caches.
     assert solve(copy.deepcopy(problem)) == 2
     assert pickle.loads(pickle.dumps(problem))._cache.param_prog is not None
 

@@ -29,7 +29,7 @@ def test_a_part_holds_in_full_unless_which_has_rows():
 
 def test_binaries_broadcast_and_may_be_some_entries_of_a_variable():
     x, t = cp.Variable((2, 3), bounds=[0, 5]), cp.Variable(nonneg=True)
-    z = cp.Variable(4, boolean=[(0, 1, 2)])
+    z = cp.Variable(4, boolean=((0, 1, 2),))
     logic = implies(z[:3], x >= 1) + implies(1 - z[:3], t >= 4)
     assert least(cp.sum(x) + t, [*logic, z[:3] == [1, 0, 1]]) == near(8)
     assert x.value == near(np.array([[1, 0, 1]] * 2))
