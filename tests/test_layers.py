@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -76,3 +77,14 @@ def test_no_imports_form_a_circle():
 def test_a_package_says_what_it_is_for(module):
     text = ast.get_docstring(ast.parse(MODULES[module].read_text(encoding="utf-8")))
     assert len(text.split()) > 3 and not text.startswith("Private")
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        node.name
+        for module, path in MODULES.items()
+        if module.startswith("pajapy")
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    assert [name for name, count in names.items() if count > 1] == []

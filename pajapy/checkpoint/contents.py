@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.problem import Bools, Floats, Problem
 from pajapy.search.subtrees import Subtrees
 
@@ -49,7 +49,7 @@ def fingerprint_of_problem(problem: Problem) -> str:
     return _fingerprint(cones, [*vectors, numbers], matrices)
 
 
-def fingerprint_of_model(model: Model) -> str:
+def fingerprint_of_model(model: ConicModel) -> str:
     cones = " ".join(repr((b.family.name, *b.family.identity()[1:])) for b in model.blocks)
     vectors = [model.c, [model.offset], model.lower, model.upper, model.row_lower, model.row_upper]
     vectors += [model.integer, model.origin[model.integers], *(b.h for b in model.blocks)]

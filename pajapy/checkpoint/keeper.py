@@ -23,7 +23,7 @@ from pajapy.checkpoint.contents import (
     fingerprint_of_problem,
 )
 from pajapy.checkpoint.file import Path, read_checkpoint, refusal, write_checkpoint
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.relaxations.protocol import Box
 from pajapy.run.state import State
@@ -37,25 +37,25 @@ SECONDS_BETWEEN_SAVES = 60.0
 class Lineage:
     """A presolved model, and the box to which restarts have narrowed its integers."""
 
-    model: Model
+    model: ConicModel
     aside: Bools
     box: Floats
 
     @staticmethod
-    def of(model: Model, aside: Bools) -> Lineage:
+    def of(model: ConicModel, aside: Bools) -> Lineage:
         return Lineage(model, aside, np.array(model.box))
 
     @cached_property
     def fingerprint(self) -> str:
         return fingerprint_of_model(self.model)
 
-    def numbers(self, restarted: Model) -> Ints:
+    def numbers(self, restarted: ConicModel) -> Ints:
         """Returns the number that each integer of a later model has in this one."""
         number = np.zeros(self.model.origins, dtype=np.int64)
         number[self.model.origin[self.model.integers]] = np.arange(len(self.model.integers))
         return number[restarted.origin[restarted.integers]]
 
-    def narrowed(self, restarted: Model, box: Box) -> Lineage:
+    def narrowed(self, restarted: ConicModel, box: Box) -> Lineage:
         narrower = self.box.copy()
         narrower[:, self.numbers(restarted)] = box
         return replace(self, box=narrower)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.near_zeros import relax_near_zeros
 from pajapy.model.scaling import is_huge, is_wide
 from pajapy.model.standard_form import with_epigraph
@@ -23,7 +23,7 @@ class Rescaling:
     The first search is on the model with its near-zeros relaxed, and any later one without that.
     """
 
-    def __init__(self, state: State, model: Model) -> None:
+    def __init__(self, state: State, model: ConicModel) -> None:
         self._state, self._model, self._left = state, model, _MOST_RESCALINGS
         wanted = state.options.presolve and state.options.presolve_cleanup
         relaxed, self._relaxed = relax_near_zeros(model) if wanted else (model, 0)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pajapy.heuristics.trivial import Trivial
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.scaling import is_huge
 from pajapy.relaxations.conic.relaxation import interior_point_work
 from pajapy.relaxations.conic.solver import usable
@@ -120,6 +120,6 @@ class Root:
             self._dives.note(paid=state.value < cutoff)
 
 
-def _is_bounded_by_its_box(model: Model) -> bool:
+def _is_bounded_by_its_box(model: ConicModel) -> bool:
     cheap_side = np.where(model.c > 0, model.lower, model.upper)
     return bool(np.isfinite(cheap_side[model.c != 0]).all())

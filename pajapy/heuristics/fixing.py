@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pajapy.core import _native
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.problem import Floats, Ints
 from pajapy.relaxations.polyhedral.core_model import CoreModel
 from pajapy.relaxations.protocol import Box
@@ -17,7 +17,7 @@ _CALL_WORK = 1e-4
 
 
 class Fixer:
-    def __init__(self, model: Model, clock: Clock) -> None:
+    def __init__(self, model: ConicModel, clock: Clock) -> None:
         self._model, self._clock, self.box = model, clock, model.box
 
     @cached_property

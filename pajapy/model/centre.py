@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.propagation import activity_range, simple_bounds
 from pajapy.problem import Bools, Floats
 from pajapy.sparse import row_maxima, row_numbers, single_entries, stacked, sums, with_data
@@ -21,7 +21,7 @@ _SHORT = 3  # terms; a longer row does not say where one of them is
 _ROUNDS = 3
 
 
-def find_centre(model: Model, P: sp.csr_array | None) -> Floats:
+def find_centre(model: ConicModel, P: sp.csr_array | None) -> Floats:
     """Returns the centre, which is mostly zeros. P is that of the minimised objective."""
     rows = _CentredRows(model)
     centre, known = np.zeros(model.n), rows.binary.copy()
@@ -42,7 +42,7 @@ def find_centre(model: Model, P: sp.csr_array | None) -> Floats:
     return centre
 
 
-def centred(model: Model, P: sp.csr_array | None, centre: Floats) -> Model:
+def centred(model: ConicModel, P: sp.csr_array | None, centre: Floats) -> ConicModel:
     """Returns the model in the variables x − centre."""
     each = np.arange(model.n)
     new = model.substituted(single_entries(each, 1.0, model.n), centre, each >= 0)
@@ -54,7 +54,7 @@ def centred(model: Model, P: sp.csr_array | None, centre: Floats) -> Model:
 class _CentredRows:
     """Holds low ≤ M x ≤ high: the rows, the bounds, and each cone entry as if near its least."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ConicModel) -> None:
         self._integer, box = model.integer, simple_bounds(model)
         self.binary = model.integer & (box[0] > -1) & (box[1] < 2)
         bounded = np.flatnonzero(np.isfinite(model.lower) | np.isfinite(model.upper))

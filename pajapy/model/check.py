@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from pajapy.cones.psd import Semidefinite
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.model.noise import integer_rows
 from pajapy.model.standard_form import StandardForm, standard_form
 from pajapy.model.tolerances import FEASIBILITY, NEGLIGIBLE
@@ -38,13 +38,15 @@ def acceptable(found: Violations) -> bool:
     return found.integer == 0 and max(found.linear, found.cone) < FEASIBILITY
 
 
-def cone_violation(model: Model, x: Floats, least: Sequence[Floats] | None = None) -> float:
+def cone_violation(model: ConicModel, x: Floats, least: Sequence[Floats] | None = None) -> float:
     """Returns the largest cone violation. `least` has each block's least entry sizes, or is 1."""
     sizes: Sequence[Floats | None] = least or [None] * len(model.blocks)
     return _worst(*(cone_violations(model, b, b.at(x), s) for b, s in zip(model.blocks, sizes)))
 
 
-def cone_violations(model: Model, block: Block, v: Floats, least: Floats | None = None) -> Floats:
+def cone_violations(
+    model: ConicModel, block: Block, v: Floats, least: Floats | None = None
+) -> Floats:
     """Returns the violations. A zero of integers alone is exact: 10⁷ · 0 ≥ x² leaves x = 0."""
     family, G = block.family, block.G
     amounts, closing = family.violation(v, least), (v == 0) & (family.monotone() > 0)
@@ -57,20 +59,20 @@ def cone_violations(model: Model, block: Block, v: Floats, least: Floats | None 
     return amounts
 
 
-def _terms(model: Model, x: Floats) -> Floats:
+def _terms(model: ConicModel, x: Floats) -> Floats:
     """Returns the terms' sizes. An integer's is exact and barely counts: no big-M is an excuse."""
     A = model.A
     return np.abs(A.data * x[A.indices]) * np.where(model.integer[A.indices], 1e-6, 1.0)
 
 
-def _least_sizes(model: Model) -> Floats:
+def _least_sizes(model: ConicModel) -> Floats:
     """Returns 1, or the row's constant if that is less: a budget of 3 is not missed by 2."""
     side = np.abs(np.maximum(model.row_lower, -model.row_upper))
     return np.where(side > NEGLIGIBLE, np.clip(side, _LEAST_SIZE, 1.0), 1.0)
 
 
 def linear_violation(
-    model: Model, x: Floats, rows: Floats | float = 1.0, columns: Floats | float = 1.0
+    model: ConicModel, x: Floats, rows: Floats | float = 1.0, columns: Floats | float = 1.0
 ) -> float:
     """Returns the worst violation. `rows` and `columns` cap the sizes used where terms vanish."""
     size = np.maximum(row_maxima(model.A, _terms(model, x)), np.minimum(_least_sizes(model), rows))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.problem import Floats
 from pajapy.sparse import row_counts, row_maxima, row_numbers
 
@@ -26,7 +26,7 @@ class ObjectiveLattice:
     offset: float
 
     @staticmethod
-    def of(model: Model) -> ObjectiveLattice | None:
+    def of(model: ConicModel) -> ObjectiveLattice | None:
         paid = np.flatnonzero(model.c)
         if not len(paid) or not model.integer[paid].all() or model.enumerated:
             return None

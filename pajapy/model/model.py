@@ -60,7 +60,7 @@ def merged(blocks: Iterable[Block]) -> tuple[Block, ...]:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class ConicModel:
     c: Floats
     offset: float
     lower: Floats
@@ -111,10 +111,12 @@ class Model:
     def block_of(self, kind: type[Family]) -> Block | None:
         return next((block for block in self.blocks if type(block.family) is kind), None)
 
-    def with_blocks(self, old: Block | None, *new: Block) -> Model:
+    def with_blocks(self, old: Block | None, *new: Block) -> ConicModel:
         return replace(self, blocks=merged([*new, *(b for b in self.blocks if b is not old)]))
 
-    def with_rows(self, A: sp.csr_array, lower: Floats | float, upper: Floats | float) -> Model:
+    def with_rows(
+        self, A: sp.csr_array, lower: Floats | float, upper: Floats | float
+    ) -> ConicModel:
         count = A.shape[0]
         return replace(
             self,
@@ -123,11 +125,11 @@ class Model:
             row_upper=np.concatenate([self.row_upper, np.broadcast_to(upper, count)]),
         )
 
-    def only_rows(self, keep: Bools) -> Model:
+    def only_rows(self, keep: Bools) -> ConicModel:
         A = take_rows(self.A, keep)
         return replace(self, A=A, row_lower=self.row_lower[keep], row_upper=self.row_upper[keep])
 
-    def with_columns(self, count: int, lower: float = -np.inf, cost: float = 0.0) -> Model:
+    def with_columns(self, count: int, lower: float = -np.inf, cost: float = 0.0) -> ConicModel:
         """Returns the model with `count` continuous variables after the others."""
         width = self.n + count
         return replace(
@@ -142,10 +144,10 @@ class Model:
             sizes=np.append(self.sizes, np.ones(count)),
         )
 
-    def substituted(self, T: sp.csr_array, t: Floats, keep: Bools) -> Model:
+    def substituted(self, T: sp.csr_array, t: Floats, keep: Bools) -> ConicModel:
         """Returns the model in the variables y = x[keep], where x = T y + t."""
         cost, terms = self.c @ T, np.abs(self.c) @ abs(T)
-        return Model(
+        return ConicModel(
             np.where(np.abs(cost) < 1e-14 * terms, 0.0, cost),
             self.offset + float(self.c @ t),
             self.lower[keep],
@@ -170,12 +172,12 @@ class Model:
         )
 
 
-def once_a_model(find: Callable[[Model], T]) -> Callable[[Model], T]:
+def once_a_model(find: Callable[[ConicModel], T]) -> Callable[[ConicModel], T]:
     """Caches the result, which is shared by all who ask and lasts as long as the model."""
-    known: WeakKeyDictionary[Model, T] = WeakKeyDictionary()
+    known: WeakKeyDictionary[ConicModel, T] = WeakKeyDictionary()
 
     @wraps(find)
-    def cached(model: Model) -> T:
+    def cached(model: ConicModel) -> T:
         if model not in known:
             known[model] = find(model)
         return known[model]

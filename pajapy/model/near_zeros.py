@@ -13,14 +13,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.cones.psd import Semidefinite
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.model.propagation import Infeasible, implied_bounds, simple_bounds
 from pajapy.model.tolerances import FEASIBILITY, NEGLIGIBLE
 from pajapy.problem import Bools, Floats
 from pajapy.sparse import kept_entries, lengths, row_maxima, row_numbers, stacked, sums
 
 
-def relax_near_zeros(model: Model) -> tuple[Model, int]:
+def relax_near_zeros(model: ConicModel) -> tuple[ConicModel, int]:
     """Returns the relaxed model, and the count of numbers that changed."""
     constants = [model.lower, model.upper, model.row_lower, model.row_upper]
     constants += [block.h for block in model.blocks]
@@ -70,7 +70,7 @@ def _holds_squares(block: Block) -> Bools:
     return row_maxima(G, 1.0 * (_is_slight(G.data) & beside[G.indices])) > 0
 
 
-def _shared_by_many(model: Model) -> Bools:
+def _shared_by_many(model: ConicModel) -> Bools:
     """Marks variables whose guards add up in some row: a solution is put back within its bounds."""
     A = stacked([model.A, *(block.G for block in model.blocks)])
     lower, upper = simple_bounds(model)

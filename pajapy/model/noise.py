@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.cones.psd import Semidefinite
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.propagation import simple_bounds
 from pajapy.problem import Bools, Floats
 from pajapy.sparse import kept_entries, row_maxima, row_numbers, stacked, sums
@@ -20,7 +20,7 @@ _LARGE_BOUND = 1e5  # says that the variable's scale may be small instead
 NEAR_ZERO = 1e-7  # in the user's units, a number below this may be a guard, a slack or dust
 
 
-def integer_rows(model: Model, columns: Floats) -> Bools:
+def integer_rows(model: ConicModel, columns: Floats) -> Bools:
     """Marks rows on integers alone, but for near-zeros at the `columns`' sizes and the user's.
 
     Beside a single binary a near-zero may be the inverse of a big-M, as in x / M ≤ z.
@@ -35,7 +35,7 @@ def integer_rows(model: Model, columns: Floats) -> Bools:
     return (continuous == 0) | (slight & (steps > 1))
 
 
-def noise_rows(model: Model) -> Bools:
+def noise_rows(model: ConicModel) -> Bools:
     """Marks the rows in which every number is noise, beside 1 and beside the rest of its column.
 
     An equation may also be the difference of two entries of a PSD cone that are equal but for
@@ -62,7 +62,7 @@ def noise_rows(model: Model) -> Bools:
     return possible & ~real & np.where(apart, side == 0, side < NOISE * source[kind, -1])
 
 
-def suspects(model: Model) -> Bools:
+def suspects(model: ConicModel) -> Bools:
     """Marks the stored entries of A, then the blocks, that are noise beside 1, row and column.
 
     One may also be the coefficient of a huge variable, which only the model's scaling can
@@ -80,7 +80,7 @@ def suspects(model: Model) -> Bools:
     return size < NOISE * np.minimum(in_row[row_numbers(M)], in_column[M.indices])
 
 
-def without_noise(model: Model, columns: Floats) -> Model:
+def without_noise(model: ConicModel, columns: Floats) -> ConicModel:
     """Drops the numbers that are noise in the user's units, and also at the `columns`' sizes."""
     matrices = [model.A, *(block.G for block in model.blocks)]
     if (noise := suspects(model)).any():

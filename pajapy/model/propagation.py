@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model, once_a_model
+from pajapy.model.model import ConicModel, once_a_model
 from pajapy.model.tolerances import CONFLICT
 from pajapy.problem import Bools, Floats
 from pajapy.sparse import first_entries, lengths, row_numbers, stacked, sums
@@ -87,7 +87,7 @@ class Sides:
 
 
 @once_a_model
-def row_sides(model: Model) -> Sides:
+def row_sides(model: ConicModel) -> Sides:
     """Returns the sides of the model's rows, which all the parts of a search share."""
     return Sides(model.A, model.row_lower, model.row_upper)
 
@@ -99,7 +99,7 @@ def moved(old: tuple[Floats, Floats], new: tuple[Floats, Floats]) -> bool:
     return bool(((after < 0.95 * before) & (before > 1e-9) | opened).any())
 
 
-def simple_bounds(model: Model) -> tuple[Floats, Floats]:
+def simple_bounds(model: ConicModel) -> tuple[Floats, Floats]:
     """Returns the bounds, with those from rows and nonnegative cone entries of one variable."""
     lower, upper = model.lower.copy(), model.upper.copy()
     ranges = [(model.A, model.row_lower, model.row_upper)]
@@ -115,7 +115,7 @@ def simple_bounds(model: Model) -> tuple[Floats, Floats]:
     return lower, upper
 
 
-def implied_bounds(model: Model, rounds: int = 8) -> tuple[Floats, Floats]:
+def implied_bounds(model: ConicModel, rounds: int = 8) -> tuple[Floats, Floats]:
     """Returns bounds that every solution keeps. Raises `Infeasible`."""
     box = model.lower, model.upper
     A = stacked([model.A, *(block.G for block in model.blocks)])

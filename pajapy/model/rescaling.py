@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.model.noise import integer_rows
 from pajapy.model.scaling import Scaling, is_loose
 from pajapy.problem import Floats
@@ -28,7 +28,7 @@ _MOST_LIFT = 2.0**22  # beyond this, the lesser term is more likely negligible t
 class Rescaled:
     """Holds a model whose rows are `rows` times the old. The old x is `columns` times its own."""
 
-    model: Model
+    model: ConicModel
     columns: Floats
     rows: Floats
     scaling: Scaling
@@ -45,8 +45,8 @@ class Rescaled:
         return [sp.diags_array(self.rows, format="csr"), *cones]
 
 
-def rescaled(model: Model, scaling: Scaling) -> Rescaled:
-    """Rescales the model. An integer is not scaled, and its size goes into `Model.sizes`."""
+def rescaled(model: ConicModel, scaling: Scaling) -> Rescaled:
+    """Rescales the model. An integer is not scaled, and its size goes into `ConicModel.sizes`."""
     sizes = np.exp2(scaling.columns)
     d = np.where(model.integer, 1.0, sizes)
     A, rows = model.A, _row_factors(model, sizes)
@@ -74,7 +74,7 @@ def _rescaled_block(block: Block, d: Floats, sizes: Floats) -> Block:
     return Block(block.family, product(T, G), shifted(0 * h, T, h))
 
 
-def _row_factors(model: Model, sizes: Floats) -> Floats:
+def _row_factors(model: ConicModel, sizes: Floats) -> Floats:
     """Returns factors that make each row's largest term 1, big-Ms aside. Integer rows are exact."""
     A, rows = model.A, row_numbers(model.A)
     mixed = ~integer_rows(model, sizes)
@@ -88,7 +88,7 @@ def _row_factors(model: Model, sizes: Floats) -> Floats:
     return np.where(kept | (largest == 0), 1.0, np.exp2(np.ceil(np.log2(target / largest))))
 
 
-def _telling_terms(model: Model, terms: Floats, big_m: Floats) -> Floats:
+def _telling_terms(model: ConicModel, terms: Floats, big_m: Floats) -> Floats:
     """Returns each row's largest term, or in x ≤ u with u far larger and so a big-M, that of x.
 
     Beside an integer's `big_m`, the larger term is the semicontinuous one, and the lesser is dust.

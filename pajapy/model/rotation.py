@@ -8,12 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.cones.rotated import Rotated
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.sparse import lengths, product, row_numbers, sums, take_rows
 
 
-def rotated_block(model: Model) -> tuple[Block, Rotated] | None:
+def rotated_block(model: ConicModel) -> tuple[Block, Rotated] | None:
     block = model.block_of(Rotated)
     return (block, block.family) if block and isinstance(block.family, Rotated) else None
 
@@ -37,7 +37,7 @@ def _mapped(block: Block, M: sp.csr_array, sizes: Ints) -> Block:
     return Block(Rotated(sizes), product(M, block.G), np.where(np.abs(h) < 1e-15 * terms, 0, h))
 
 
-def rotated_form(model: Model) -> tuple[Model, sp.csr_array] | None:
+def rotated_form(model: ConicModel) -> tuple[ConicModel, sp.csr_array] | None:
     """Writes t ≥ ‖(w, x)‖ as the plainer (t + w)(t − w) ≥ ‖x‖² if t and w differ only in signs.
 
     Gives the new model, and the map from the old rotated entries to the new.

@@ -18,7 +18,7 @@ import scipy.sparse as sp
 from pajapy.cones.exponential import Exponential
 from pajapy.cones.rotated import Rotated
 from pajapy.model.least_squares import LeastSquares
-from pajapy.model.model import Model, once_a_model
+from pajapy.model.model import ConicModel, once_a_model
 from pajapy.model.noise import NEAR_ZERO, suspects
 from pajapy.model.propagation import Sides, simple_bounds
 from pajapy.model.rotation import norms
@@ -59,12 +59,12 @@ class Scaling:
     objective: float
 
     @classmethod
-    def of(cls, model: Model) -> Scaling:
+    def of(cls, model: ConicModel) -> Scaling:
         """Returns the scaling that the model is in."""
         entries = tuple(np.zeros(block.family.size) for block in model.blocks)
         return cls(np.log2(model.sizes), entries, np.log2(model.objective_unit))
 
-    def where_far(self, model: Model) -> Scaling:
+    def where_far(self, model: ConicModel) -> Scaling:
         """Returns this scaling, but the model's own wherever that is near enough for an engine."""
         moved, entries = np.abs(self.columns) > _NEAR, []
         for block, sizes in zip(model.blocks, self.entries):
@@ -76,7 +76,7 @@ class Scaling:
 
 
 def fitted_scaling(
-    model: Model, curvature: Floats | None = None, point: Floats | None = None
+    model: ConicModel, curvature: Floats | None = None, point: Floats | None = None
 ) -> Scaling:
     """Fits a scaling. `curvature` is the diagonal of P, and a `point` overrules the data."""
     fit = _Fit(model)
@@ -87,20 +87,20 @@ def fitted_scaling(
     return fit.scaling()
 
 
-def is_huge(model: Model, x: Floats) -> bool:
+def is_huge(model: ConicModel, x: Floats) -> bool:
     """Returns whether the point shows the model's scaling to assume far too small values."""
     felt = np.abs(model.c * x).max(initial=0.0) / model.objective_unit
     return bool(max(felt / _HUGE_TERM, np.abs(x / model.sizes).max(initial=0.0) / _WIDEST) > 1)
 
 
 @once_a_model
-def resolution(model: Model) -> float:
+def resolution(model: ConicModel) -> float:
     """Returns the objective's scale, or less if a cost is far below: a penalty must not hide it."""
     least = np.abs(model.c * model.sizes)[model.c != 0].min(initial=np.inf)
     return float(model.objective_unit * np.clip(_MINOR * least / model.objective_unit, 1e-12, 1))
 
 
-def is_positive(model: Model) -> bool:
+def is_positive(model: ConicModel) -> bool:
     """Returns whether the objective has a term e^r, which however small is no rounded zero."""
     if (block := model.block_of(Exponential)) is None:
         return False
@@ -108,7 +108,7 @@ def is_positive(model: Model) -> bool:
     return bool((G.data * model.c[G.indices] > 0).any())
 
 
-def is_wide(model: Model) -> bool:
+def is_wide(model: ConicModel) -> bool:
     """Returns whether the scaled numbers are too far apart for a MILP engine to be believed."""
     matrices = (model.A, *(block.G for block in model.blocks))
     numbers = [M.data * model.sizes[M.indices] for M in matrices]
@@ -118,13 +118,13 @@ def is_wide(model: Model) -> bool:
     return bool(np.abs(np.concatenate(numbers)).max(initial=0.0) > _WIDEST)
 
 
-def hides_costs(model: Model) -> bool:
+def hides_costs(model: ConicModel) -> bool:
     """Returns whether a cost that is no near-zero is too small, once scaled, for an engine."""
     costs = np.abs(model.c * model.sizes)
     return bool(((costs >= NEAR_ZERO) & (costs * _MINOR * _WIDEST < model.objective_unit)).any())
 
 
-def is_loose(model: Model) -> Bools:
+def is_loose(model: ConicModel) -> Bools:
     """Marks the stored entries of A that may be a big-M: an integer's, in a row with room."""
     A, rows = model.A, row_numbers(model.A)
     # Continuous variables are finer than integers, and those than binaries.
@@ -135,7 +135,7 @@ def is_loose(model: Model) -> Bools:
     return finer[fineness, rows] > (model.row_lower == model.row_upper)[rows]
 
 
-def _sums(model: Model) -> tuple[Ints, Floats]:
+def _sums(model: ConicModel) -> tuple[Ints, Floats]:
     """Returns each sum's size, as two weights on unknowns that are numbered after the columns."""
     count, m = model.n + 1 + model.A.shape[0], model.A.shape[0]
     parts = [(np.repeat(np.arange(count - m, count), 2).reshape(m, 2), np.tile([1.0, 0], (m, 1)))]
@@ -156,7 +156,7 @@ class _Fit:
     The sums are the rows, the cone entries, the objective, and last a sum whose size is 0.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ConicModel) -> None:
         self._model, n, m = model, model.n, model.A.shape[0]
         self._firsts = m + np.cumsum([0, *(block.family.size for block in model.blocks)])
         self._objective = int(self._firsts[-1])
@@ -287,7 +287,7 @@ def _reweighted(base: Floats, loose: Bools, excess: Floats) -> Floats:
     return np.where(excused, base / spread, np.where(loose, base * np.minimum(spread, 10), base))
 
 
-def _extent(model: Model, lower: Floats, upper: Floats) -> Floats:
+def _extent(model: ConicModel, lower: Floats, upper: Floats) -> Floats:
     """Returns the largest |x| that the capacities allow. Nothing cancels, so no result is noise."""
     box = np.minimum(lower, 0), np.maximum(upper, 0)
     left = np.where(model.row_lower <= 0, model.row_lower, -np.inf)

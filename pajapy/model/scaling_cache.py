@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.scaling import Scaling, fitted_scaling
 from pajapy.problem import Floats
 
@@ -18,7 +18,7 @@ class ScalingCache:
     def __init__(self) -> None:
         self._fit: tuple[list[object], Floats, Scaling] | None = None
 
-    def of(self, model: Model, curvature: Floats | None) -> Scaling:
+    def of(self, model: ConicModel, curvature: Floats | None) -> Scaling:
         matrices = [model.A, *(block.G for block in model.blocks)]
         places = [a for M in matrices for a in (M.indices, M.indptr)]
         vectors = [model.c, model.lower, model.upper, model.row_lower, model.row_upper]

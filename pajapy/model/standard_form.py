@@ -1,4 +1,4 @@
-"""From the user's `Problem` to a `Model` with the same first columns, scaled to sizes near 1."""
+"""Turns a `Problem` into a `ConicModel` with the same first columns, scaled to sizes near 1."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from pajapy.cones.psd import Semidefinite
 from pajapy.cones.rotated import Rotated
 from pajapy.model.centre import centred, find_centre
 from pajapy.model.layout import Layout, Means
-from pajapy.model.model import Block, Model, merged
+from pajapy.model.model import Block, ConicModel, merged
 from pajapy.model.noise import noise_rows, without_noise
 from pajapy.model.propagation import simple_bounds
 from pajapy.model.quadratic import factor
@@ -44,7 +44,7 @@ class StandardForm:
     """Holds in `model` the constraints and the objective's linear part, scaled to sizes near 1."""
 
     problem: Problem
-    unscaled: Model
+    unscaled: ConicModel
     scaled: Rescaled  # for the engines, in the user's own units as far as those will do
     balanced: Rescaled  # for the check, the same whatever units the user chose
     maps: tuple[sp.csr_array, ...]  # from (A x + b, new variables) to the unscaled rows and blocks
@@ -55,7 +55,7 @@ class StandardForm:
     counts: Counter[str]  # of what was changed, for the log
 
     @property
-    def model(self) -> Model:
+    def model(self) -> ConicModel:
         return self.scaled.model
 
     @property
@@ -141,7 +141,7 @@ def standard_form(problem: Problem, kept: ScalingCache | None = None) -> Standar
     )
 
 
-def _laid_out(problem: Problem, layout: Layout) -> tuple[Model, list[sp.csr_array]]:
+def _laid_out(problem: Problem, layout: Layout) -> tuple[ConicModel, list[sp.csr_array]]:
     (m, n), maps = problem.A.shape, []
     extra = layout.height - m
     rows = stacked([problem.A, single_entries(n + np.arange(extra), 1.0, n + extra)])
@@ -168,7 +168,7 @@ def _laid_out(problem: Problem, layout: Layout) -> tuple[Model, list[sp.csr_arra
     sense = -1.0 if problem.maximize else 1.0
     integer = np.zeros(n + extra, dtype=bool)
     integer[problem.integers] = True
-    model = Model(
+    model = ConicModel(
         np.append(sense * problem.c, np.zeros(extra)),
         sense * problem.offset,
         np.append(problem.lower, np.full(extra, -np.inf)),
@@ -185,7 +185,7 @@ def _laid_out(problem: Problem, layout: Layout) -> tuple[Model, list[sp.csr_arra
     return model, maps
 
 
-def with_quadratic(standard: StandardForm) -> Model:
+def with_quadratic(standard: StandardForm) -> ConicModel:
     """Returns the model with the objective's ½ xᵀPx = ½ ‖F x‖² as a cost on t ≥ ‖F x / unit‖²."""
     model, problem = standard.model, standard.problem
     if problem.P is None:
@@ -201,7 +201,7 @@ def with_quadratic(standard: StandardForm) -> Model:
     return replace(model, blocks=merged([*model.blocks, block]))
 
 
-def with_epigraph(standard: StandardForm, model: Model, x: Floats) -> Floats:
+def with_epigraph(standard: StandardForm, model: ConicModel, x: Floats) -> Floats:
     """Returns the user's x in the columns of `model`, which `with_quadratic` made."""
     point, P = standard.from_centre(x) / standard.columns, standard.quadratic()
     return np.append(point, abs(point @ (P @ point)) / 2 / model.c[-1]) if P.nnz else point

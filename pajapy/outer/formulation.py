@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from pajapy.cones.psd import Semidefinite
 from pajapy.cones.secants import find_secants
 from pajapy.engines.mip.protocol import FEASIBILITY, Milp
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.model.propagation import Infeasible, activity_range, implied_bounds
 from pajapy.options import Options
 from pajapy.outer.cuts import Cuts, joined, normalised
@@ -25,7 +25,7 @@ _MOST_EMPHASIS = 100.0  # beyond this, a cut asks the LP solver for digits that 
 
 
 class Outer:
-    def __init__(self, model: Model, options: Options) -> None:
+    def __init__(self, model: ConicModel, options: Options) -> None:
         self._options = options
         extended = Extended(model, options.extended_formulation)
         self._extended, self.lifted = extended.linear, extended.lifted

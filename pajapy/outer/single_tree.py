@@ -8,7 +8,7 @@ from pajapy.cones.binary_norm import BinaryNorm
 from pajapy.engines.mip.protocol import MipEnding, MipRun
 from pajapy.engines.mip.scip_settings import Style
 from pajapy.engines.mip.scip_tree import ScipTree
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.outer.constraint_handler import ConstraintHandler, Leave, Parts
 from pajapy.outer.milp_bounds import take_milp_bound
 from pajapy.run.method import Ending, Method
@@ -67,7 +67,7 @@ class SingleTree:
         self._tree = None
 
 
-def _style(model: Model) -> Style:
+def _style(model: ConicModel) -> Style:
     """Turns on SCIP's own cuts for rows that couple the integers, or for a norm of binaries."""
     A = model.A
     integers = row_counts(A, model.integer[A.indices])

@@ -6,7 +6,7 @@ import functools
 from collections.abc import Callable
 from dataclasses import replace
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.options import Options
 from pajapy.presolve.cleanup.bounds import tighten_bounds
 from pajapy.presolve.cleanup.columns import fix_columns, substitute_columns
@@ -55,7 +55,7 @@ def _simplifying(*stages: Stage) -> Stage:
     return then(stages, _simplify)
 
 
-def _diagonals(model: Model, tools: Tools) -> Step | None:
+def _diagonals(model: ConicModel, tools: Tools) -> Step | None:
     """Extracts diagonals, which pay only through reductions that take terms one at a time."""
     used = tools.options.presolve_integer or tools.options.presolve_perspective
     return (

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.options import Options
 from pajapy.presolve.indicators.diagonal import Diagonals
 from pajapy.presolve.notes import Notes
@@ -28,7 +28,7 @@ class Tools:
 
 
 Stage = Callable[[Presolved, Tools], Presolved]
-Reduction = Callable[[Model], Step | None]
+Reduction = Callable[[ConicModel], Step | None]
 
 
 def run(stages: Sequence[Stage], state: Presolved, tools: Tools) -> Presolved:
@@ -38,7 +38,7 @@ def run(stages: Sequence[Stage], state: Presolved, tools: Tools) -> Presolved:
     return state
 
 
-def guided(switch: str, reduction: Callable[[Model, Tools], Step | None]) -> Stage:
+def guided(switch: str, reduction: Callable[[ConicModel, Tools], Step | None]) -> Stage:
     """Makes a stage of a reduction that needs the tools, run if `presolve_<switch>` is on."""
 
     def stage(state: Presolved, tools: Tools) -> Presolved:

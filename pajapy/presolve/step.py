@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.problem import Floats
 
 Postsolve = Callable[[Floats], Floats]
@@ -17,7 +17,7 @@ Postsolve = Callable[[Floats], Floats]
 
 @dataclass(frozen=True)
 class Step:
-    model: Model
+    model: ConicModel
     what: str
     count: int
     postsolve: Postsolve | None = None  # None if the columns are as they were
@@ -31,15 +31,15 @@ class Step:
 class Presolved:
     """Holds a `model` that comes from `first` by steps that the `postsolves` take back."""
 
-    first: Model
-    model: Model
+    first: ConicModel
+    model: ConicModel
     postsolves: tuple[Postsolve, ...] = ()
     counts: Counter[str] = field(default_factory=Counter)
     canonicals: tuple[Postsolve, ...] = ()
     lineage: int = 0  # a hash of the kinds of step so far
 
     @classmethod
-    def of(cls, model: Model) -> Presolved:
+    def of(cls, model: ConicModel) -> Presolved:
         return cls(model, model)
 
     def after(self, step: Step | None) -> Presolved:
@@ -75,7 +75,7 @@ class Relaxed:
     x: Floats | None
 
 
-Relax = Callable[[Model], Relaxed]
+Relax = Callable[[ConicModel], Relaxed]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.propagation import activity_range
 from pajapy.presolve.step import Postsolve
 from pajapy.problem import Floats, Ints
@@ -28,8 +28,8 @@ class _Sums:
 
 
 def with_integer_sums(
-    model: Model, S: sp.csr_array, most: float = np.inf
-) -> tuple[Model, Postsolve]:
+    model: ConicModel, S: sp.csr_array, most: float = np.inf
+) -> tuple[ConicModel, Postsolve]:
     """Adds y = S x ≤ `most` after the other columns. Also returns the step's `canonical`."""
     count, first = S.shape[0], model.origins
     new, grown = model.n + np.arange(count), model.with_columns(count)

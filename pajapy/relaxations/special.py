@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, Protocol
 
 from pajapy.model.check import cone_violation
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.tolerances import FEASIBILITY
 from pajapy.presolve.indicators.diagonal import Diagonals
 from pajapy.problem import Floats
@@ -32,7 +32,7 @@ class Structured(Relaxation, Protocol):
     description: str
 
 
-def find_structure(model: Model, clock: Clock, diagonals: Diagonals) -> Special | None:
+def find_structure(model: ConicModel, clock: Clock, diagonals: Diagonals) -> Special | None:
     if not len(model.integers):
         return None
     if (boxed := with_boxes_for_balls(model)) is None:
@@ -44,7 +44,7 @@ def find_structure(model: Model, clock: Clock, diagonals: Diagonals) -> Special 
     return special if x is not None and cone_violation(model, x) < FEASIBILITY else None
 
 
-def _recognised(model: Model, clock: Clock, diagonals: Diagonals) -> Special | None:
+def _recognised(model: ConicModel, clock: Clock, diagonals: Diagonals) -> Special | None:
     if (problem := recover(model)) is None:
         return None
     conic_work = max(interior_point_work(model), _CHEAP_ANYWAY)

@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 
 from pajapy.model.lattice import ObjectiveLattice
-from pajapy.model.model import Model, once_a_model
+from pajapy.model.model import ConicModel, once_a_model
 from pajapy.model.scaling import hides_costs, is_wide
 
 
 @once_a_model
-def _traits(model: Model) -> tuple[ObjectiveLattice | None, bool]:
+def _traits(model: ConicModel) -> tuple[ObjectiveLattice | None, bool]:
     return ObjectiveLattice.of(model), not (is_wide(model) or hides_costs(model))
 
 
 class Proof:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ConicModel) -> None:
         self.bound = -math.inf
         self.certified_bound = -math.inf  # This one rests on no MILP engine's word.
         self.ceiling = math.inf  # A restart has left out the solutions from this value up.
@@ -24,7 +24,7 @@ class Proof:
         self._given_lattice, self.suits_milp = _traits(model)
         self._lattice = self._given_lattice
 
-    def use(self, model: Model) -> None:
+    def use(self, model: ConicModel) -> None:
         """From now on, bounds come from this model."""
         lattice, self.suits_milp = _traits(model)
         if self.ceiling == math.inf:  # What a restart has left out need not be on its lattice.

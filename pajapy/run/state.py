@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.scaling import resolution
 from pajapy.options import Options
 from pajapy.problem import Bools, Floats
@@ -52,7 +52,7 @@ class State:
         self.use(check)
 
     @property
-    def model(self) -> Model:
+    def model(self) -> ConicModel:
         return self.check.presolved.model
 
     @property

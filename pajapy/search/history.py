@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.problem import Floats, Ints
 
 _MOST_COUNT = 2.0  # observations that an old pseudocost counts for, so that it follows the data
@@ -14,16 +14,16 @@ class SearchHistory:
     def __init__(self) -> None:
         self._pseudocosts = np.zeros((2, 2, 0))  # by each integer's origin
 
-    def pseudocosts(self, model: Model) -> Floats:
+    def pseudocosts(self, model: ConicModel) -> Floats:
         """Returns the pseudocosts in the form of `Tree.pseudocosts`."""
         origins = self._make_room(model)
         return self._pseudocosts[:, :, origins]
 
-    def keep_pseudocosts(self, model: Model, sums: Floats) -> None:
+    def keep_pseudocosts(self, model: ConicModel, sums: Floats) -> None:
         origins = self._make_room(model)
         self._pseudocosts[:, :, origins] = _faded(sums)
 
-    def _make_room(self, model: Model) -> Ints:
+    def _make_room(self, model: ConicModel) -> Ints:
         """Returns the origins of the model's integers, each of which then has a place."""
         origins = model.origin[model.integers]
         missing = max(origins.max(initial=0) + 1 - self._pseudocosts.shape[2], 0)

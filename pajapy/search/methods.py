@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.options import Options
 from pajapy.relaxations.conic.relaxation import interior_point_work
 from pajapy.run.method import BRANCH_AND_CUT, SINGLE_TREE, WITHOUT_LINEAR_CUTS, Method
@@ -34,7 +34,7 @@ class Entry:
     rivals_cuts: bool = False  # It joins only a leader whose nodes carry linear cuts.
 
 
-def table(model: Model, options: Options, special: str, working_set: bool) -> list[Entry]:
+def table(model: ConicModel, options: Options, special: str, working_set: bool) -> list[Entry]:
     """Lists the methods that apply, the likeliest first. `special` names a special relaxation."""
     asked, engine, has_cones = options.algorithm, options.mip_solver, bool(model.blocks)
     auto, solve = asked == "auto", interior_point_work(model)
@@ -70,12 +70,12 @@ def table(model: Model, options: Options, special: str, working_set: bool) -> li
     return list(entries.values())
 
 
-def is_endless(model: Model) -> bool:
+def is_endless(model: ConicModel) -> bool:
     """Branching can follow an unbounded strip for ever, where a MILP solver sees the lattice."""
     return bool(np.isinf(model.upper - model.lower)[model.integers].any())
 
 
-def has_flows(model: Model) -> bool:
+def has_flows(model: ConicModel) -> bool:
     """Tells whether short rows balance semicontinuous variables, so that flow covers pay."""
     A = model.A
     balances = (row_counts(A, model.integer[A.indices]) == 0) & (lengths(A) > 2)

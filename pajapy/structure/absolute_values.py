@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.sparse import lengths, row_numbers
 from pajapy.structure.affine import Affine, same
@@ -55,7 +55,7 @@ def find_absolute_values(
     return found.only(same(first.ratios(second), -1.0))
 
 
-def least_absolute_values(model: Model) -> Floats:
+def least_absolute_values(model: ConicModel) -> Floats:
     """Returns the lower bounds t ≥ m, which propagation does not see."""
     least = np.full(model.n, -np.inf)
     if (free := np.isinf(model.lower)).any():

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.problem import Bools, Floats
 from pajapy.sparse import first_entries, row_counts, row_numbers, scaled_rows, take_rows
 
 
-def knapsack_rows(model: Model, among: Bools) -> tuple[sp.csr_array, Floats]:
+def knapsack_rows(model: ConicModel, among: Bools) -> tuple[sp.csr_array, Floats]:
     """Returns the rows Σ aⱼ zⱼ ≤ K with a > 0 that hold only these columns, and their limits."""
     A = model.A
     sign = np.sign(first_entries(A)[1])

@@ -8,7 +8,7 @@ import numpy as np
 
 from pajapy.cones.binary_norm import BinaryNorm
 from pajapy.cones.rotated import Rotated
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.problem import Bools, Floats
 from pajapy.sparse import row_numbers, stacked
 
@@ -18,7 +18,7 @@ _EXACT = 1e-13
 class Constraints:
     """Stacks the rows and then the cones' entries in M. `owner` gives the constraint of each."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ConicModel) -> None:
         self._model, m = model, model.A.shape[0]
         self.M = stacked([model.A, *(block.G for block in model.blocks)])
         self.h = np.concatenate([np.zeros(m), *(block.h for block in model.blocks)])
@@ -49,7 +49,7 @@ class Constraints:
         ways = np.concatenate([rows, *(block.family.monotone() for block in model.blocks)])
         return np.sign(ways[self.row] * self.M.data)
 
-    def only(self, kept: Bools) -> Model:
+    def only(self, kept: Bools) -> ConicModel:
         """Returns the model with these constraints alone."""
         model = self._model
         blocks = (b.subset(kept[i : i + b.family.count]) for i, b in zip(self.firsts, model.blocks))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pajapy.model.model import Model, once_a_model
+from pajapy.model.model import ConicModel, once_a_model
 from pajapy.model.rotation import rotated_block
 from pajapy.problem import Floats, Ints
 from pajapy.sparse import first_entries, lengths, row_counts, row_numbers
@@ -32,7 +32,7 @@ _NONE = Gates(_NO_NUMBERS, _NO_NUMBERS, _NO_NUMBERS, _NO_NUMBERS, np.empty(0))
 
 
 @once_a_model
-def gates(model: Model) -> Gates:
+def gates(model: ConicModel) -> Gates:
     if (found := rotated_block(model)) is None:
         return _NONE
     (block, family), G = found, found[0].G

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model, once_a_model
+from pajapy.model.model import ConicModel, once_a_model
 from pajapy.model.propagation import Sides
 from pajapy.problem import Floats, Ints
 from pajapy.sparse import row_numbers, single_entries
@@ -28,7 +28,7 @@ def literal_rows(literals: Ints, width: int) -> tuple[sp.csr_array, Floats]:
 
 
 @once_a_model
-def indicators(model: Model) -> Ints:
+def indicators(model: ConicModel) -> Ints:
     """Returns for each variable a literal such that the variable is 0 wherever the literal is."""
     model = with_indicator_rows(model)
     model = replace(model, lower=np.maximum(model.lower, least_absolute_values(model)))

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.rotation import norms, rotated_block
 from pajapy.problem import Bools
 from pajapy.sparse import first_entries, lengths, scaled_rows, stacked, take_rows
 
 
-def indicator_cones(model: Model) -> Bools:
+def indicator_cones(model: ConicModel) -> Bools:
     """Marks the rotated cones of single variables whose p is a multiple of a literal, and q the
     same or constant."""
     if (found := rotated_block(model)) is None:
@@ -24,7 +24,7 @@ def indicator_cones(model: Model) -> Bools:
     return chosen & (block.constant[family.q] | norms(block)) if chosen.any() else chosen
 
 
-def with_norm_rows(model: Model, cones: Bools) -> Model:
+def with_norm_rows(model: ConicModel, cones: Bools) -> ConicModel:
     """Adds ±xᵢ ≤ p for a norm. With a constant q, p is 0 or M, and it adds ±xᵢ ≤ p √(q / M)."""
     if not cones.any() or (found := rotated_block(model)) is None:
         return model
@@ -37,7 +37,7 @@ def with_norm_rows(model: Model, cones: Bools) -> Model:
     return model.with_rows(stacked([radius - X, radius + X]), least, np.inf)
 
 
-def with_indicator_rows(model: Model) -> Model:
+def with_indicator_rows(model: ConicModel) -> ConicModel:
     """Adds the rows of indicator cones, and of norms whose radius may be semicontinuous."""
     if (found := rotated_block(model)) is None:
         return model
@@ -50,7 +50,7 @@ def with_indicator_rows(model: Model) -> Model:
     )
 
 
-def with_boxes_for_balls(model: Model) -> Model | None:
+def with_boxes_for_balls(model: ConicModel) -> ConicModel | None:
     """Returns a relaxation in which those rows stand for the indicator cones."""
     if not (cones := indicator_cones(model)).any() or (found := rotated_block(model)) is None:
         return None

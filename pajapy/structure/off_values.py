@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.propagation import Infeasible, implied_bounds
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.sparse import shifted, sums
@@ -31,7 +31,7 @@ class OffValues:
     literal: Ints
     value: Floats
 
-    def indicators(self, model: Model) -> Ints:
+    def indicators(self, model: ConicModel) -> Ints:
         """Returns the literals of the variables whose off value is zero."""
         literal = np.where(self.value == 0, self.literal, -1)
         return np.where(model.binary, 2 * np.arange(model.n), literal)
@@ -44,7 +44,7 @@ def constraint_indicators(constraints: Constraints, literal: Ints) -> Ints:
     return row_indicators(sp.csr_array(parts, shape=(constraints.count, M.shape[1])), literal)
 
 
-def off_values(model: Model, constraints: Constraints) -> OffValues:
+def off_values(model: ConicModel, constraints: Constraints) -> OffValues:
     forced = indicators(model)
     # Each binary is taken in the state that is the indicator of more variables.
     votes = np.bincount(forced[(forced >= 0) & ~model.binary], minlength=2 * model.n)
@@ -73,7 +73,7 @@ def off_values(model: Model, constraints: Constraints) -> OffValues:
         literal[column[hurt]] = -1
 
 
-def _spread(model: Model, constraints: Constraints, forced: Ints) -> Ints:
+def _spread(model: ConicModel, constraints: Constraints, forced: Ints) -> Ints:
     """Guesses that a constraint or square with one literal passes it to its few other variables."""
     literal, column, row = forced.copy(), constraints.M.indices, constraints.row
     squared = constraints.squared[row]
@@ -92,7 +92,7 @@ def _spread(model: Model, constraints: Constraints, forced: Ints) -> Ints:
 
 
 def _range_when_off(
-    model: Model, constraints: Constraints, literal: Ints, own: Bools, off: Floats
+    model: ConicModel, constraints: Constraints, literal: Ints, own: Bools, off: Floats
 ) -> tuple[Floats, Floats] | None:
     """Returns the bounds with all literals off at once, as no kept constraint joins two."""
     part = constraints.only(constraint_indicators(constraints, literal) >= 0)

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.sparse import lengths, row_counts, sums
 from pajapy.structure.cardinality import has_equal_coefficients
@@ -23,14 +23,14 @@ _MOST_LAYERS = 4
 _VIOLATED = 1e-9
 
 
-def may_have_restrictions(model: Model) -> bool:
+def may_have_restrictions(model: ConicModel) -> bool:
     return bool(model.blocks or (lengths(model.A) >= _DENSE).any())
 
 
 class Restrictions:
     """Groups constraints. Sets of groups are masks; `optional` marks those that only restrict."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ConicModel) -> None:
         self._model, self._constraints = model, (constraints := Constraints(model))
         M, m, helps = constraints.M, model.A.shape[0], constraints.helps()
         column, owner = M.indices, constraints.owner[constraints.row]
@@ -91,7 +91,7 @@ class Restrictions:
     def count(self, groups: Bools) -> int:
         return int(groups[self._group].sum())
 
-    def model_without(self, groups: Bools) -> Model:
+    def model_without(self, groups: Bools) -> ConicModel:
         return self._constraints.only(~groups[self._group])
 
     def filled(self, x: Floats, groups: Bools) -> Floats:

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 import pajapy
 from pajapy import Cone, Problem
 from pajapy.cones.rotated import Rotated
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.relaxations.conic.certificates import Certifier
 from pajapy.relaxations.conic.form import ConicForm
 
@@ -224,7 +224,7 @@ def test_a_residual_on_an_epigraph_variable_is_not_excused():
     )
     box = np.array([0, 0, 0.0]), np.array([1e6, np.inf, np.inf])
     c, nothing = np.array([-1e-5, 0, 1]), np.zeros(3, bool)
-    model = Model(
+    model = ConicModel(
         c, 0.0, *box, nothing, A, -np.ones(1), np.full(1, np.inf), (block,), nothing - 1, np.ones(3)
     )
     form = ConicForm(model)

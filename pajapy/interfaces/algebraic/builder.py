@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from pajapy.cones.rotated import Rotated
 from pajapy.interfaces.algebraic.expression import ONE, Linear, combined, scaled
 from pajapy.interfaces.algebraic.file_model import FileModel
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.model.propagation import implied_bounds
 from pajapy.problem import Cone, ConeKind, Floats
 from pajapy.sparse import stacked
@@ -117,7 +117,7 @@ class Propagator:
             sizes = np.array([len(own) for own in rotated])
             blocks = (Block(Rotated(sizes), *matrix(list(chain(*rotated)), n)),)
         box, integer = (np.array(builder.lower), np.array(builder.upper)), np.array(builder.integer)
-        self._model = Model(
+        self._model = ConicModel(
             np.zeros(n), 0.0, *box, integer, A, -b, upper, blocks, np.arange(n), np.ones(n)
         )
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.propagation import activity_range, implied_bounds
 from pajapy.presolve.cleanup.last_digits import with_smaller_big_ms
 from pajapy.presolve.step import Step
 from pajapy.sparse import row_numbers
 
 
-def tighten_bounds(model: Model) -> Step | None:
+def tighten_bounds(model: ConicModel) -> Step | None:
     """Gives integers their implied bounds; others only if fixed: a bound is a row to Clarabel."""
     lower, upper = implied_bounds(model)
     at_lower = (upper - model.lower <= 1e-13 * np.abs(model.lower)) & np.isfinite(model.lower)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.presolve.cleanup.last_digits import substituted
 from pajapy.presolve.step import Step, Substitution
 from pajapy.problem import Bools, Floats, Ints
@@ -19,14 +19,14 @@ _INTEGER_WEIGHT = 1e-2
 _FAR = 1e9  # a bound from here on stands for none, and nothing is moved to it without a gain
 
 
-def _row_blocks(model: Model) -> tuple[Bools, Bools]:
+def _row_blocks(model: ConicModel) -> tuple[Bools, Bools]:
     """Returns for each stored entry of A whether its row can stop the variable's rise, and fall."""
     rows, positive = row_numbers(model.A), model.A.data > 0
     above, below = np.isfinite(model.row_upper)[rows], np.isfinite(model.row_lower)[rows]
     return np.where(positive, above, below), np.where(positive, below, above)
 
 
-def _locks(model: Model, stops: tuple[Bools, Bools]) -> tuple[Floats, Floats]:
+def _locks(model: ConicModel, stops: tuple[Bools, Bools]) -> tuple[Floats, Floats]:
     """Counts the rows and cone entries that can stop each variable's rise, and its fall."""
     up, down = (sums(model.A.indices, side, model.n) for side in stops)
     for block in model.blocks:
@@ -36,7 +36,7 @@ def _locks(model: Model, stops: tuple[Bools, Bools]) -> tuple[Floats, Floats]:
     return up, down
 
 
-def fix_columns(model: Model) -> Step | None:
+def fix_columns(model: ConicModel) -> Step | None:
     """Fixes variables with equal bounds, and those that nothing keeps from their cheaper bound."""
     up, down = _locks(model, _row_blocks(model))
     up, down = (locks + (model.integer & model.enumerated) for locks in (up, down))
@@ -55,7 +55,7 @@ def fix_columns(model: Model) -> Step | None:
     return Step(substituted(model, T, t, keep), "variables fixed", int((~keep).sum()), postsolve)
 
 
-def substitute_columns(model: Model) -> Step | None:
+def substitute_columns(model: ConicModel) -> Step | None:
     """Solves rows for one continuous variable each; the row then carries that variable's bounds."""
     pivots, sides = _pivots(model)
     if not len(pivots):
@@ -84,7 +84,7 @@ def substitute_columns(model: Model) -> Step | None:
     return Step(substituted(reduced, T, t, keep), "variables substituted", len(pivots), postsolve)
 
 
-def _pivots(model: Model) -> tuple[Ints, Floats]:
+def _pivots(model: ConicModel) -> tuple[Ints, Floats]:
     """Returns entries of A to pivot on, none in another's row, and the side each row is held at."""
     A, rows, columns = model.A, row_numbers(model.A), model.A.indices
     continuous = ~model.integer[columns]

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.tolerances import CONFLICT
 from pajapy.presolve.step import Step
 from pajapy.problem import Bools, Floats
@@ -22,7 +22,7 @@ _LAST_DIGIT = np.finfo(float).eps  # of a sum's largest term
 _HARMLESS = CONFLICT / 10  # of the row's largest continuous coefficient
 
 
-def widen_rounded_sides(model: Model) -> Step | None:
+def widen_rounded_sides(model: ConicModel) -> Step | None:
     """Widens the sides by the rounding error that they come with."""
     if (at_risk := _has_big_m(model)) is None:
         return None
@@ -34,8 +34,8 @@ def widen_rounded_sides(model: Model) -> Step | None:
     return Step(wider, "sides widened by their rounding error", count) if count else None
 
 
-def substituted(model: Model, T: sp.csr_array, t: Floats, keep: Bools) -> Model:
-    """Applies `Model.substituted`, with room for the error of adding A t to the sides."""
+def substituted(model: ConicModel, T: sp.csr_array, t: Floats, keep: Bools) -> ConicModel:
+    """Applies `ConicModel.substituted`, with room for the error of adding A t to the sides."""
     new = model.substituted(T, t, keep)
     if (at_risk := _has_big_m(model)) is None:
         return new
@@ -49,7 +49,7 @@ def substituted(model: Model, T: sp.csr_array, t: Floats, keep: Bools) -> Model:
     return _widened(new, np.where(rounded & np.isfinite(after) & (after != 0), largest, 0.0))
 
 
-def with_smaller_big_ms(model: Model, data: Floats, moves_side: Bools) -> Model:
+def with_smaller_big_ms(model: ConicModel, data: Floats, moves_side: Bools) -> ConicModel:
     """Sets these coefficients, of which some take the side along. Their rows have one side.
 
     The old ones leave the side first: beside them, the new ones would be rounded. A small new one
@@ -64,7 +64,7 @@ def with_smaller_big_ms(model: Model, data: Floats, moves_side: Bools) -> Model:
     return _widened(model, np.where(rounded, np.abs(before), 0.0))
 
 
-def _has_big_m(model: Model) -> Bools | None:
+def _has_big_m(model: ConicModel) -> Bools | None:
     """Marks any rows with an integer's coefficient so large that its last digit matters."""
     A, size = model.A, np.abs(model.A.data)
     integer = model.integer[A.indices]
@@ -74,10 +74,10 @@ def _has_big_m(model: Model) -> Bools | None:
     return (_LAST_DIGIT * big_m > _HARMLESS * reals) & (reals > 0)
 
 
-def _sides(model: Model) -> Floats:
+def _sides(model: ConicModel) -> Floats:
     return np.array([model.row_lower, model.row_upper])
 
 
-def _widened(model: Model, largest: Floats) -> Model:
+def _widened(model: ConicModel, largest: Floats) -> ConicModel:
     lower, upper = _sides(model) + _LAST_DIGIT * largest * [[-1], [1]]
     return replace(model, row_lower=lower, row_upper=upper)

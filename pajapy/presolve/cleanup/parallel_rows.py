@@ -11,13 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.propagation import Infeasible, exceeds
 from pajapy.presolve.step import Step
 from pajapy.sparse import lengths, row_maxima, row_numbers, take_rows, with_data
 
 
-def merge_parallel_rows(model: Model) -> Step | None:
+def merge_parallel_rows(model: ConicModel) -> Step | None:
     A, count = model.A, model.A.shape[0]
     if count < 2:
         return None

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.propagation import (
     CONFLICT,
     Infeasible,
@@ -19,7 +19,7 @@ from pajapy.presolve.step import Step
 from pajapy.sparse import first_entries, lengths, with_data
 
 
-def drop_rows(model: Model) -> Step | None:
+def drop_rows(model: ConicModel) -> Step | None:
     lower, upper = model.lower.copy(), model.upper.copy()
     single = lengths(model.A) == 1
     if single.any():

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.rescaling import rescaled
 from pajapy.model.scaling import Scaling, fitted_scaling
 from pajapy.presolve.step import Step, Substitution
@@ -16,7 +16,7 @@ from pajapy.sparse import single_entries
 _CANCELLING = 2.0**12  # a coefficient this large, in an entry of size 1
 
 
-def scale(model: Model, point: Floats | None) -> Step:
+def scale(model: ConicModel, point: Floats | None) -> Step:
     """Scales the model to the point's sizes, as far as it shows them, and otherwise to the data."""
     scaled = rescaled(model, fitted_scaling(model, point=point))
     T = single_entries(np.arange(model.n), scaled.columns, model.n)
@@ -24,7 +24,7 @@ def scale(model: Model, point: Floats | None) -> Step:
     return Step(scaled.model, "rows and columns scaled", scaled.count, postsolve)
 
 
-def cancellation(model: Model) -> Floats:
+def cancellation(model: ConicModel) -> Floats:
     """Returns how many times each continuous variable's terms exceed their entries, if by far."""
     steep = np.zeros(model.n)
     for block in model.blocks:
@@ -32,7 +32,7 @@ def cancellation(model: Model) -> Floats:
     return np.where((steep > _CANCELLING) & ~model.integer, steep, 1.0)
 
 
-def magnify(model: Model, point: Floats) -> Step:
+def magnify(model: ConicModel, point: Floats) -> Step:
     """Scales to the point. Variables whose terms cancel there become small steps from it."""
     step = scale(model, point)
     assert isinstance(step.postsolve, Substitution)
@@ -47,7 +47,7 @@ def magnify(model: Model, point: Floats) -> Step:
     return replace(step, model=new, postsolve=postsolve)
 
 
-def scale_rows(model: Model) -> Step | None:
+def scale_rows(model: ConicModel) -> Step | None:
     """Scales the rows again, as substitutions and fixings change which term is the largest."""
     scaled = rescaled(model, Scaling.of(model))
     return Step(scaled.model, "rows scaled", scaled.count) if scaled.count else None

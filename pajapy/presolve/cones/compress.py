@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.rotation import rotated_block
 from pajapy.presolve.cones.dense import tail, with_tails
 from pajapy.presolve.step import Step
@@ -14,7 +14,7 @@ _MOST_COLUMNS = 1500
 _ROWS_AT_ONCE = 20_000
 
 
-def compress(model: Model) -> Step | None:
+def compress(model: ConicModel) -> Step | None:
     if (found := rotated_block(model)) is None:
         return None
     block, family = found

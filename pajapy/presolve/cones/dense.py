@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.cones.rotated import Rotated
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.problem import Floats, Ints
 from pajapy.sparse import stacked
 
@@ -21,7 +21,9 @@ def tail(block: Block, cone: int) -> tuple[sp.csr_array, Floats, Ints]:
     return G, block.h[entries], np.unique(G.indices)
 
 
-def with_tails(model: Model, block: Block, tails: Mapping[int, tuple[Floats, Ints]]) -> Model:
+def with_tails(
+    model: ConicModel, block: Block, tails: Mapping[int, tuple[Floats, Ints]]
+) -> ConicModel:
     """Replaces each cone's x entries by a matrix over its columns, with the constants last."""
     blocks = [block.subset(~np.isin(np.arange(block.family.count), list(tails)))]
     for cone, (matrix, columns) in tails.items():

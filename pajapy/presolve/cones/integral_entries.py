@@ -10,7 +10,7 @@ import numpy as np
 from pajapy.cones.binary_norm import BinaryNorm
 from pajapy.cones.psd import Semidefinite
 from pajapy.model.lattice import common_steps
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.presolve.step import Step, Truncate
 from pajapy.presolve.sums import with_integer_sums
 from pajapy.sparse import (
@@ -24,7 +24,7 @@ from pajapy.sparse import (
 )
 
 
-def name_integral_entries(model: Model) -> Step | None:
+def name_integral_entries(model: ConicModel) -> Step | None:
     """Names such sums only if all of a family's long entries are: one among many gains nothing."""
     for block in model.blocks:
         G, long = block.G, (lengths(block.G) > 1) & (block.family.monotone() == 0)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pajapy.model.model import Model, merged
+from pajapy.model.model import ConicModel, merged
 from pajapy.model.propagation import Infeasible, exceeds
 from pajapy.presolve.step import Step
 from pajapy.sparse import cancelled, take_rows
@@ -14,7 +14,7 @@ from pajapy.sparse import cancelled, take_rows
 _LARGEST = 1e15  # of a limit that an engine can take
 
 
-def linearise_cones(model: Model) -> Step | None:
+def linearise_cones(model: ConicModel) -> Step | None:
     blocks, count = [], 0
     for block in model.blocks:
         family = block.family

@@ -8,12 +8,12 @@ from scipy.sparse.csgraph import connected_components
 
 from pajapy.cones.psd import Semidefinite, triangle_index
 from pajapy.cones.rotated import Rotated
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.presolve.step import Step
 from pajapy.sparse import take_rows
 
 
-def split_psd(model: Model) -> Step | None:
+def split_psd(model: ConicModel) -> Step | None:
     block = model.block_of(Semidefinite)
     if block is None or not isinstance(family := block.family, Semidefinite):
         return None

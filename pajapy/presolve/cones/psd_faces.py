@@ -12,7 +12,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from pajapy.cones.psd import Semidefinite
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.presolve.cones.psd_parts import PsdPart, principal_parts
 from pajapy.presolve.step import Step
 from pajapy.problem import Floats, Ints
@@ -22,7 +22,7 @@ _SINGULAR = 2e-14  # of the largest singular value, at a unit diagonal
 _NEGLIGIBLE = 1e-9  # of a null vector's largest entry
 
 
-def reduce_psd_faces(model: Model) -> Step | None:
+def reduce_psd_faces(model: ConicModel) -> Step | None:
     block = model.block_of(Semidefinite)
     if block is None or not isinstance(family := block.family, Semidefinite):
         return None

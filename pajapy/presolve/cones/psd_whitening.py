@@ -11,7 +11,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from pajapy.cones.psd import Semidefinite
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.presolve.cones.psd_parts import PsdPart, principal_parts
 from pajapy.presolve.step import Step, Substitution
 from pajapy.problem import Floats
@@ -30,7 +30,7 @@ _MOST_CONES, _HIGHEST_ORDER = 20, 40
 _TAME = 100.0  # the largest whitened coefficient, if all were small along the weak directions
 
 
-def whiten_psd(model: Model) -> Step | None:
+def whiten_psd(model: ConicModel) -> Step | None:
     block = model.block_of(Semidefinite)
     if block is None or not isinstance(family := block.family, Semidefinite):
         return None
@@ -51,7 +51,9 @@ def whiten_psd(model: Model) -> Step | None:
     )
 
 
-def _with_own_variables(model: Model, old: Block, new: Block) -> tuple[Block, Substitution | None]:
+def _with_own_variables(
+    model: ConicModel, old: Block, new: Block
+) -> tuple[Block, Substitution | None]:
     """Makes an entry that was a free variable of its own one again, not a sum that cancels."""
     matrices = (model.A, *(block.G for block in model.blocks))
     private = np.bincount(np.concatenate([M.indices for M in matrices]), minlength=model.n) == 1

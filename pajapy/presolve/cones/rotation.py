@@ -9,7 +9,7 @@ import numpy as np
 
 from pajapy.cones.power import Power
 from pajapy.cones.rotated import Rotated
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.model.rotation import norms, rotated_block, rotated_form
 from pajapy.presolve.step import Step
 from pajapy.sparse import (
@@ -23,14 +23,14 @@ from pajapy.sparse import (
 )
 
 
-def recognise_rotations(model: Model) -> Step | None:
+def recognise_rotations(model: ConicModel) -> Step | None:
     if (found := rotated_form(model)) is None:
         return None
     rotated, M = found
     return Step(rotated, "rotated cones found", M.shape[1] - M.shape[0])
 
 
-def orient_cones(model: Model) -> Step | None:
+def orient_cones(model: ConicModel) -> Step | None:
     """Makes a lone constant factor q, and makes proportional factors equal."""
     if (found := rotated_block(model)) is None:
         return None
@@ -56,7 +56,7 @@ def orient_cones(model: Model) -> Step | None:
     return Step(model.with_blocks(block, new), "", 0)
 
 
-def drop_constant_entries(model: Model) -> Step | None:
+def drop_constant_entries(model: ConicModel) -> Step | None:
     """Drops zero entries and, with a constant q, other constants, leaving p − ‖constants‖² / q."""
     if (found := rotated_block(model)) is None:
         return None
@@ -72,7 +72,7 @@ def drop_constant_entries(model: Model) -> Step | None:
     return Step(model.with_blocks(block, new), "constant cone entries removed", int(drop.sum()))
 
 
-def open_absolute_values(model: Model) -> Step | None:
+def open_absolute_values(model: ConicModel) -> Step | None:
     """Writes t ≥ |x| as two rows."""
     if (found := rotated_block(model)) is None:
         return None
@@ -88,7 +88,7 @@ def open_absolute_values(model: Model) -> Step | None:
     )
 
 
-def square_roots(model: Model) -> Step | None:
+def square_roots(model: ConicModel) -> Step | None:
     """Writes a power cone with equal weights as a rotated cone."""
     block = model.block_of(Power)
     if block is None or not (even := block.family.engine_shapes() == 0.5).any():

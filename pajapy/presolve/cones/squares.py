@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.cones.rotated import Rotated
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.model.propagation import activity_range, implied_bounds
 from pajapy.model.rotation import rotated_block
 from pajapy.presolve.step import Step, Truncate
@@ -47,7 +47,7 @@ def without_entries(block: Block, entries: Ints, terms: sp.csr_array, constants:
     return Block(Rotated(sizes), take_rows(G, keep), h[keep])
 
 
-def split_semicontinuous_squares(model: Model) -> Step | None:
+def split_semicontinuous_squares(model: ConicModel) -> Step | None:
     """Gives each term with an indicator a cone φ ≥ (x + h)², so that it can take a perspective."""
     if (found := rotated_block(model)) is None or not model.binary.any():
         return None

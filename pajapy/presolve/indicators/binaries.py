@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pajapy.cones.binary_norm import BinaryNorm
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.model.rotation import norms, rotated_block
 from pajapy.presolve.cones.squares import without_entries
 from pajapy.presolve.step import Step
@@ -13,11 +13,11 @@ from pajapy.problem import Bools
 from pajapy.sparse import first_entries, lengths, single_entries, stacked, take_rows
 
 
-def _binary_entries(model: Model, block: Block) -> Bools:
+def _binary_entries(model: ConicModel, block: Block) -> Bools:
     return (lengths(block.G) == 1) & model.binary[first_entries(block.G)[0]]
 
 
-def linearise_binary_squares(model: Model) -> Step | None:
+def linearise_binary_squares(model: ConicModel) -> Step | None:
     """Moves each term (a z + b)² = (a² + 2ab) z + b² into p, where q is constant."""
     if (found := rotated_block(model)) is None or not model.binary.any():
         return None
@@ -33,7 +33,7 @@ def linearise_binary_squares(model: Model) -> Step | None:
     return Step(model, "squares of binaries made linear", len(entries))
 
 
-def mark_binary_norms(model: Model) -> Step | None:
+def mark_binary_norms(model: ConicModel) -> Step | None:
     """Moves norms of binaries and constants alone to a family with polymatroid cuts."""
     if (found := rotated_block(model)) is None or not model.binary.any():
         return None

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.model.rotation import rotated_block
 from pajapy.presolve.cones.dense import tail, with_tails
 from pajapy.presolve.step import Step
@@ -81,7 +81,7 @@ def _inside(Q: Floats, d: Floats) -> bool:
 
 
 def extract_diagonals(
-    model: Model,
+    model: ConicModel,
     root_point: Callable[[], Floats | None],
     diagonals: Diagonals,
     must_stop: Callable[[], bool],

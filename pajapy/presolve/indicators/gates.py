@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.model.propagation import activity_range, implied_bounds
 from pajapy.model.rotation import rotated_block
 from pajapy.presolve.cleanup.last_digits import substituted
@@ -39,7 +39,7 @@ class _RaiseFreeEntries:
         return x
 
 
-def bound_gates(model: Model) -> Step | None:
+def bound_gates(model: ConicModel) -> Step | None:
     found = gates(model)
     if not len(found.cones) or (rotated := rotated_block(model)) is None:
         return None
@@ -75,7 +75,7 @@ def bound_gates(model: Model) -> Step | None:
     return Step(substituted(new, T, t, keep), what, int(bounded.sum()), postsolve)
 
 
-def _only_helps(model: Model) -> Bools:
+def _only_helps(model: ConicModel) -> Bools:
     """Marks the costless variables of one cone entry that no row keeps from rising."""
     A, rows = model.A, row_numbers(model.A)
     stops = np.isfinite(np.where(A.data > 0, model.row_upper[rows], model.row_lower[rows]))

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.propagation import activity_range, implied_bounds
 from pajapy.model.rotation import norms, rotated_block
 from pajapy.presolve.cones.squares import square_cones, without_entries
@@ -23,7 +23,7 @@ _FEWEST_TERMS = 8
 _MOST_CONES = 20
 
 
-def strengthen_norms(model: Model) -> Step | None:
+def strengthen_norms(model: ConicModel) -> Step | None:
     n, count = model.n, 0
     for _ in range(_MOST_CONES):
         if (found := _one_cone(model)) is None:
@@ -32,7 +32,7 @@ def strengthen_norms(model: Model) -> Step | None:
     return Step(model, "perspectives taken in norms", count, Truncate(n)) if count else None
 
 
-def _one_cone(model: Model) -> tuple[Model, int] | None:
+def _one_cone(model: ConicModel) -> tuple[ConicModel, int] | None:
     if (found := rotated_block(model)) is None or not model.binary.any():
         return None
     block, family = found
@@ -52,7 +52,7 @@ def _one_cone(model: Model) -> tuple[Model, int] | None:
     return None
 
 
-def _rewritten(model: Model, entries: Ints, z: Ints, C: sp.csr_array, K: Floats) -> Model:
+def _rewritten(model: ConicModel, entries: Ints, z: Ints, C: sp.csr_array, K: Floats) -> ConicModel:
     block, family = rotated_block(model) or (None, None)
     assert block is not None and family is not None
     top, count, n = family.p[family.owner[entries[:1]]], len(z), model.n

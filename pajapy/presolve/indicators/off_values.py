@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.propagation import Sides
 from pajapy.presolve.step import Step, Substitution
 from pajapy.problem import Floats
@@ -17,7 +17,7 @@ from pajapy.structure.norm_rows import with_indicator_rows
 _SAME = 1e-14  # relative: two limits that only rounding keeps apart
 
 
-def shift_off_values(model: Model) -> Step | None:
+def shift_off_values(model: ConicModel) -> Step | None:
     if not model.binary.any() or not model.blocks or not (off := _off_values(model)).any():
         return None
     T, every = single_entries(np.arange(model.n), 1.0, model.n), np.ones(model.n, dtype=bool)
@@ -29,7 +29,7 @@ def shift_off_values(model: Model) -> Step | None:
     )
 
 
-def _off_values(model: Model) -> Floats:
+def _off_values(model: ConicModel) -> Floats:
     """Finds off values from rows of one variable and a binary or a semicontinuous variable."""
     rows = with_indicator_rows(model)
     sides = Sides(rows.A, rows.row_lower, rows.row_upper)

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from pajapy.cones.exponential import Exponential
 from pajapy.cones.power import Power
 from pajapy.cones.rotated import Rotated
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.presolve.step import Step
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.sparse import added, cancelled, row_counts, row_numbers, scaled_rows, shifted
@@ -28,7 +28,7 @@ LARGEST_POINT = 1e6  # A larger P would be a big-M of its own.
 Points = tuple[Ints, Floats]
 
 
-def take_perspectives(model: Model) -> Step | None:
+def take_perspectives(model: ConicModel) -> Step | None:
     if not model.binary.any() or not model.blocks:
         return None
     constraints, m = Constraints(model), model.A.shape[0]
@@ -63,7 +63,7 @@ def _less_the_point(G: sp.csr_array, literal: Ints, P: Floats) -> tuple[sp.csr_a
     return added(G, scaled_rows(Z, P)), P * (1 - z0)
 
 
-def _fixed_while_off(model: Model, constraints: Constraints, off: OffValues) -> Points:
+def _fixed_while_off(model: ConicModel, constraints: Constraints, off: OffValues) -> Points:
     """Takes a constraint whose variables all have one indicator. P is its value at z = 0."""
     literal, m = constraint_indicators(constraints, off.literal), model.A.shape[0]
     P = shifted(constraints.h, constraints.M, off.value)
@@ -95,7 +95,7 @@ def _with_epigraph(block: Block, indicator: Ints) -> Points:
     return literal, P
 
 
-def _with_capacity(model: Model, block: Block, indicator: Ints) -> Points:
+def _with_capacity(model: ConicModel, block: Block, indicator: Ints) -> Points:
     """Takes G x + Σ gⱼ uⱼ + h, in which h and each gⱼ are in the cone and u ≥ 0. P is h.
 
     So a queue's x ≤ u / (1 + u) becomes x ≤ z u / (z + u), even where several servers share u.

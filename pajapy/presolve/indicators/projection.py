@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.rotation import rotated_block
 from pajapy.presolve.cones.squares import square_cones
 from pajapy.presolve.step import Step
@@ -49,7 +49,7 @@ class _Spread:
         return x
 
 
-def project_demands(model: Model) -> Step | None:
+def project_demands(model: ConicModel) -> Step | None:
     if (found := rotated_block(model)) is None or not model.binary.any():
         return None
     block, family = found

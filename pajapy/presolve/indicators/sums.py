@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.propagation import Sides
 from pajapy.presolve.step import Step, Truncate
 from pajapy.presolve.sums import with_integer_sums
@@ -16,7 +16,7 @@ from pajapy.structure.indicators import indicators
 _MOST_TERMS = 64
 
 
-def sum_exclusive_indicators(model: Model) -> Step | None:
+def sum_exclusive_indicators(model: ConicModel) -> Step | None:
     """Derives (min l) y ≤ x ≤ (max u) y, for y = Σ zᵢ ≤ 1, from Σ lᵢ zᵢ ≤ x ≤ Σ uᵢ zᵢ."""
     sides, n = Sides(model.A, model.row_lower, model.row_upper), model.n
     if not (limits := _limits(model, sides)):
@@ -42,7 +42,7 @@ def sum_exclusive_indicators(model: Model) -> Step | None:
     return Step(grown, "sums of binaries made indicators", S.shape[0], Truncate(n), canonical)
 
 
-def _limits(model: Model, sides: Sides) -> dict[tuple[int, tuple[int, ...]], list[float]]:
+def _limits(model: ConicModel, sides: Sides) -> dict[tuple[int, tuple[int, ...]], list[float]]:
     """Returns the ranges of variables in cones, in multiples of the sum of a set of binaries."""
     is_binary = model.binary[sides.column]
     binaries = sides.total(is_binary)
@@ -67,7 +67,7 @@ def _limits(model: Model, sides: Sides) -> dict[tuple[int, tuple[int, ...]], lis
     return limits
 
 
-def _are_exclusive(S: sp.csr_array, model: Model, sides: Sides) -> Bools:
+def _are_exclusive(S: sp.csr_array, model: ConicModel, sides: Sides) -> Bools:
     """Returns whether some row lets at most one of each set be 1."""
     packing = sides.total(~model.binary[sides.column] | (sides.a < 0)) == 0
     large = packing[sides.row] & (2 * sides.a > (1 + 1e-6) * sides.limit[sides.row])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.propagation import Sides
 from pajapy.presolve.indicators.perspective import LARGEST_POINT
 from pajapy.presolve.step import Step
@@ -12,7 +12,7 @@ from pajapy.sparse import scaled_rows, single_entries
 from pajapy.structure.indicators import indicators, literal_rows
 
 
-def variable_bounds(model: Model) -> Step | None:
+def variable_bounds(model: ConicModel) -> Step | None:
     """Turns a bound u into u z, where z is the indicator only through other variables."""
     if not model.binary.any() or not model.blocks:
         return None

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.cones.rotated import Rotated
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.problem import Floats, Ints
 from pajapy.sparse import lengths, row_numbers, stacked, take_rows
 
@@ -45,7 +45,7 @@ class Graph:
         return all(np.array_equal(*pair) for pair in pairs)
 
 
-def graph_of(model: Model) -> Graph:
+def graph_of(model: ConicModel) -> Graph:
     n, m = model.n, model.A.shape[0]
     M = stacked([model.A, *(block.G for block in model.blocks)])
     # The constants of each row of M as it stands, and negated; infinite if there is no such form.
@@ -100,7 +100,9 @@ def graph_of(model: Model) -> Graph:
     return Graph(edges, labels + 0.0, model.integers)  # −0 must hash like 0
 
 
-def _exponents(model: Model, M: sp.csr_array, constants: Floats, groups: Ints) -> tuple[Ints, Ints]:
+def _exponents(
+    model: ConicModel, M: sp.csr_array, constants: Floats, groups: Ints
+) -> tuple[Ints, Ints]:
     """Returns log₂ of factors for the columns and rows that cancel any scaling by powers of two.
 
     They spread from what has a scale of its own: integers, costs, bounds and constants.

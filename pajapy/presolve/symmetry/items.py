@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.presolve.symmetry.positions import distances, positions
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.sparse import (
@@ -24,7 +24,7 @@ from pajapy.sparse import (
 
 
 class SymmetricItems:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ConicModel) -> None:
         self._model = model
 
     @cached_property

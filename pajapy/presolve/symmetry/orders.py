@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.cones.family import rows_of
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.presolve.symmetry.items import SymmetricItems
 from pajapy.presolve.symmetry.orbitope import Orbitope
 from pajapy.problem import Floats, Ints
@@ -70,7 +70,7 @@ class BySum:
 Order = ByFirstItem | BySum
 
 
-def order_for(orbitope: Orbitope, model: Model, items: SymmetricItems) -> Order:
+def order_for(orbitope: Orbitope, model: ConicModel, items: SymmetricItems) -> Order:
     grid = orbitope.grid
     exclusive = items.exclusive(grid)
     if exclusive.sum() >= orbitope.blocks - 1:

@@ -6,12 +6,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.problem import Floats, Ints
 from pajapy.sparse import row_numbers, stacked, sums
 
 
-def positions(model: Model, items: Ints) -> sp.csr_array:
+def positions(model: ConicModel, items: Ints) -> sp.csr_array:
     """Returns for each item's column the values to which it pulls the variables all items share.
 
     A form g x + h pulls x to −h / g, and several forms to their least-squares compromise.

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.presolve.step import Step
 from pajapy.presolve.symmetry.colours import Refiner
 from pajapy.presolve.symmetry.components import twin_components
@@ -37,7 +37,7 @@ class _Relabel:
         return x
 
 
-def break_symmetry(model: Model, must_stop: Callable[[], bool]) -> Step | None:
+def break_symmetry(model: ConicModel, must_stop: Callable[[], bool]) -> Step | None:
     if not (ordered := _compatible(model, find_orbitopes(model, must_stop), must_stop)):
         return None
     upper = model.upper.copy()
@@ -50,7 +50,7 @@ def break_symmetry(model: Model, must_stop: Callable[[], bool]) -> Step | None:
     return Step(new, "interchangeable blocks ordered", blocks, canonical=_Relabel(tuple(renamed)))
 
 
-def find_orbitopes(model: Model, must_stop: Callable[[], bool]) -> list[Orbitope]:
+def find_orbitopes(model: ConicModel, must_stop: Callable[[], bool]) -> list[Orbitope]:
     if not may_be_symmetric(model) or must_stop():
         return []
     refiner = Refiner(graph_of(model), must_stop)
@@ -63,7 +63,7 @@ def find_orbitopes(model: Model, must_stop: Callable[[], bool]) -> list[Orbitope
 
 
 def _compatible(
-    model: Model, found: list[Orbitope], must_stop: Callable[[], bool]
+    model: ConicModel, found: list[Orbitope], must_stop: Callable[[], bool]
 ) -> list[tuple[Orbitope, Order]]:
     """Picks orbitopes that move no integer an earlier order reads, so sorting satisfies all."""
     items, read, kept = SymmetricItems(model), np.zeros(model.n, dtype=bool), []

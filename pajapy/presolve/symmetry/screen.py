@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.presolve.symmetry.colours import Colours, count, mixed
 from pajapy.problem import Floats
 from pajapy.sparse import stacked
@@ -14,7 +14,7 @@ _ROUNDS = 5  # enough to reach from a binary, through its indicator and an epigr
 _MANTISSA = np.uint64(2**52 - 1)
 
 
-def may_be_symmetric(model: Model) -> bool:
+def may_be_symmetric(model: ConicModel) -> bool:
     """Screens by colour refinement on mantissas, which no sign or scaling changes."""
     integers = model.integers
     if len(np.unique(model.c[integers])) == len(integers):

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from pajapy.cones.family import LinearForm
 from pajapy.cones.psd import Semidefinite
 from pajapy.engines.conic.protocol import ConicProblem, Shape
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.propagation import Infeasible, exceeds
 from pajapy.problem import Bools, ConeKind, Floats, Ints
 from pajapy.sparse import (
@@ -57,7 +57,7 @@ class ConicForm:
     A `reference` scales the cones and the columns so that points like it have entries near 1.
     """
 
-    def __init__(self, model: Model, reference: Floats | None = None) -> None:
+    def __init__(self, model: ConicModel, reference: Floats | None = None) -> None:
         self.model = model
         blocks, m = model.blocks, model.A.shape[0]
         self.maps = [

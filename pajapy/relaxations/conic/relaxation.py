@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pajapy.engines.conic.protocol import Claim
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.relaxations.conic.solver import ConicSolution, ConicSolver, usable
 from pajapy.relaxations.protocol import Box, NodeResult
 
@@ -16,7 +16,7 @@ _PATIENCE = 4  # attempts at a node; branching does better than more
 _ROUGH_ROOT_FROM = 200_000  # nonzeros, at which refining each step takes seconds
 
 
-def interior_point_work(model: Model) -> float:
+def interior_point_work(model: ConicModel) -> float:
     """Estimates the work of one interior-point solve."""
     return 5e-4 + 2e-6 * (model.nonzeros + 4 * (model.n + model.A.shape[0]))
 

@@ -18,7 +18,7 @@ from pajapy.engines.conic.protocol import (
     Effort,
     conic_engine,
 )
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.model.propagation import (
     Infeasible,
     activity_range,
@@ -93,7 +93,7 @@ class Engines:
 
 
 class ConicSolver:
-    def __init__(self, model: Model, engines: Engines, clock: Clock) -> None:
+    def __init__(self, model: ConicModel, engines: Engines, clock: Clock) -> None:
         self.model, self._engines, self.clock = model, engines, clock
         self._largest_cost = float(np.abs(model.c * model.sizes).max(initial=0.0)) or 1.0
         self.cost_scale = 1 / self._largest_cost
@@ -103,7 +103,7 @@ class ConicSolver:
     def _form(self) -> ConicForm:
         return ConicForm(self.model)
 
-    def of(self, model: Model) -> ConicSolver:
+    def of(self, model: ConicModel) -> ConicSolver:
         """Returns the solver of another model, on the same engines and clock."""
         return ConicSolver(model, self._engines, self.clock)
 
@@ -222,7 +222,7 @@ class ConicSolver:
         return answer
 
 
-def relax(model: Model, engines: Engines, clock: Clock) -> Relaxed:
+def relax(model: ConicModel, engines: Engines, clock: Clock) -> Relaxed:
     """Solves the continuous relaxation roughly, to guide a reduction."""
     solver = ConicSolver(model, engines, clock)
     root = solver.solve(model.lower, model.upper, usable, None, _PRESOLVE_PATIENCE, rough=True)

@@ -15,7 +15,7 @@ from pajapy.cones.power import Power
 from pajapy.cones.psd import Semidefinite
 from pajapy.cones.rotated import Rotated
 from pajapy.core import _native
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.problem import Floats, Ints
 from pajapy.relaxations.polyhedral.extended import Extended, SplitBlock
 from pajapy.relaxations.polyhedral.squares import keep_squares
@@ -38,7 +38,7 @@ _TYPICAL_COST, _LARGEST_COST = 10.0, 1e4
 class CoreModel:
     """Holds the core's model. With `rows_only`, it serves a tree that only propagates."""
 
-    def __init__(self, model: Model, rows_only: bool = False) -> None:
+    def __init__(self, model: ConicModel, rows_only: bool = False) -> None:
         self._original = model
         self.squares = None if rows_only else keep_squares(model, _MOST_SQUARES)
         model = replace(model, blocks=()) if rows_only else model
@@ -111,7 +111,7 @@ class CoreModel:
         return take_rows(W, finite & (weights > _NOISE * weights[finite].max(initial=0.0)))
 
 
-def _with_gates(linear: Model, part: SplitBlock, kinds: Ints) -> SplitBlock:
+def _with_gates(linear: ConicModel, part: SplitBlock, kinds: Ints) -> SplitBlock:
     """Marks the gates in `kinds`, and puts the integer that opens each in its first entry."""
     if type(part.family) is not Rotated:
         return part
@@ -128,7 +128,7 @@ def _joined(arrays: list[np.ndarray]) -> Floats:
     return np.concatenate([np.empty(0), *arrays])
 
 
-def _objective_scale(model: Model, curvature: Floats) -> float:
+def _objective_scale(model: ConicModel, curvature: Floats) -> float:
     """Returns a power of two that puts the largest cost near ten, or more if most are below one."""
     costs = np.concatenate([np.abs(model.c) * model.sizes, curvature * model.sizes**2])
     if not len(costs := costs[costs > 0]):

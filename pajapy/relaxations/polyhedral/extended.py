@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from pajapy.cones.family import Family
 from pajapy.cones.rotated import Rotated
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.problem import Floats, Ints
 from pajapy.sparse import lengths, single_entries, stacked, take_rows, widened
 from pajapy.structure.gates import gates
@@ -34,7 +34,7 @@ class SplitBlock:
 class Extended:
     """Extends a model: `linear` has the columns and rows, and `parts` the cones of each block."""
 
-    def __init__(self, model: Model, splits: bool) -> None:
+    def __init__(self, model: ConicModel, splits: bool) -> None:
         self._splits, self._gates = splits, gates(model)
         self._lifts: list[Callable[[Floats], Floats]] = []
         self.linear = replace(model, blocks=())

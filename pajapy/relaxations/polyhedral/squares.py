@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.cones.rotated import Rotated
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.model.rotation import norms, rotated_block
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.sparse import (
@@ -31,7 +31,7 @@ from pajapy.structure.objective.composite import Link
 class Squares:
     """Holds a `model` that begins with the original's columns and adds a cost ½ Σ curvature x²."""
 
-    model: Model
+    model: ConicModel
     curvature: Floats
     link: Link | None  # from that objective to the original's, if that is its root
     block: Block  # the original's, of which the `kept` cones remain
@@ -49,7 +49,7 @@ class Squares:
         return x
 
 
-def keep_squares(model: Model, most: int) -> Squares | None:
+def keep_squares(model: ConicModel, most: int) -> Squares | None:
     """Moves such cones to the objective. Returns None if there are none, or over `most` squares."""
     if (found := rotated_block(model)) is None:
         return None
@@ -92,7 +92,7 @@ def keep_squares(model: Model, most: int) -> Squares | None:
     return Squares(new, curvature, link, block, ~chosen, epigraph[chosen])
 
 
-def _epigraphs(model: Model, block: Block, family: Rotated) -> tuple[Ints, Link | None]:
+def _epigraphs(model: ConicModel, block: Block, family: Rotated) -> tuple[Ints, Link | None]:
     """Returns each cone's stored entry of a variable with a cost that only bounds it, or −1."""
     G, rows = block.G, row_numbers(block.G)
     column, cone = G.indices, family.owner[rows]

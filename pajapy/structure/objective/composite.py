@@ -67,7 +67,7 @@ class Composite:
     row_upper: Floats
     lower: Floats
     upper: Floats
-    sizes: Floats  # of the columns' values, as in `Model`
+    sizes: Floats  # of the columns' values, as in `ConicModel`
     integers: int
     link: Link | None
     lift: Callable[[Floats], Floats | None]  # to a solution of the model, if that is cheap

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.sparse import cancelled, lengths, row_numbers, stacked, sums, take_rows
 from pajapy.structure.affine import Affine
@@ -37,7 +37,7 @@ class EpigraphEntries:
 
 
 class Peeling:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ConicModel) -> None:
         self.model, self.c, self.offset = model, model.c.copy(), model.offset
         self.cones = {block: np.ones(block.family.count, dtype=bool) for block in model.blocks}
         self.rows = np.ones(model.A.shape[0], dtype=bool)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pajapy.model.model import Model
+from pajapy.model.model import ConicModel
 from pajapy.problem import Floats
 from pajapy.sparse import stacked, take_rows
 from pajapy.structure.objective.composite import Composite, Link
@@ -36,7 +36,7 @@ _PEELERS = (
 _MOST_LAYERS = 6
 
 
-def recover(model: Model) -> Composite | None:
+def recover(model: ConicModel) -> Composite | None:
     """Returns the composite, or None unless every cone is a term of the objective."""
     if not model.blocks:
         return None

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.cones.rotated import Rotated
-from pajapy.model.model import Block, Model
+from pajapy.model.model import Block, ConicModel
 from pajapy.model.propagation import Infeasible, exceeds, implied_bounds
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.sparse import lengths, row_numbers, scaled_rows, stacked, sums, take_rows
@@ -42,7 +42,7 @@ class Magnitudes:
 class ConicItems:
     """Holds items and rows A x ≤ b, the first `equations` with equality. Item −1 means none."""
 
-    model: Model
+    model: ConicModel
     indicator: Ints  # each item's binary
     item: Ints  # of each column
     semicontinuous: Ints  # the columns with least z ≤ x ≤ most z
@@ -64,7 +64,7 @@ class ConicItems:
         return sums(self.item[self.semicontinuous], values, len(self.indicator))
 
 
-def find_items(model: Model) -> ConicItems | None:
+def find_items(model: ConicModel) -> ConicItems | None:
     """Returns the items if all cones are second-order and all but a few are their perspectives."""
     if len(model.blocks) != 1 or (block := model.block_of(Rotated)) is None:
         return None
@@ -106,7 +106,7 @@ def find_items(model: Model) -> ConicItems | None:
     )
 
 
-def _sides(model: Model) -> tuple[sp.csr_array, Floats, int]:
+def _sides(model: ConicModel) -> tuple[sp.csr_array, Floats, int]:
     equal = model.row_lower == model.row_upper
     below, above = ~equal & (model.row_upper < np.inf), ~equal & (model.row_lower > -np.inf)
     rows = np.concatenate([np.flatnonzero(side) for side in (equal, below, above)])
@@ -116,7 +116,7 @@ def _sides(model: Model) -> tuple[sp.csr_array, Floats, int]:
     return scaled_rows(A, sign), b, int(equal.sum())
 
 
-def _atoms(model: Model, block: Block, item: Ints) -> tuple[Atoms, Bools]:
+def _atoms(model: ConicModel, block: Block, item: Ints) -> tuple[Atoms, Bools]:
     """Finds the atoms. `item` covers only the indicators and the semicontinuous columns."""
     family, G = block.family, block.G
     plain = (lengths(G) == 1) & (block.h == 0)
@@ -133,7 +133,7 @@ def _atoms(model: Model, block: Block, item: Ints) -> tuple[Atoms, Bools]:
     return Atoms(phi[fits], w[fits], x[fits], (a[2] ** 2 / (a[0] * a[1]))[fits]), is_atom
 
 
-def _magnitudes(model: Model, semicontinuous: Bools) -> Magnitudes:
+def _magnitudes(model: ConicModel, semicontinuous: Bools) -> Magnitudes:
     found = find_absolute_values(model.A, model.row_lower, model.row_upper, ~model.integer)
     found, x, weight = found.of_single_variables()
     fits = np.flatnonzero(semicontinuous[x])
