@@ -16,6 +16,9 @@ find_package(Threads REQUIRED)
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS pajapy/core/*.cpp)
 # By default nanobind optimizes for size, and strips the symbols that a profiler needs.
 nanobind_add_module(_native NOMINSIZE NOSTRIP NB_SUPPRESS_WARNINGS ${sources})
+# Parsing the headers once makes the build several times quicker. So no two files may define the
+# same name, even in an unnamed namespace.
+set_target_properties(_native PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_include_directories(_native PRIVATE pajapy/core)
 target_link_libraries(_native PRIVATE Threads::Threads)
 

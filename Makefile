@@ -3,9 +3,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 FLOORS ?= .venv-floors
-JOBS ?= 2
 BIN := $(VENV)/bin
 SANITIZED := build/sanitize
+# Clang's analyzer looks into the sources that a file of this name includes.
+UNIFIED := build/lint/UnifiedSource.cpp
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 SOURCES := $(wildcard pajapy/core/*.[ch]pp pajapy/core/*/*.[ch]pp)
@@ -18,7 +19,11 @@ BUILD_REQUIRES := import tomllib; \
 INCLUDES := import nanobind, sysconfig; \
 	print("-isystem", nanobind.include_dir(), "-isystem", sysconfig.get_path("include"))
 
-.PHONY: core demo docs test test-floors test-no-compiler sanitize lint lint-core format
+.PHONY: setup core demo docs test test-floors test-no-compiler sanitize
+.PHONY: lint lint-python lint-core format
+
+# After this, the other targets install nothing, and so can run side by side.
+setup: $(VENV)/.installed-dev $(VENV)/.installed-docs $(VENV)/.build-tools
 
 core: $(VENV)/.built
 
@@ -47,18 +52,23 @@ SANITIZERS ?= address thread
 sanitize: $(addprefix sanitize-,$(SANITIZERS))
 sanitize-address: RUN ?= python -m pytest -n 2 tests/core
 sanitize-thread: RUN ?= python -m pytest tests/core/test_threads.py -k "not market"
-sanitize-%: $(VENV)/.installed-dev $(VENV)/.build-tools
+build-sanitized-%: $(VENV)/.installed-dev $(VENV)/.build-tools
 	$(BIN)/python tools/backend.py --sanitize $* $(SANITIZED)/$*
+sanitize-%: build-sanitized-%
 	$(ONE_THREAD) PATH="$(abspath $(BIN)):$$PATH" tools/sanitize/run $* $(SANITIZED)/$* $(RUN)
 
-lint: $(VENV)/.installed-dev lint-core
+lint: lint-core lint-python
+
+lint-python: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 lint-core: $(VENV)/.installed-dev $(VENV)/.build-tools
 	$(BIN)/clang-format --dry-run --Werror $(SOURCES)
-	ls -S $(filter %.cpp,$(SOURCES)) | xargs -P $(JOBS) -I {} $(BIN)/clang-tidy --quiet {} -- \
+	@mkdir -p $(dir $(UNIFIED))
+	@printf '#include "%s"  // NOLINT\n' $(abspath $(filter %.cpp,$(SOURCES))) > $(UNIFIED)
+	$(BIN)/clang-tidy --quiet $(UNIFIED) -- \
 		-std=c++20 -Wall -Wextra -Wno-missing-field-initializers -Ipajapy/core \
 		$$($(BIN)/python -c '$(INCLUDES)')
 

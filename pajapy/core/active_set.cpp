@@ -16,7 +16,7 @@ namespace {
 constexpr double kFlat =
     1e-12;  // Of a direction's own curvature, what is left of it in a flat one.
 constexpr double kCancelled = 1e-3;
-constexpr double kNoise = 1e-6;  // Of the two terms of a multiplier's change, it is the error.
+constexpr double kDrift = 1e-6;  // Of the two terms of a multiplier's change, it is the error.
 constexpr int kRefinements = 2;
 
 class ActiveSet final : public NodeSolver {
@@ -174,7 +174,7 @@ class ActiveSet final : public NodeSolver {
     double reach = full;
     for (int p = 0; p < basis_.model.columns; ++p) {
       const double fall = (side * basis_.alpha[p]) - pull_[p];
-      if (std::abs(fall) <= kLeastPivot + (kNoise * std::abs(pull_[p]))) continue;
+      if (std::abs(fall) <= kLeastPivot + (kDrift * std::abs(pull_[p]))) continue;
       if (at.side[p] == kSuperbasic) continue;
       const double size = at.side[p] == kHeld ? std::abs(fall) : fall * at.side[p];
       const int id = at.id[p];

@@ -12,8 +12,9 @@ constexpr double kLargestBorrowed = 1e5;
 constexpr int kCutAge = 10;  // A slack cut is dropped after so many nodes.
 constexpr int kProbePivots = 15;
 constexpr int kRootRounds = 150, kNodeRounds = 8, kPointRounds = 60;
-constexpr double kLeastShare = 0.1;  // Of the distance to the cutoff, it is what cuts must promise.
-constexpr double kLeastDepth = 0.05;
+constexpr double kLeastPromise =
+    0.1;  // Of the distance to the cutoff, it is what cuts must promise.
+constexpr double kLeastLocalDepth = 0.05;
 constexpr int kLinearRounds = 60, kStallingRounds = 3;
 // These are shares of the gap: what a round of linear cuts must close, and what all of them must.
 constexpr double kRoundGain = 0.004, kTotalGain = 0.06;
@@ -215,7 +216,7 @@ bool CutRelaxation::wants_more_cuts(int round, double rise, double room, Effort 
   }
   if (effort == Effort::kRoot)
     return ++root_rounds_ < kRootRounds && separator_.separate(1e-4 * room, 0).added > 0;
-  const Separator::Round cuts = separator_.separate(kLeastShare * room, kLeastDepth);
+  const Separator::Round cuts = separator_.separate(kLeastPromise * room, kLeastLocalDepth);
   if (cuts.added == 0 || round == 0) return cuts.added > 0;
   return effort == Effort::kNode && round <= kNodeRounds &&
          2 * std::max(cuts.promise, rise) >= room;
@@ -297,7 +298,7 @@ Probe CutRelaxation::probe(const Domain& child, double cutoff) {
   copy_bounds(child);
   solver_->follow_bounds();
   Outcome outcome = solver_->solve(aim, kProbePivots, false);
-  if (outcome == Outcome::kOptimal && separator_.separate(0, kLeastDepth).added > 0) {
+  if (outcome == Outcome::kOptimal && separator_.separate(0, kLeastLocalDepth).added > 0) {
     outcome = solver_->solve(aim, kProbePivots, false);
   }
   if (outcome != Outcome::kFailed) found.value = basis_.at.value;

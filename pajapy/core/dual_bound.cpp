@@ -4,7 +4,7 @@ namespace pajapy {
 namespace {
 
 constexpr double kResidual = 1e-7;
-constexpr double kRounding = 2e-15;
+constexpr double kSumError = 2e-15;
 constexpr double kForgiven = 1e-8;  // A conflict that the tolerances would forgive is not claimed.
 // Multipliers below these shares of the largest are noise; each level is tried in turn.
 constexpr std::array kNoiseLevels{1e-14, 1e-11, 1e-8};
@@ -44,7 +44,7 @@ bool DualBound::is_farkas_proof(const Multipliers& ray, const Domain& domain) {
 
 // By so much the sum passes what a bound or a Farkas proof needs.
 double DualBound::excess(const Sum& sum, double cutoff) const {
-  if (has_costs_) return sum.value - (kRounding * sum.terms) - cutoff;
+  if (has_costs_) return sum.value - (kSumError * sum.terms) - cutoff;
   return sum.value - (kForgiven * largest_) - (std::max(1e-12, sum.excused) * sum.terms);
 }
 

@@ -4,7 +4,7 @@
 namespace pajapy {
 namespace {
 
-constexpr double kRounding = 1e-14;
+constexpr double kSecantError = 1e-14;
 constexpr double kLargestInteger = 1e6;  // Beyond it, a difference of two heights loses its digits.
 
 // This is +1 for an entry that can always rise within its cone, −1 if it can fall, and else 0.
@@ -61,7 +61,7 @@ void Secant::separate(const Cone& cone, Deepest& cut) const {
   Triple w{};
   w[entry] = sign;
   w[carrier] = -rate;
-  const double doubt = kRounding * (std::abs(here) + std::abs(next) + std::abs(shift));
+  const double doubt = kSecantError * (std::abs(here) + std::abs(next) + std::abs(shift));
   Deepest own{cut.point};
   own.offer(w[0], w[1], w[2], here - shift - doubt);
   if (own.depth > 0 && std::abs(rate) < 1e7) cut = own;

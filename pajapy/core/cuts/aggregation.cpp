@@ -3,7 +3,7 @@
 namespace pajapy {
 namespace {
 
-constexpr double kLeastFraction = 0.03;
+constexpr double kLeastRowFraction = 0.03;
 constexpr int kMostTableauRows = 200;
 constexpr int kLongestPath = 6;
 constexpr double kTight = 1e-5;
@@ -63,7 +63,7 @@ void separate_tableau(Basis& basis, const Rows& rows, Rounding& rounding, double
   std::vector<std::pair<double, int>> fractional;
   for (const int j : basis.model.integers) {
     const double part = std::abs(rows.x[j] - std::rint(rows.x[j]));
-    if (part > kLeastFraction && basis.at.place[j] < 0) fractional.emplace_back(-part, j);
+    if (part > kLeastRowFraction && basis.at.place[j] < 0) fractional.emplace_back(-part, j);
   }
   std::ranges::sort(fractional);
   fractional.resize(std::min(length(fractional), kMostTableauRows));

@@ -4,7 +4,7 @@ namespace pajapy {
 namespace {
 
 constexpr int kMostBounds = 24;  // Of one variable, on one side.
-constexpr int kMostConflicts = 400;
+constexpr int kMostNeighbours = 400;
 constexpr double kViolated = 1e-3;
 
 bool is_binary(const Model& model, const Domain& domain, int j) {
@@ -49,7 +49,7 @@ void Implications::record(int z, bool is_on, const std::vector<BoundChange>& imp
     if (is_binary(model_, domain, j)) {
       const int own = (2 * z) + static_cast<int>(is_on);
       const int other = (2 * j) + static_cast<int>(is_upper);
-      if (std::max(length(conflicts_[own]), length(conflicts_[other])) >= kMostConflicts) continue;
+      if (std::max(length(conflicts_[own]), length(conflicts_[other])) >= kMostNeighbours) continue;
       conflicts_[own].push_back(other);
       conflicts_[other].push_back(own);
       continue;

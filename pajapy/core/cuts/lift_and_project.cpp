@@ -5,7 +5,7 @@
 namespace pajapy {
 namespace {
 
-constexpr double kLeastFraction = 0.03, kLeastShortfall = 1e-3;
+constexpr double kLeastSplitFraction = 0.03, kLeastShortfall = 1e-3;
 constexpr int kMostPivots = 400;
 
 }  // namespace
@@ -63,7 +63,8 @@ void LiftAndProject::separate(const Reals& x, const Box& global, const Implicati
   Rounding rounding(rows, implications, basis_.clock);
   Accumulator sum(rows.variables());
   Ints order = model.integers;
-  std::erase_if(order, [&](int j) { return std::abs(x[j] - std::rint(x[j])) < kLeastFraction; });
+  std::erase_if(order,
+                [&](int j) { return std::abs(x[j] - std::rint(x[j])) < kLeastSplitFraction; });
   std::ranges::stable_sort(order, {}, [&](int j) { return last_tried_[j]; });
   for (const int k : order) {
     if (basis_.clock.work() > until_work) break;
