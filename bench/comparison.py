@@ -109,7 +109,7 @@ def comparisons(records: Sequence[Record], only: Sequence[str] | None = None) ->
     tables: dict[tuple[str, float], dict[str, dict[str, Record]]] = defaultdict(dict)
     for run in sorted(cross_checked(records), key=lambda run: run.instance):
         if not only or run.solver in only or label(run) in only:
-            title = "CVXPY models" if run.group in MODEL_GROUPS else "CBF files"
+            title = "CVXPY models" if run.group in MODEL_GROUPS else "Model files"
             tables[title, run.time_limit].setdefault(run.instance, {})[label(run)] = run
     return [
         Comparison(title, limit, tuple(sorted({s for row in runs.values() for s in row})), runs)
