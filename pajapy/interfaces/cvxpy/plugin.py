@@ -135,6 +135,7 @@ class _PajapyChain(SolvingChain):
         self._logarithmic = discrete if geometric else []
         self._shapes_of_integers = {} if geometric else {v.id: v.shape for v in discrete}
         self._prepare_sets(problem)
+        self._evaluate_parameters_beyond_dpp(problem)
         with mends.compiling(problem):
             kept = integers.keep_integers(problem, geometric)
             data, inverse_data = super().apply(kept, verbose)
@@ -150,9 +151,17 @@ class _PajapyChain(SolvingChain):
         for step in self.reductions:
             if isinstance(step, Valinvec2mixedint):
                 step.canon_methods = {FiniteSet: integers.lower_finite_set}
-        # With this step in its chain, CVXPY compiles the model again for each solve.
+
+    def _evaluate_parameters_beyond_dpp(self, problem: Any) -> None:
+        """With `EvalParams` in its chain, CVXPY compiles the model again for each solve.
+
+        From 1.10 it would keep the parameters of a model that is not DPP, but the plugin compiles
+        some expressions itself, which is right only for those that are.
+        """
+        kinds = [type(step).__name__ for step in self.reductions]
         listed = self._logarithmic and problem.parameters()
-        if (listed or mends.beyond_dpp(problem)) and "EvalParams" not in kinds:
+        needed = "CallbackParamFold" in kinds or listed or mends.beyond_dpp(problem)
+        if needed and "EvalParams" not in kinds:
             self.reductions.insert(0, EvalParams())
 
     def solve_via_data(

@@ -131,3 +131,23 @@ def test_learned_strategies_see_no_noise():
     samples = [{"w": WEIGHTS * (1 + step / 7)} for step in range(4)]
     answer = pajapy.learn.train(problem, samples, workers=1).solve({"w": WEIGHTS})
     assert answer.objective == pytest.approx(best_of_three(WEIGHTS), rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*not DPP")
+@pytest.mark.parametrize("backend", [None, "DIFFENGINE"])
+@pytest.mark.parametrize(
+    "form",
+    [lambda P, X: P @ X, lambda P, X: P @ X @ P.T, lambda P, X: X / (2 + cp.abs(P[0, 0]))],
+    ids=["DPP", "congruence", "quotient"],
+)
+def test_an_equation_follows_its_parameters_in_any_form(form, backend):
+    if backend and not hasattr(cp.settings, "DIFFENGINE_CANON_BACKEND"):
+        pytest.skip("needs CVXPY 1.10")
+    P, X, z = cp.Parameter((3, 3)), cp.Variable((3, 3)), cp.Variable(boolean=True)
+    M = form(P + np.eye(3), X) + np.triu(np.ones((3, 3)))
+    continuous = cp.Problem(cp.Minimize(cp.sum_squares(X) + 1), [M == M.T])
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(X) + z), [M == M.T, cp.abs(X) <= 30 * z])
+    for P.value in np.random.default_rng(1).normal(size=(2, 3, 3)):
+        expected = continuous.solve(solver="CLARABEL")
+        value = problem.solve(solver="PAJAPY", canon_backend=backend)
+        assert value == pytest.approx(expected, rel=1e-4)
