@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pajapy.engines.conic.protocol import Claim
+from pajapy.model.tolerances import FEASIBILITY
 from pajapy.problem import Floats
 from pajapy.relaxations.conic.solver import ALL_ATTEMPTS, ConicSolution, ConicSolver
 from pajapy.relaxations.special import Special
@@ -17,6 +18,7 @@ from pajapy.run.solution_check import CheckedSolution
 from pajapy.run.state import State
 from pajapy.subproblems.afresh import solve_afresh
 
+_ACCURATE = FEASIBILITY / 100  # The conic engines aim for this.
 _REMEMBERED_DUALS = 20
 _GAP_SHARE = 0.2  # that one subproblem may leave open; the tree needs the rest
 _BEFORE_SECOND_OPINION = 4  # attempts; the fifth is SCS's, which is slow
@@ -129,7 +131,7 @@ class Subproblems:
 
         def settled(solution: ConicSolution) -> bool:
             if solution.x is not None and solution.value < state.value:
-                trial.note(state.check.admit(solution.x), solution)
+                trial.note(*self._accurate(solution, lower, upper))
             is_waiting = trial.waiting is not None or state.restarts.pending is not None
             return trial.is_settled_by(solution) or is_waiting
 
@@ -154,6 +156,20 @@ class Subproblems:
             self.best = solution
             self._solver.expect(state.value)
         return SubproblemResult(bound, replace(solution, bound=bound))
+
+    def _accurate(
+        self, solution: ConicSolution, lower: Floats, upper: Floats
+    ) -> tuple[CheckedSolution | None, ConicSolution]:
+        """Solves again if the point leans on the tolerance: it would outrank an accurate one."""
+        assert solution.x is not None
+        admit, gap = self._state.check.admit, self._state.gap
+        point = admit(solution.x)
+        if point is not None and point.violations.linear > _ACCURATE:
+            again = self._solver.solve_precisely(lower, upper, solution.x)
+            other = None if again.x is None else admit(again.x)
+            if other and other.violations.linear <= _ACCURATE and gap.hides(other, again.error()):
+                return other, again
+        return point, solution
 
     def _shortcut(self, values: Floats) -> float | None:
         """Returns the dual bound, if a special relaxation alone settles the subproblem."""

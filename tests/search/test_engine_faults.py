@@ -3,6 +3,7 @@
 import dataclasses
 import math
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from small_problems import ALGORITHMS, lattice_fit, lattice_optimum
@@ -10,7 +11,7 @@ from small_problems import ALGORITHMS, lattice_fit, lattice_optimum
 import pajapy
 from pajapy.engines.base import EngineFailure
 from pajapy.engines.conic.clarabel import Clarabel
-from pajapy.engines.conic.protocol import Claim, ConicAnswer
+from pajapy.engines.conic.protocol import Claim, ConicAnswer, Effort
 from pajapy.engines.conic.scs import Scs
 from pajapy.engines.mip import highs, scip, scip_tree
 from pajapy.engines.mip.protocol import MipAnswer, MipEnding
@@ -71,6 +72,23 @@ def test_when_nothing_helps_the_status_is_stalled(monkeypatch):
     )
     assert result.status == "stalled"
     assert result.bound <= BEST <= result.objective * (1 + 1e-6)
+
+
+def test_a_point_that_leans_on_the_tolerance_gives_way_to_an_accurate_one(monkeypatch):
+    solve = Clarabel.solve
+
+    def leaning(engine, problem, effort, limit):
+        answer = solve(engine, problem, effort, limit)
+        is_exact = effort is Effort.PRECISE or answer.x is None
+        return answer if is_exact else dataclasses.replace(answer, x=answer.x * (1 - 2e-7))
+
+    monkeypatch.setattr(Clarabel, "solve", leaning)
+    x, k = cp.Variable(3), cp.Variable(integer=True)
+    cost = cp.norm(x) + cp.abs(k - 1.4) + 50
+    problem = cp.Problem(cp.Minimize(cost), [x @ [1, 2, 3] >= 7, x[0] <= k])
+    problem.solve(solver="PAJAPY", algorithm="conic_tree", special_relaxations=False)
+    assert problem.status == cp.OPTIMAL
+    assert x.value @ [1, 2, 3] >= 7 - 1e-8
 
 
 def fail(*_):

@@ -33,6 +33,7 @@ from pajapy.relaxations.conic.certificates import Certifier
 from pajapy.relaxations.conic.form import ConicForm, Restriction
 from pajapy.run.clock import Clock
 
+_Attempt = tuple[str, Effort, bool]
 ALL_ATTEMPTS = 9
 _PRESOLVE_PATIENCE = 2
 _PROPAGATION_ROUNDS, _MINOR_ROUNDS = 6, 2
@@ -77,7 +78,7 @@ class Engines:
             self._made[name] = conic_engine(name, getattr(self._options, f"{name}_options"))
         return self._made[name]
 
-    def attempts(self, rough: bool = False) -> list[tuple[str, Effort, bool]]:
+    def attempts(self, rough: bool = False) -> list[_Attempt]:
         """Lists each attempt's engine and effort, and whether it rescales from the last point."""
         first = self._options.conic_solver
         own = [(first, Effort.USUAL, False)] if first != "clarabel" else []
@@ -124,7 +125,8 @@ class ConicSolver:
     ) -> ConicSolution:
         """Returns the first `good` solution, or else the best dual bound with the closest point."""
         best = ConicSolution(-math.inf)
-        for count, solution in enumerate(self._solutions(lower, upper, reference, rough), start=1):
+        solutions = self._solutions(lower, upper, reference, self._engines.attempts(rough))
+        for count, solution in enumerate(solutions, start=1):
             if solution.bound > -math.inf and solution.value < best.bound:
                 best = ConicSolution(-math.inf)  # a more careful answer overrules an earlier bound
             solution = replace(solution, bound=max(solution.bound, best.bound))
@@ -141,6 +143,10 @@ class ConicSolver:
             if count == patience:
                 break
         return best
+
+    def solve_precisely(self, lower: Floats, upper: Floats, reference: Floats) -> ConicSolution:
+        solutions = self._solutions(lower, upper, reference, [("clarabel", Effort.PRECISE, False)])
+        return next(solutions, ConicSolution(-math.inf))
 
     def _propagated(self, lower: Floats, upper: Floats) -> tuple[tuple[Floats, Floats], ...]:
         """Returns the box with its integers tightened and its fixings made, and the implied box."""
@@ -162,7 +168,7 @@ class ConicSolver:
         return (lower, upper), (np.minimum(*implied), np.maximum(*implied))
 
     def _solutions(
-        self, lower: Floats, upper: Floats, reference: Floats | None, rough: bool
+        self, lower: Floats, upper: Floats, reference: Floats | None, attempts: list[_Attempt]
     ) -> Iterator[ConicSolution]:
         model, form, scale = self.model, self._form, self.cost_scale
         self.clock.work += 3e-4 + 2e-7 * model.nonzeros
@@ -180,7 +186,7 @@ class ConicSolver:
             value = restriction.constant
             yield ConicSolution(value, restriction.x, value, claim=Claim.POINT, box=box)
             return
-        for name, effort, rescale in self._engines.attempts(rough):
+        for name, effort, rescale in attempts:
             if self.clock.must_stop():
                 return
             with self.clock.charging("conic"):
