@@ -25,8 +25,8 @@ struct Settings {
   bool probes = true;
   bool dives = true;
   bool sub_searches = true;
-  bool enumerates =
-      false;      // Whether integers of the top priority are branched on even if integral.
+  // Whether integers of the top priority are branched on even if integral.
+  bool enumerates = false;
   Ints priority;  // Of each column; higher ones are branched on first.
 };
 

@@ -12,8 +12,8 @@ constexpr double kLargestBorrowed = 1e5;
 constexpr int kCutAge = 10;  // A slack cut is dropped after so many nodes.
 constexpr int kProbePivots = 15;
 constexpr int kRootRounds = 150, kNodeRounds = 8, kPointRounds = 60;
-constexpr double kLeastPromise =
-    0.1;  // Of the distance to the cutoff, it is what cuts must promise.
+// Cuts must promise this share of the distance to the cutoff.
+constexpr double kLeastPromise = 0.1;
 constexpr double kLeastLocalDepth = 0.05;
 constexpr int kLinearRounds = 60, kStallingRounds = 3;
 // These are shares of the gap: what a round of linear cuts must close, and what all of them must.

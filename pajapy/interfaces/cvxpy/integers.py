@@ -53,6 +53,10 @@ def marked_entries(leaf: Any, kind: str) -> Bools:
     return marked
 
 
+def discrete_entries(leaf: Any) -> Bools:
+    return marked_entries(leaf, "boolean") | marked_entries(leaf, "integer")
+
+
 def rounded(variable: Any, value: Any) -> Floats:
     """Exactly whole where it should be, which the exponential of a logarithm is not."""
     flat, entries = np.array(value, dtype=float).flatten(order="F"), _entries(variable, "integer")

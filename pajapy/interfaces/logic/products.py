@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from pajapy.interfaces.cvxpy.finishing import Draft, finish_with
-from pajapy.interfaces.cvxpy.integers import marked_entries
+from pajapy.interfaces.cvxpy.integers import discrete_entries
 from pajapy.interfaces.logic.affine import affine_form, flat, is_fixed
 from pajapy.interfaces.logic.gates import implied
 from pajapy.interfaces.logic.limits import Place, nonnegative, nonpositive, shifted
@@ -116,9 +116,7 @@ def _checked_integers(z: object) -> cp.Expression:
             or (form.offset % 1).any()
         ):
             raise ProblemError(f"{wanted}, not {z}")
-        if matrix[
-            :, ~(marked_entries(variable, "boolean") | marked_entries(variable, "integer"))
-        ].nnz:
+        if matrix[:, ~discrete_entries(variable)].nnz:
             raise ProblemError(f"{wanted}, but the variable {variable.name()} is continuous")
     return z
 

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.elementwise.logic import LogicExpression, Not
 
-from pajapy.interfaces.cvxpy.integers import marked_entries
+from pajapy.interfaces.cvxpy.integers import discrete_entries
 from pajapy.interfaces.logic.affine import affine_form, flat, numbered, offset_of, without_offset
 from pajapy.interfaces.logic.ranges import range_of
 from pajapy.problem import Floats, Ints, ProblemError
@@ -76,7 +76,7 @@ def checked_binaries(z: object, name: str) -> cp.Expression:
             continue
         if not isinstance(term, cp.Variable) or (matrix.data % 1).any():
             raise ProblemError(f"{wanted}, not {z}")
-        if matrix[:, ~(marked_entries(term, "boolean") | marked_entries(term, "integer"))].nnz:
+        if matrix[:, ~discrete_entries(term)].nnz:
             raise ProblemError(f"{wanted}, but the variable {term.name()} is not boolean")
     lower, upper = range_of(z)
     if (form.offset % 1).any() or (lower < 0).any() or (upper > 1).any():

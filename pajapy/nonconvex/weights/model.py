@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.interfaces.conflicts.attributes import stated_attributes
-from pajapy.interfaces.cvxpy.integers import marked_entries
+from pajapy.interfaces.cvxpy.integers import discrete_entries
 from pajapy.nonconvex.weights.result import Outcome, Point
 from pajapy.problem import Floats
 from pajapy.result import Status
@@ -118,8 +118,8 @@ class ConvexModel:
                 misses.append(np.abs(variable.project(value) - value))
                 continue
             constraints += [stated for _, stated in stated_attributes(variable)]
-            integral = marked_entries(variable, "boolean") | marked_entries(variable, "integer")
-            misses.append(np.ravel(np.abs(value - np.round(value)), order="F")[integral])
+            fractions = np.ravel(np.abs(value - np.round(value)), order="F")
+            misses.append(fractions[discrete_entries(variable)])
         for constraint in constraints:
             miss = np.abs(constraint.residual)
             sides = [np.nan_to_num(np.abs(_dense(a.value)), posinf=0) for a in constraint.args]
