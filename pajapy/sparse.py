@@ -69,7 +69,8 @@ def first_entries(A: sp.csr_array) -> tuple[Ints, Floats]:
 
 
 def with_data(A: sp.csr_array, data: Floats) -> sp.csr_array:
-    return csr(data, A.indices, A.indptr, A.shape)
+    """The pattern is copied, since SciPy sorts a matrix in place even to take its `abs`."""
+    return csr(data, A.indices.copy(), A.indptr.copy(), A.shape)
 
 
 def scaled_rows(A: sp.csr_array, factors: Floats) -> sp.csr_array:

@@ -41,7 +41,8 @@ def constraint_indicators(constraints: Constraints, literal: Ints) -> Ints:
     """Gives the indicator of all the variables of a constraint, or a negative number."""
     M, first = constraints.M, np.searchsorted(constraints.owner, np.arange(constraints.count + 1))
     parts = M.data, M.indices, M.indptr[first]
-    return row_indicators(sp.csr_array(parts, shape=(constraints.count, M.shape[1])), literal)
+    joined = sp.csr_array(parts, shape=(constraints.count, M.shape[1]), copy=True)
+    return row_indicators(joined, literal)
 
 
 def off_values(model: ConicModel, constraints: Constraints) -> OffValues:

@@ -135,3 +135,12 @@ def test_a_model_may_be_small_throughout(unit):
     x, z = cp.Variable(2, nonneg=True), cp.Variable(2, boolean=True)
     limits = [cp.sum(x) >= 2 * unit, x <= 5 * unit * z]
     assert_optimum(solved(cp.sum_squares(x / unit) + [1, 3] @ z, limits), 5.0)
+
+
+@pytest.mark.parametrize("integer", [False, True])
+def test_a_linear_model_whose_offsets_lie_just_beyond_its_bounds(integer):
+    """The offsets leave bounds of −4e-8, and rows whose entries are out of order."""
+    x, y = cp.Variable(bounds=[0, 11.99966539]), cp.Variable(bounds=[0, 3.00008364])
+    k = cp.Variable(integer=integer, bounds=[0, 1])
+    row = 1.50004182 * x + 5.99983269 * y >= 17.99999994
+    assert_optimum(solved(x + 4 * y + k, [row]), 11.999665)

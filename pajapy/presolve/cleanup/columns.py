@@ -11,7 +11,7 @@ from pajapy.model.model import ConicModel
 from pajapy.presolve.cleanup.last_digits import substituted
 from pajapy.presolve.step import Step, Substitution
 from pajapy.problem import Bools, Floats, Ints
-from pajapy.sparse import lengths, row_maxima, row_numbers, single_entries, sums
+from pajapy.sparse import lengths, row_maxima, row_numbers, single_entries, sums, with_data
 
 _LEAST_PIVOT = 1e-4  # of the largest coefficient in its row
 # An integer's counts for less, as its term is exact. Yet its rounding error goes into other rows.
@@ -78,8 +78,7 @@ def substitute_columns(model: ConicModel) -> Step | None:
     data[pivots] = 0.0
     ends = sides - a * model.lower[column], sides - a * model.upper[column]
     row_lower[row], row_upper[row] = np.minimum(*ends), np.maximum(*ends)
-    bounded = sp.csr_array((data, A.indices, A.indptr), shape=A.shape)
-    reduced = replace(model, A=bounded, row_lower=row_lower, row_upper=row_upper)
+    reduced = replace(model, A=with_data(A, data), row_lower=row_lower, row_upper=row_upper)
     postsolve = Substitution(T, t, model.lower, model.upper)
     return Step(substituted(reduced, T, t, keep), "variables substituted", len(pivots), postsolve)
 

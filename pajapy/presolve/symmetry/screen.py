@@ -20,7 +20,7 @@ def may_be_symmetric(model: ConicModel) -> bool:
     if len(np.unique(model.c[integers])) == len(integers):
         return False
     M = stacked([model.A, *(block.G for block in model.blocks)])
-    weights = sp.csr_array((_hashed(M.data), M.indices, M.indptr), shape=M.shape)
+    weights = sp.csr_array((_hashed(M.data), M.indices, M.indptr), shape=M.shape, copy=True)
     transposed = weights.T
     columns = mixed(mixed(_hashed(model.c)) + _hashed(model.lower) + _hashed(model.upper))
     sides = _hashed(model.row_lower) + _hashed(model.row_upper)
