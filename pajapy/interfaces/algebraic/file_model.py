@@ -65,6 +65,19 @@ class FileModel:
         self.integer.append(integer)
         return len(self.names) - 1
 
+    def note_unused(self, columns: list[int]) -> None:
+        """These were first named by a bound or a type, so one that nothing uses may be a slip."""
+        if not columns:
+            return
+        used = {j for group in self.sets for j in group.columns}
+        used.update(*(own for _, own in self.cones))
+        used.update(row.switch[0] for row in self.rows if row.switch)
+        for body in self.objective, *(row.body for row in self.rows):
+            used.update(body.linear, () if body.is_affine else body.nonlinear_columns())
+        if names := [f"'{self.names[j]}'" for j in columns if j not in used]:
+            shown = names[0] + f", like {len(names) - 1} more," * (len(names) > 1)
+            self.notes.append(f"{shown} has a bound or a type, but is in no row and has no cost")
+
     def make_binary(self, j: int) -> None:
         self.lower[j], self.upper[j] = max(self.lower[j], 0.0), min(self.upper[j], 1.0)
         self.integer[j] = True

@@ -16,7 +16,9 @@ from pajapy.interfaces.lp.text import Malformed, writer_of
 
 _TYPES = ("generals", "integers", "binaries", "semi", "semi_integers")
 _KEYWORDS = ("generals", "integers", "binaries", "bounds", "semi-continuous")
-_HYPHEN = re.compile(r"(?<![^\s])[A-Za-z_][\w.]*+(?:-\w++)+(?![^\s])")
+_HYPHEN = re.compile(r"(?<![^\s])[A-Za-z_][\w.(),]*+(?:-[\w.(),]++)+(?![^\s])")
+_TIGHT_MINUS, _LOOSE_SIGN = re.compile(r"-(?<=[\w)]-)[\w(]"), re.compile(r"[\w\])]\s+[+-]")
+_TIGHT_PLUS = re.compile(r"\+(?<=[\w\])]\+)(?<![\d.][eE]\+)")
 _MOST_GUESSES = 100
 
 
@@ -29,16 +31,17 @@ class _LpReader:
         self._writer, self._text = writer_of(text), LpText(text, file)
         self._model = FileModel(algebra)
         self._terms = Terms(self._model)
-        self._strangers: list[str] = []  # They are given a type, but appear nowhere else.
+        self._strangers: list[int] = []  # They are first named by a bound or a type.
         self._open_integers: list[int] = []
+        self._guesses = 0
 
     def read(self) -> FileModel:
         model, sections = self._model, self._text.sections()
-        self._text.has_hyphens = self._writer == "Gurobi" or self._shows_hyphens(sections)
+        self._text.has_hyphens = self._writer in ("Gurobi", "SCIP") or self._shows_hyphens(sections)
         model.maximize = sections[0].keyword.lower().startswith("max")
         order = {kind: k for k, kind in enumerate(SECTIONS)} | {"cuts": 1}
         for section in sorted(sections, key=lambda section: order[section.kind]):
-            words, rows = self._text.words(section), len(model.rows)
+            words, rows, columns = self._text.words(section), len(model.rows), len(model.names)
             item = self._reader_of(section.kind, words)
             try:
                 while words.peek():
@@ -47,9 +50,11 @@ class _LpReader:
                 raise words.error(str(error), words.at - 1) from None
             if section.kind == "cuts":
                 del model.rows[rows:]
-        if self._strangers:
-            names = ", ".join(f"'{name}'" for name in self._strangers[:3])
-            model.notes.append(f"{names} is given a type, but is in no row and has no cost")
+            if section.kind in (*_TYPES, "bounds"):
+                self._strangers += range(columns, len(model.names))
+        model.note_unused(self._strangers)
+        for word in self._text.doubtful[:1]:
+            model.notes.append(f"'{word}' is taken to open a section, though it is a variable too")
         if self._open_integers:
             name = model.names[self._open_integers[0]]
             model.notes.append(
@@ -65,8 +70,8 @@ class _LpReader:
         if any(_HYPHEN.search(text, section.start, section.end) for section in lists):
             return True
         text = "\n".join(text[s.start : s.end] for s in sections if s.kind in ("objective", "rows"))
-        tight = re.search(r"[\w\])]-[A-Za-z_]", text) and _HYPHEN.search(text)
-        if tight and re.search(r"\s[+-]\s", text) and not re.search(r"[A-Za-z_\])]\+|\+\w", text):
+        tight = _TIGHT_MINUS.search(text) and _HYPHEN.search(text)
+        if tight and _LOOSE_SIGN.search(text) and not _TIGHT_PLUS.search(text):
             self._model.notes.append(
                 f"'{tight[0]}' is taken as a difference, as CPLEX does; Gurobi takes it as one "
                 "name. Put blanks round the minus, or rename the variable"
@@ -100,7 +105,7 @@ class _LpReader:
         terms, rows, tokens = self._terms, self._model.rows, words.list
         if tokens[words.at + 1] == ":":
             name = tokens[words.at]
-            words.at += 2
+            words.at += 2 + (tokens[words.at + 2] == ":")  # MOSEK marks a range with two colons.
         else:
             name = f"#{len(rows) + 1}"
         switch = self._switch(words) if tokens[words.at + 2] in ("->", "<->", "<-") else None
@@ -207,11 +212,11 @@ class _LpReader:
     def _check_stranger(self, words: Words, name: str, kind: str) -> None:
         if kind.startswith("semi"):
             raise words.error(f"the semi-continuous variable '{name[:40]}' is not in the model")
-        may_be_typo = len(self._strangers) < _MOST_GUESSES and len(name) < 20
+        self._guesses += 1
+        may_be_typo = self._guesses <= _MOST_GUESSES and len(name) < 20
         close = may_be_typo and difflib.get_close_matches(name.lower(), _KEYWORDS, 1, 0.75)
         if close and words.is_alone(words.at):
             raise words.error(f"'{name}' is neither a variable nor a section; is it {close[0]}?")
-        self._strangers.append(name)
 
     def _ordered_set(self, words: Words) -> None:
         def opens(ahead: int) -> bool:

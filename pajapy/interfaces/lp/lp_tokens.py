@@ -15,7 +15,7 @@ _S = r"[ \t]+"
 # They are read in this order, which gives the order of the columns.
 SECTIONS = {
     "objective": OBJECTIVE,
-    "rows": rf"subject{_S}to:?|such{_S}that|st\.?|s\.t\."
+    "rows": rf"subj(?:ect)?{_S}to:?|such{_S}that|st\.?|s\.t\."
     rf"|lazy{_S}constraints(?:{_S}-?\d+(?=[ \t]*$))?",
     "cuts": rf"user{_S}cuts",
     "general": rf"gen(?:eral)?{_S}constr(?:aint)?s?|gencons|g\.c\.",
@@ -23,7 +23,7 @@ SECTIONS = {
     "curved_costs": r"pwlobj",
     "bounds": r"bounds?",
     "semi_integers": rf"semi(?:-|{_S})integers?|s\.i\.",
-    "semi": rf"semi(?:-|{_S})continuous|semis?|s\.c\.",
+    "semi": rf"semi(?:-|{_S})?continuous|semis?|s\.c\.",
     "generals": r"gen(?:erals?)?",
     "integers": r"int(?:egers?|s)?",
     "binaries": r"bin(?:ary|aries|s)?",
@@ -31,12 +31,14 @@ SECTIONS = {
     "refused": rf"partial{_S}integers?|p\.i\.|scenario(?={_S}\S)",
     "end": r"end",
 }
+_NAME_LISTS = ("semi_integers", "semi", "generals", "integers", "binaries")
+_UNINDENTED, _SIGN = re.compile(r"[ \t]*+\n++\S"), re.compile(r"[ \t]*+[+-]")
 _STOPS = r"\s+\-:<>=\[\]*^"
 _DIGITS = r"(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?"
 _INDEX = r"\[(?:[^\s\[\]*^]|\[[^\s\[\]*^]*+\])*+\]"  # It is as in x[1,2] or x[north-east].
 _KEYWORD = re.compile(
     rf"^[ \t]*+(?:{'|'.join(f'(?P<{kind}>{words})' for kind, words in SECTIONS.items())})"
-    rf"(?![^\s+\-\[])(?!\[\S*\])(?!\s*+:)",
+    rf"(?![^\s+\-\[])(?!\[\S*\])(?!\s*+:)(?![ \t]*+(?:[<>=]|free[ \t]*$))",
     re.IGNORECASE | re.MULTILINE,
 )
 
@@ -67,6 +69,8 @@ class LpText:
     def __init__(self, text: str, file: str) -> None:
         self.text, self._file = re.sub(r"\\.*", "", text), file
         self.has_hyphens = False
+        self.doubtful: list[str] = []  # These open a section, and are variables too.
+        self._terms: dict[str, bool] = {}
 
     def error(self, position: int, cause: str) -> FormatError:
         return FormatError(self._file, self.text.count("\n", 0, position) + 1, cause)
@@ -94,17 +98,33 @@ class LpText:
         ]
 
     def _keywords(self) -> Iterator[re.Match[str]]:
-        """A word that is a variable elsewhere opens a section only from the first column."""
-        is_variable: dict[str, bool] = {}
-        for count, found in enumerate(_KEYWORD.finditer(self.text)):
-            word = found[0].strip()
-            if count and found[0] != word and word.isalpha():
-                if word not in is_variable:
-                    as_term = rf"{word}(?<=[\d+\-:][ \t]{word})(?![^\s+\-<>=])"
-                    is_variable[word] = bool(re.search(as_term, self.text))
-                if is_variable[word]:
-                    continue
-            yield found
+        last = None
+        for found in _KEYWORD.finditer(self.text):
+            if last is None or not self._is_name(found, last):
+                yield (last := found)
+
+    def _is_name(self, found: re.Match[str], last: re.Match[str]) -> bool:
+        """Tells whether a word that could open a section is a variable here."""
+        text, word = self.text, found[0].strip()
+        if not word.isalpha():
+            return False
+        if last.lastgroup == "rows" and _SIGN.match(text, found.end()):
+            return found.lastgroup != "bounds" or self._is_term(word)
+        if found[0] != word:
+            return self._is_term(word)
+        # PuLP and JuMP do not indent their lists, so there only the case of a keyword tells.
+        is_listed = last.lastgroup in _NAME_LISTS and _UNINDENTED.match(text, found.end())
+        if not (is_listed and self._is_term(word)):
+            return False
+        if word.islower() == last[0].islower():
+            self.doubtful.append(word)
+        return word.islower() != last[0].islower()
+
+    def _is_term(self, word: str) -> bool:
+        if word not in self._terms:
+            as_term = rf"{word}(?<=[\d+\-:][ \t]{word})(?![^\s+\-<>=])"
+            self._terms[word] = bool(re.search(as_term, self.text))
+        return self._terms[word]
 
     def words(self, section: Section) -> Words:
         if section.kind in ("general", "curves", "curved_costs"):

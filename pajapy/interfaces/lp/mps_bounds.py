@@ -63,5 +63,5 @@ class Bounds:
         if bare and not writer:
             model.notes.append(
                 f"the integer '{model.names[bare[0]]}' has no bound, so it is taken as binary, as "
-                "Gurobi and SCIP do; CPLEX and MOSEK take no upper bound. Add a BV or PL line"
+                "CPLEX, Gurobi and SCIP do; some solvers take no upper bound. Add a BV or PL line"
             )

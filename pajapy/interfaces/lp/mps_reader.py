@@ -73,7 +73,7 @@ class _MpsReader:
         except (Malformed, Undefined, TooLarge) as error:
             place = extensions.line if extensions else [*error.args[1:], self._line][0]
             raise FormatError(self._file, place, error.args[0]) from None
-        self._note_strangers()
+        self._model.note_unused(self._bounds.strangers)
         return self._model
 
     def _read_lines(self, lines: Iterator[tuple[int, str]]) -> None:
@@ -110,6 +110,9 @@ class _MpsReader:
     def _opens_section(self, line: str, fields: list[str]) -> bool:
         word, section = fields[0].upper(), self._section
         is_name = word == "NAME" and section in ("", "OBJSENSE", "OBJNAME")
+        names_vector = word in ("RHS", "RANGES", "BOUNDS") and len(fields) == 2
+        if names_vector and not (line[0].isspace() or fields[0] in self._names.rows):
+            fields = fields[:1]
         if is_name or (word in _HEADERS and len(fields) <= _HEADERS[word]):
             if line[0].isspace() and fields[0] in self._names.columns and section in _ADDED:
                 return False
@@ -233,10 +236,3 @@ class _MpsReader:
             row.lower = side if kind == "G" else side - abs(width) if width < math.inf else -width
             row.upper = side if kind != "G" else side + abs(width) if width < math.inf else width
         self._bounds.finish(writer)
-
-    def _note_strangers(self) -> None:
-        """A column without entries may be declared by its bounds alone, or be a slip."""
-        model = self._model
-        if self._bounds.strangers and not self._later:
-            name = model.names[self._bounds.strangers[0]]
-            model.notes.append(f"'{name}' has a bound, but is not under COLUMNS")

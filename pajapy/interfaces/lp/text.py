@@ -11,6 +11,7 @@ _TYPOGRAPHY = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\u200b"
 _SIGNATURES = {
     "Gurobi": r"LP format - for model browsing|Signature: 0x|Note: variable lower bounds are 0",
     "Xpress": r"FICO Xpress",
+    "SCIP": r"SCIP STATISTICS",
 }
 _HEAD = 2000  # A writer signs within so many characters.
 
