@@ -13,7 +13,6 @@ from cblib_reader import FormatError, Instance, Limits, read_all
 from cblib_reader.source import Source, as_utf8, name_of, unpacked
 from pajapy.interfaces.algebraic.expression import Algebra, TooLarge
 from pajapy.interfaces.algebraic.file_model import FileModel
-from pajapy.interfaces.algebraic.source import FileExpressions
 from pajapy.interfaces.algebraic.to_problem import to_problem
 from pajapy.interfaces.ampl.nl_reader import NlFile, is_binary, read_nl
 from pajapy.interfaces.cbf import from_instance
@@ -58,7 +57,7 @@ def read_models(source: Source, limits: Limits) -> Sequence[Instance | NamedMode
             source.seek(0)
         return read_all(source, limits=limits)
     model = _parsed(file, data, kind, limits)
-    return [NamedModel(kind, model, converted(model, file)[0])]
+    return [NamedModel(kind, model, converted(model, file))]
 
 
 def read_expressions(source: Source, limits: Limits) -> FileModel:
@@ -94,15 +93,15 @@ def read_nl_file(path: str, limits: Limits) -> NlFile:
         return read_nl(data, file, Algebra(limits, len(data)), limits)
 
 
-def converted(model: FileModel, file: str) -> tuple[Problem, FileExpressions]:
+def converted(model: FileModel, file: str) -> Problem:
     try:
         with _reading(file):
-            conversion = to_problem(model)
+            problem = to_problem(model)
     except ProblemError as error:
         raise ProblemError(f"{file}: {error}") from None
     for note in model.notes[:10]:
         warnings.warn(f"{file}: {note}", stacklevel=4)
-    return conversion
+    return problem
 
 
 @contextmanager

@@ -22,7 +22,7 @@ _LEAST_SIZE = 1e-3  # Of a row's coefficients, it stands in where all of its ter
 class FileExpressions:
     """`model` has its `definitions` applied.
 
-    For each of its rows, `places` has the signs with which the problem's rows hold its body.
+    For each of its nonlinear rows, `places` marks the problem's rows that hold its body.
     """
 
     def __init__(
@@ -34,7 +34,7 @@ class FileExpressions:
         columns: int,
         has_same_objective: bool,
     ) -> None:
-        self.places, self.given, self._columns = places, given, columns
+        self._places, self._given, self._columns = places, given, columns
         self._curved = [k for k, row in enumerate(model.rows) if not row.body.is_affine]
         self._rows = [model.rows[k] for k in self._curved]
         self._objective, self._definitions = model.objective, definitions
@@ -47,7 +47,7 @@ class FileExpressions:
     def _evaluator(self) -> Evaluator:
         bodies: Sequence[Expression] = [row.body for row in self._rows]
         expressions = [*bodies, *self._definitions.values(), self._objective]
-        return Evaluator(expressions, self._columns, self.given)
+        return Evaluator(expressions, self._columns, self._given)
 
     @cached_property
     def _sides(self) -> Floats:
@@ -77,7 +77,7 @@ class FileExpressions:
         sizes = abs(evaluator.rows)[:count]
         terms = sizes.data * np.nan_to_num(np.abs(z), posinf=0.0)[sizes.indices]
         least = _LEAST_SIZE * np.minimum(row_maxima(sizes, sizes.data), 1.0)
-        own = abs(self.places[self._curved]) @ np.nan_to_num(row_tolerances) / FEASIBILITY
+        own = self._places[self._curved] @ np.nan_to_num(row_tolerances) / FEASIBILITY
         size = np.maximum(row_maxima(sizes, terms), np.clip(own, least, 1.0))
         allowed = FEASIBILITY * size
         return float(values[-1]) if (excess <= allowed)[is_on].all() else math.nan

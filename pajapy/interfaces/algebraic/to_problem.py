@@ -41,7 +41,7 @@ from pajapy.interfaces.algebraic.source import FileExpressions
 from pajapy.problem import Problem, ProblemError, attach_source
 
 
-def to_problem(model: FileModel) -> tuple[Problem, FileExpressions]:
+def to_problem(model: FileModel) -> Problem:
     """The columns are the file's variables, and then those that the conversion adds."""
     check_numbers(model)
     _mend_rounding(model)
@@ -70,28 +70,21 @@ class _Conversion:
         self._given, self._definitions = given, definitions
         self._model = model = given if definitions is None else definitions.applied()
         self._builder = builder = Builder(model)
-        # Each holds a row of the file, one of the builder's, and the sign of the body there.
-        self._equations: list[tuple[int, int, float]] = []
-        self._inequalities: list[tuple[int, int, float]] = []
-        for k, row in enumerate(model.rows):
+        self._holders: list[tuple[int, int]] = []  # A nonlinear row, and a nonnegative one.
+        for row in model.rows:
             body = row.body
             if row.switch is not None or body.quadratic or body.atoms:
                 continue
             if row.lower == row.upper:
-                self._equations.append((k, len(builder.zero), 1.0))
                 builder.zero.append(body.linear | {ONE: body.constant - row.lower})
-                continue
-            sign = 1.0 if row.lower > -math.inf else -1.0
-            for slack in slacks(body.linear, row.lower, row.upper):
-                self._inequalities.append((k, len(builder.nonnegative), sign))
-                builder.nonnegative.append(slack)
-                sign = -1.0
+            else:
+                builder.nonnegative += slacks(body.linear, row.lower, row.upper)
 
     @cached_property
     def context(self) -> Context:
         return Epigraphs(self._builder, self._model.algebra)
 
-    def problem(self) -> tuple[Problem, FileExpressions]:
+    def problem(self) -> Problem:
         model, builder = self._model, self._builder
         switched = linear_indicators(model)
         for k, row in enumerate(model.rows):
@@ -119,7 +112,7 @@ class _Conversion:
         )
         values = {} if self._definitions is None else self._definitions.values
         own = FileExpressions(model, values, self._jumps(), self._places(len(b)), n, is_exact)
-        return attach_source(problem, own.source), own
+        return attach_source(problem, own.source)
 
     def _add_row(self, k: int, row: Row, switched: Switched) -> None:
         context = self.context
@@ -131,7 +124,7 @@ class _Conversion:
             if row.switch is not None:
                 switched[row.switch].append(scaled(context.above(body), -1.0))
             elif (place := add_nonpositive(context, body)) is not None:
-                self._inequalities.append((k, place, -sign))
+                self._holders.append((k, place))
         if k >= len(self._given.rows) and not context.ranges.is_total(row.body):
             with suppress(NotConvex):  # A definition that nothing uses still has a domain.
                 context.first_of(lambda: context.above(row.body), lambda: context.below(row.body))
@@ -156,11 +149,9 @@ class _Conversion:
         return {key: form for key, form in known if isinstance(key, Atom) and has_jump(key)}
 
     def _places(self, count: int) -> sp.csr_array:
-        shift = len(self._builder.zero)
-        table = np.array(self._equations + self._inequalities, dtype=float).reshape(-1, 3)
-        table[len(self._equations) :, 1] += shift
-        places = table[:, 0].astype(np.int64), table[:, 1].astype(np.int64)
-        return sp.csr_array((table[:, 2], places), shape=(len(self._model.rows), count))
+        own, holders = np.array(self._holders, dtype=np.int64).reshape(-1, 2).T
+        places = own, holders + len(self._builder.zero)
+        return sp.csr_array((np.ones(len(own)), places), shape=(len(self._model.rows), count))
 
     @contextmanager
     def _naming(self, k: int | None) -> Iterator[None]:

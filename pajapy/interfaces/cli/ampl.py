@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import os
 import re
-import shlex
 import sys
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from cblib_reader import Limits
@@ -25,6 +25,8 @@ from pajapy.solver import solve
 
 _KEYWORDS = ("duals", "checkpoint")
 _CONVENTIONS = {"outlev": "verbose", "timelim": "time_limit"}  # Every AMPL solver has these.
+# In the variable, a blank may stand for the equals sign, and quotes hold blanks or nothing else.
+_SETTING = re.compile(r"""([^\s=]+)\s*=?\s*(?:"([^"]*)"|'([^']*)'|(\S*))""")
 
 
 def run(arguments: Sequence[str], version: str) -> int:
@@ -34,11 +36,10 @@ def run(arguments: Sequence[str], version: str) -> int:
         raise ValueError("-AMPL needs the name of an .nl file before it")
     options = _options(words[1:])
     limits = Limits(**{name: options.pop(name) for name in LIMIT_NAMES if name in options})
-    keywords = {
-        "duals": bool(options.pop("duals", 1)),
-        "checkpoint": options.pop("checkpoint", None),
-    }
-    parse_options(options)
+    wants_duals, checkpoint = options.pop("duals", 1), options.pop("checkpoint", None)
+    if wants_duals not in (0, 1):
+        raise OptionError(f"duals must be 1 or 0, not {wants_duals!r}")
+    parsed = parse_options(options)
     stub = stub_of(words[0])
     paths = [words[0]] * (stub != words[0]) + [f"{stub}.nl", f"{stub}.nl.gz"]
     path, sol = next(filter(os.path.exists, paths), paths[0]), f"{stub}.sol"
@@ -47,10 +48,7 @@ def run(arguments: Sequence[str], version: str) -> int:
         os.remove(sol)
     file = read_nl_file(path, limits)
     try:
-        problem, expressions = converted(file.model, path)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "with its integers fixed")
-            result = solve(problem, **options, **keywords)
+        result = solve(converted(file.model, path), checkpoint=checkpoint, **options)
     except ProblemError as error:
         print(message := f"Pajapy {version}: refused: {error}", file=sys.stderr)
         write_sol(sol, file.header, message, FAILURE)
@@ -59,18 +57,20 @@ def run(arguments: Sequence[str], version: str) -> int:
     x, duals = [], []
     if result.x is not None:
         x = (result.x[: file.header.variables] + 0.0).tolist()
-        if result.duals is not None and keywords["duals"]:
-            duals = row_duals(file.model, expressions, result.x, result.duals).tolist()
+        model = file.model
+        if parsed.relax_integrality:
+            model = replace(model, integer=[False] * len(x), sets=[])
+        if wants_duals and model.rows:
+            found = row_duals(model, result.x, partial(solve, threads=parsed.threads))
+            duals = [] if found is None else found.tolist()
     write_sol(sol, file.header, message, result_code(result), x, duals)
     return 0
 
 
 def _options(arguments: Sequence[str]) -> dict[str, Any]:
-    """The command line overrides the variable. There, a blank may stand for the equals sign."""
-    try:
-        words = shlex.split(re.sub(r"\s*=\s*", "=", os.environ.get("pajapy_options", "")))  # noqa: SIM112
-    except ValueError as error:
-        raise OptionError(f"pajapy_options cannot be read: {error}") from None
+    """The command line overrides the variable."""
+    settings = _SETTING.findall(os.environ.get("pajapy_options", ""))  # noqa: SIM112
+    words = [f"{name}={''.join(value)}" for name, *value in settings]
     options: dict[str, Any] = {}
     remaining = iter([*words, *arguments])
     for word in remaining:
@@ -82,6 +82,8 @@ def _options(arguments: Sequence[str]) -> dict[str, Any]:
         check_names([name], (*OPTION_NAMES, *_KEYWORDS, *LIMIT_NAMES))
         if not (text := text if equals else next(remaining, "")):
             raise OptionError(f"the option {name!r} has no value; write {name}=VALUE")
+        if name.endswith("_options") and not dot:
+            raise OptionError(f"{name} takes one option at a time; write {name}.NAME=VALUE")
         value = text if name in ("checkpoint", "log_file") else typed_value(text)
         value = value > 0 if name == "verbose" and isinstance(value, int) else value
         options[name] = {**options.get(name, {}), inner: value} if dot else value

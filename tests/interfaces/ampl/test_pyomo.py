@@ -93,6 +93,22 @@ def test_result_codes(tmp_path, monkeypatch):
     assert refused[-1] == "objno 0 500" and "the row 'ring' is not convex" in refused[0]
 
 
+def test_the_variable_takes_paths_as_they_are(tmp_path, monkeypatch):
+    for name, quote in ("o'b.log", ""), ("a = b.log", '"'), ("back\\slash.log", ""):
+        monkeypatch.setenv("pajapy_options", f"log_file={quote}{tmp_path / name}{quote} seed 1")
+        answer(plant(), tmp_path, "duals=0")
+        assert "Pajapy" in (tmp_path / name).read_text()
+
+
+@pytest.mark.parametrize(
+    ("option", "cause"),
+    [("duals=no", "duals must be 1 or 0"), ("highs_options={}", "write highs_options.NAME=VALUE")],
+)
+def test_a_wrong_value_is_an_error(tmp_path, capfd, option, cause):
+    assert main([str(tmp_path / "stub"), "-AMPL", option]) == 2
+    assert cause in capfd.readouterr().err
+
+
 def test_a_wrong_option_or_stub_is_an_error(tmp_path, capfd):
     assert main([str(tmp_path / "stub"), "-AMPL", "mipgap=0.1"]) == 2
     assert "did you mean 'rel_gap'" in capfd.readouterr().err
