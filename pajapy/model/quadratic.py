@@ -11,11 +11,11 @@ from scipy.sparse.linalg import splu
 from pajapy.problem import Floats, ProblemError
 from pajapy.sparse import lengths, row_numbers, single_entries, stacked, with_data
 
-_NEGATIVE = 1e-8  # of an eigenvalue at unit diagonal, relative to the largest
+NEGATIVE = 1e-8  # of an eigenvalue at unit diagonal, relative to the largest
 _DENSE_UP_TO = 200
 
 
-def factor(P: sp.csr_array, maximize: bool) -> sp.csr_array:
+def factor(P: sp.csr_array, maximize: bool, negative: float = NEGATIVE) -> sp.csr_array:
     """Returns F for P, or for −P when maximising. Raises `ProblemError` if there is none."""
     P, n = -P if maximize else P, P.shape[0]
     diagonal, used = P.diagonal(), lengths(P) > 0
@@ -36,7 +36,7 @@ def factor(P: sp.csr_array, maximize: bool) -> sp.csr_array:
     for first, end in zip([0, *ends[:-1]], ends):
         block, columns = unit[first:end, first:end], coupled[first:end]
         sparse = end - first > _DENSE_UP_TO and block.nnz < 0.1 * (end - first) ** 2
-        F = _sparse_factor(block) if sparse else _dense_factor(block.toarray())
+        F = _sparse_factor(block, negative) if sparse else _dense_factor(block.toarray(), negative)
         if F is None:
             raise _not_convex(maximize, columns[0])
         places = columns[F.indices]
@@ -44,20 +44,20 @@ def factor(P: sp.csr_array, maximize: bool) -> sp.csr_array:
     return stacked(parts)
 
 
-def _dense_factor(P: Floats) -> sp.csr_array | None:
+def _dense_factor(P: Floats, negative: float) -> sp.csr_array | None:
     triangle, pivots, rank, _ = dpstrf(P, tol=1e-13)
     F = np.triu(triangle)[:rank][:, np.argsort(pivots)]
-    if np.abs(F.T @ F - P).max() > 1e-11:
+    if np.abs(F.T @ F - P).max() > min(1e-11, negative):
         values, vectors = np.linalg.eigh(P)
-        if values[0] < -_NEGATIVE * values[-1]:
+        if values[0] < -negative * values[-1]:
             return None
         F = (vectors * np.sqrt(np.maximum(values, 0))).T[values > 1e-14 * values[-1]]
     return sp.csr_array(F)
 
 
-def _sparse_factor(P: sp.csr_array) -> sp.csr_array | None:
+def _sparse_factor(P: sp.csr_array, negative: float) -> sp.csr_array | None:
     """Finds LDLᵀ by LU without pivoting; the shift, at rounding level, admits a singular P."""
-    for shift in (1e-13, _NEGATIVE):
+    for shift in (1e-13, negative):
         shifted = sp.csc_array(P + shift * sp.eye_array(P.shape[0]))
         try:
             lu = splu(shifted, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})

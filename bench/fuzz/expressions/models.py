@@ -117,6 +117,10 @@ class Generator:
             lambda: a**3 if spoilt(0, 1) else (-p) ** 3 * -1,
             lambda: call("sqrt", x**2) * (1 if spoilt(1, 0) else y),
             lambda: (p**2 + 1) / p,
+            lambda: (p + spoilt(2, -2) * q) / (p * q),
+            lambda: (p + spoilt(-0.4, 3)) * call("log", p),
+            lambda: (z + 2 * self._x[-2]) * inner,
+            lambda: call("exp", z) * inner + x / (3 + z),
         ]
         return terms[self._rng.integers(len(terms))]()
 
@@ -129,8 +133,25 @@ class Generator:
             else 1.0
         )
 
+    def _multiplied_out(self) -> Tree:
+        """It is a ball or a cone as an LP file holds it, which must be at most zero."""
+        first, second, third = self._rng.permutation(len(self._x))[:3]
+        x, y, t = self._x[first], self._x[second], self._x[third]
+        a, b = (self._spoilt(0.5, -0.7) - self.bounds[k][0] for k in (first, second))
+        slope, radius = self._pick(-1, 0.5, 2), self._pick(0.8, 1.5)
+        return [
+            t * t + radius - x * y - b * x - a * y - a * b,
+            x * x
+            - 2 * slope * x * t
+            + (slope**2 - radius**2) * t * t
+            + self._spoilt(1, -1) * y * y,
+            x * x + y * y - 2 * slope * (x + y) + 2 * slope**2 - 0.3 * t,
+        ][self._rng.integers(3)]
+
     def _row(self) -> tuple[float, Tree, float]:
-        p, q, a, kind = self.positive(), self.positive(), self.affine(), self._rng.integers(12)
+        p, q, a, kind = self.positive(), self.positive(), self.affine(), self._rng.integers(14)
+        if kind > 11:
+            return -math.inf, self._multiplied_out(), 0.0
         if kind < 3:
             body = [p * q, p**1.5 * q * self.positive(), call("exp", self.concave(1))][kind]
             return self._limit(body, 0.1, 0.6), body, math.inf

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from pajapy.interfaces.algebraic.builder import UNIT
+from pajapy.interfaces.algebraic.builder import DROWNING, UNIT
 from pajapy.interfaces.algebraic.context import Context, NotConvex
 from pajapy.interfaces.algebraic.expression import (
     ONE,
@@ -23,33 +23,39 @@ from pajapy.interfaces.algebraic.substitution import Substituter
 
 def of_one_binary(context: Context, atom: Atom, sign: float) -> Linear:
     """A function of one binary is the line through its two values."""
-    if any(arg.size > 2 for arg in atom.args):
+    if (found := _two_valued(context, term(atom))) is None:
         raise NotConvex
-    columns = term(atom).nonlinear_columns()
+    j, first, low, high = found
+    if 0 < DROWNING * abs(high) < abs(low) and abs(low) > DROWNING:
+        raise NotConvex
+    return scaled({j: high - low, ONE: low - (high - low) * first}, sign)
+
+
+def _two_valued(context: Context, function: Expression) -> tuple[int, float, float, float] | None:
+    """Returns its one variable, if that is two-valued, the lesser value, and the function's two."""
+    if function.size > 2 or any(arg.size > 2 for atom in function.atoms for arg in atom.args):
+        return None
+    columns = (function.linear.keys() | function.nonlinear_columns()) - {ONE}
     if len(columns) != 1 or (ends := context.two_values(j := min(columns))) is None:
-        raise NotConvex
+        return None
     try:
-        low, high = (Substituter(context.algebra, {j: number(end)})(term(atom)) for end in ends)
+        low, high = (Substituter(context.algebra, {j: number(end)})(function) for end in ends)
     except Undefined:
-        raise NotConvex from None
-    if not (low.is_constant and high.is_constant):
-        raise NotConvex
-    slope = high.constant - low.constant
-    return scaled({j: slope, ONE: low.constant - slope * ends[0]}, sign)
+        return None
+    is_known = low.is_constant and high.is_constant
+    return (j, ends[0], low.constant, high.constant) if is_known else None
 
 
 def product_above(context: Context, factors: Sequence[Expression], sign: float) -> Linear:
-    """A factor a + b z makes the product a f + b z f, with f the product of the others."""
-    for k, factor in enumerate(factors):
-        columns = factor.linear.keys() - {ONE}
-        if factor.is_affine and len(columns) == 1 and (ends := context.two_values(min(columns))):
+    """A factor g(z) is a + b z, so the product is a f + b z f, with f that of the others."""
+    for k, factor in sorted(enumerate(factors), key=lambda own: not own[1].is_affine):
+        if found := _two_valued(context, factor):
             rest = context.algebra.product(number(sign), *factors[:k], *factors[k + 1 :])
             break
     else:
         raise NotConvex
-    (j,) = columns
-    low, high = (factor.constant + factor.linear[j] * end for end in ends)
-    on = {j: 1.0, ONE: -ends[0]}
+    j, first, low, high = found
+    on = {j: 1.0, ONE: -first}
     # The smaller value in size is taken out, so that both parts have the same sign if they can.
     if abs(high) < abs(low):
         low, high, on = high, low, combined(UNIT, on, -1.0)

@@ -21,6 +21,7 @@ from pajapy.sparse import stacked
 Box = tuple[Floats, Floats]
 Mark = tuple[int, int, int, int]
 UNIT = {ONE: 1.0}
+DROWNING = 1e8  # In a sum with a number so many times larger, half of the digits are lost.
 _ROUNDS = 1000  # A bound moves one row a round, and the rounds end once none moves.
 _EXPONENTIAL = Cone(ConeKind.EXPONENTIAL, 3)
 
@@ -85,9 +86,10 @@ class Builder:
     def unless(self, off: Linear, slack: Linear, shortfall: float) -> None:
         """Adds slack ≥ 0 where the whole number `off` is 0, and slack ≥ −shortfall elsewhere.
 
-        Without a finite shortfall it writes a gate, which `structure/gates.py` describes.
+        A big-M that would drown the row's own numbers gives way to a gate, as an infinite one does.
+        `structure/gates.py` describes those.
         """
-        if shortfall < math.inf:
+        if shortfall <= DROWNING * max(map(abs, slack.values()), default=1.0):
             self.nonnegative.append(combined(slack, off, shortfall))
         else:
             self.squares(self.column(), off, [missed := self.column(0.0)])

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import chain, repeat
 from typing import TypeVar
 
 from pajapy.interfaces.algebraic.builder import Builder, Propagator
@@ -33,7 +35,11 @@ class Context(ABC):
 
     def __init__(self, builder: Builder, algebra: Algebra) -> None:
         self.builder, self.algebra = builder, algebra
-        self.ranges = Ranges(self._range)
+        rows = (
+            zip(builder.zero[:], repeat((0.0, 0.0))),
+            zip(builder.nonnegative[:], repeat((0.0, math.inf))),
+        )
+        self.ranges = Ranges(self._range, chain(*rows))
         self.known: dict[Hashable, Linear] = {}
         self._propagator = Propagator(builder)
 
@@ -85,6 +91,11 @@ class Context(ABC):
             if lower == upper or (self.builder.integer[j] and upper - lower == 1)
             else None
         )
+
+    @property
+    def has_no_point(self) -> bool:
+        """Tells whether propagation shows the linear rows to be infeasible."""
+        return not self._box[0]
 
     def _range(self, j: int) -> Range:
         lower, upper = self._box

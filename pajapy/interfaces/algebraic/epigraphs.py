@@ -17,9 +17,9 @@ Rule = Callable[[Context, Atom, float], Linear]
 
 
 def _multiplied_out(context: Context, atom: Atom, sign: float) -> Linear:
-    """Opens a sum of nonlinear terms within a product, as in x (log x − log y) or (x² + 1) / x."""
-    for k, arg in enumerate(atom.args):
-        if arg.size > 1 and not arg.is_affine:
+    """Opens a sum within a product, as in x (log x − log y) or (x + 1) / (x y)."""
+    for k, arg in sorted(enumerate(atom.args), key=lambda own: own[1].is_affine):
+        if arg.size > 1:
             total, others = Expression(), (*atom.args[:k], *atom.args[k + 1 :])
             for part in arg.terms():
                 total.add(context.algebra.product(part, *others), sign)
@@ -39,6 +39,7 @@ _RULES: dict[str, list[Rule]] = {
         logarithms.times_exponential,
         _times_binary,
         monomials.composition_above,
+        logarithms.shifted_entropy,
         _multiplied_out,
     ],
     "power": [monomials.monomial_above, monomials.composition_above],

@@ -30,6 +30,7 @@ class _Level:
     first: int
     args: sp.csr_array
     starts: np.ndarray
+    limits: dict[int, Linear]
 
     def values(self, args: Floats) -> Floats:
         match self.atoms[0].kind:
@@ -68,11 +69,16 @@ _NUMPY = {name: f"arc{name[1:]}" for name in ("asin", "acos", "atan", "asinh", "
 
 
 class Evaluator:
-    """It reads `n` columns. A `given` atom, such as a curve with a jump, is a form in those."""
+    """It reads `n` columns. A `given` atom, such as a curve with a jump, is a form in those.
+
+    So is a given product, but only where a factor is not finite.
+    """
 
     def __init__(
         self, expressions: Sequence[Expression], n: int, given: Mapping[Atom, Linear]
     ) -> None:
+        limits = {atom: form for atom, form in given.items() if atom.kind == "product"}
+        given = {atom: form for atom, form in given.items() if atom not in limits}
         self._n, self._given = n, given
         atoms = [atom for atom in atoms_within(expressions) if atom not in given]
         atoms.sort(key=lambda atom: (atom.depth, atom.kind))
@@ -86,7 +92,8 @@ class Evaluator:
             own = list(group)
             starts = np.cumsum([0, *(len(atom.args) for atom in own[:-1])])
             args = self._matrix([arg for atom in own for arg in atom.args])
-            self._levels.append(_Level(own, self._places[own[0]], args, starts))
+            forms = {k: limits[atom] for k, atom in enumerate(own) if atom in limits}
+            self._levels.append(_Level(own, self._places[own[0]], args, starts, forms))
         del self._places
 
     def _matrix(self, expressions: Sequence[Expression]) -> sp.csr_array:
@@ -107,7 +114,13 @@ class Evaluator:
         z[: self._n + 1] = np.append(x, 1.0)
         z[self._n + 1 : self._n + 1 + self._pairs.shape[1]] = x[self._pairs[0]] * x[self._pairs[1]]
         for level in self._levels:
-            z[level.first : level.first + len(level.atoms)] = level.values(self._args(level, z))
+            args = self._args(level, z)
+            z[level.first : level.first + len(level.atoms)] = level.values(args)
+            if level.limits and not np.isfinite(args).all():
+                is_finite = np.logical_and.reduceat(np.isfinite(args), level.starts)
+                for k in level.limits.keys() - np.flatnonzero(is_finite).tolist():
+                    terms = (a if j == ONE else a * x[j] for j, a in level.limits[k].items())
+                    z[level.first + k] = sum(terms)
         return z
 
     @staticmethod

@@ -282,7 +282,7 @@ class Algebra:
             return self.power(args[0], atom.data[0])
         if atom.kind == "max":
             return self.maximum(args)
-        if atom.kind in ("exp", "log", "abs"):
+        if len(args) == 1 and not atom.data:
             return self.function(atom.kind, args[0])
         return self.atom(atom.kind, args, atom.data)
 

@@ -78,6 +78,9 @@ class FileModel:
             shown = names[0] + f", like {len(names) - 1} more," * (len(names) > 1)
             self.notes.append(f"{shown} has a bound or a type, but is in no row and has no cost")
 
+    def is_binary(self, j: int) -> bool:
+        return self.integer[j] and self.lower[j] >= 0 and self.upper[j] <= 1
+
     def make_binary(self, j: int) -> None:
         self.lower[j], self.upper[j] = max(self.lower[j], 0.0), min(self.upper[j], 1.0)
         self.integer[j] = True

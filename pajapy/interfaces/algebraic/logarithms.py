@@ -94,6 +94,20 @@ def times_exponential(context: Context, atom: Atom, sign: float) -> Linear:
     return top
 
 
+def shifted_entropy(context: Context, atom: Atom, sign: float) -> Linear:
+    """With s = k f + c, s log f is k f log f + c log f, as in x log(x + ε)."""
+    if (found := _times("log", atom)) is None or not (f := found[1].args[0]).is_affine:
+        raise NotConvex
+    s, log = found[0], term(found[1])
+    j = next(j for j in f.linear if j != ONE)
+    k = s.linear.get(j, 0.0) / f.linear[j]
+    if not (c := s.plus(f, -k)).is_constant or not c.constant:
+        raise NotConvex
+    return context.above(
+        context.algebra.product(f, log).times(k * sign).add(log, c.constant * sign)
+    )
+
+
 def _times(kind: str, atom: Atom) -> tuple[Expression, Atom] | None:
     """Returns s and g, if the atom is an affine s times an atom g of this kind."""
     for s, other in (atom.args, atom.args[::-1]) if len(atom.args) == 2 else ():

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
+from dataclasses import dataclass
 
 from pajapy.interfaces.algebraic.builder import UNIT
 from pajapy.interfaces.algebraic.context import Context, NotConvex
@@ -19,9 +20,17 @@ from pajapy.interfaces.algebraic.expression import (
     add_terms,
     multiple,
     number,
+    scaled,
     variable,
 )
 from pajapy.interfaces.algebraic.monomials import divisor
+
+
+@dataclass(frozen=True)
+class Closure:
+    """It is the key of the form that has a perspective's value, even its limit at s = 0."""
+
+    atom: Atom
 
 
 def perspective_above(context: Context, atom: Atom, sign: float) -> Linear:
@@ -33,7 +42,9 @@ def perspective_above(context: Context, atom: Atom, sign: float) -> Linear:
                 function = ratios.rewritten(rest.times(sign * own))
             except NotConvex:
                 continue
-            return ratios.above(function)
+            bound = ratios.above(function)
+            context.known[Closure(atom)] = scaled(bound, sign)
+            return bound
     raise NotConvex
 
 

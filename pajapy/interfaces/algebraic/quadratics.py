@@ -1,9 +1,9 @@
-"""Quadratics, in squares or multiplied out: the convex ones, and those that spell a cone."""
+"""Convex quadratics, in squares or multiplied out, as sums of squares."""
 
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
@@ -28,10 +28,12 @@ from pajapy.interfaces.algebraic.expression import (
     scaled,
     variable,
 )
-from pajapy.model.quadratic import factor
+from pajapy.model.quadratic import NEGATIVE, factor
 from pajapy.problem import ProblemError
 
-_CANCELLED = 1e-13  # It is what is left of a difference that should be zero, relative to its terms.
+# These are the negative eigenvalues, at unit diagonal, that rounding explains.
+COMPUTED = 4e-15  # It is for each variable.
+_TWELVE_DIGITS = 1e-11
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ def compact_hessian(quadratic: Quadratic) -> tuple[sp.csr_array, list[int]]:
     return sp.csr_array(triangle + triangle.T), columns.tolist()
 
 
-def roots(quadratic: Quadratic) -> list[Linear] | None:
+def roots(quadratic: Quadratic, negative: float) -> list[Linear] | None:
     """Returns linear forms whose squares sum to the quadratic, or None if it is not convex."""
     diagonal = {i: q for (i, j), q in quadratic.items() if i == j}
     if not all(q > 0 for q in diagonal.values()):
@@ -86,31 +88,60 @@ def roots(quadratic: Quadratic) -> list[Linear] | None:
         return None
     try:
         with np.errstate(all="ignore"):
-            F = factor(H / 2, maximize=False)
+            F = factor(H / 2, False, negative)
     except (ProblemError, np.linalg.LinAlgError):
         return None
     indices, values = np.array(columns)[F.indices].tolist(), F.data.tolist()
     return [dict(zip(indices[a:b], values[a:b])) for a, b in zip(F.indptr[:-1], F.indptr[1:])]
 
 
-def expanded(
-    algebra: Algebra, polynomial: Expression, keeps_squares: bool
-) -> tuple[list[Linear], Quadratic, Linear]:
-    """Multiplies out its products, or all but the squares that are convex as they stand."""
-    squares, quadratic, linear = [], dict(polynomial.quadratic), dict(polynomial.linear)
-    for atom, c in polynomial.atoms.items():
-        first, second = atom.args[0].linear, atom.args[-1].linear
-        if keeps_squares and (ratio := multiple(first, second)) and ratio * c > 0:
-            squares.append(scaled(second, math.sqrt(ratio * c)))
-            continue
-        algebra.spend(len(first) * len(second))
-        for i, a in first.items():
-            for j, b in second.items():
-                if ONE in (i, j):
-                    add_term(linear, i + j - ONE, c * a * b)
-                else:
-                    add_term(quadratic, (i, j) if i < j else (j, i), c * a * b)
-    return squares, quadratic, linear
+@dataclass(frozen=True)
+class Expansion:
+    """It is ‖squares‖² + quadratic + linear. `opened` counts the variables of the longest square
+    that was multiplied out for it."""
+
+    algebra: Algebra
+    squares: list[Linear]
+    quadratic: Quadratic
+    linear: Linear
+    opened: int
+
+    def homogeneous(self) -> Quadratic:
+        return self.quadratic | {(min(ONE, j), max(ONE, j)): a for j, a in self.linear.items() if a}
+
+    def roots(self, part: Quadratic) -> list[Linear] | None:
+        """A matrix of data may have been rounded, but a square and a shift are exact.
+
+        So 10⁸ (x − y)² − x² is not convex, and (x − 10⁵)² − 1 is no sum of squares.
+        """
+        has_constant = (ONE, ONE) in part
+        if self.opened > (not has_constant):
+            return roots(part, COMPUTED * math.sqrt(2 * len(part)))
+        return roots(part, _TWELVE_DIGITS if has_constant else NEGATIVE)
+
+
+def expansions(algebra: Algebra, polynomial: Expression) -> Iterator[Expansion]:
+    """Multiplies out all but the squares that are convex as they stand, and then those too."""
+    for keeps_squares in True, False:
+        squares, quadratic, linear = [], dict(polynomial.quadratic), dict(polynomial.linear)
+        opened = 0
+        for atom, c in polynomial.atoms.items():
+            first, second = atom.args[0].linear, atom.args[-1].linear
+            ratio = multiple(first, second)
+            if keeps_squares and ratio and ratio * c > 0:
+                squares.append(scaled(second, math.sqrt(ratio * c)))
+                continue
+            opened = max(opened, len(first) - (ONE in first) if ratio else 0)
+            algebra.spend(len(first) * len(second))
+            for i, a in first.items():
+                for j, b in second.items():
+                    if ONE in (i, j):
+                        add_term(linear, i + j - ONE, c * a * b)
+                    else:
+                        add_term(quadratic, (i, j) if i < j else (j, i), c * a * b)
+        yield Expansion(algebra, squares, quadratic, linear, opened)
+        if not squares:
+            return
 
 
 def convex_form(
@@ -118,25 +149,23 @@ def convex_form(
 ) -> ConvexQuadratic:
     """Products with a binary are made linear, but only in the blocks that are not convex."""
     forms = []
-    for keeps_squares in True, False:
-        forms.append(form := expanded(context.algebra, polynomial, keeps_squares))
-        if (found := roots(form[1])) is not None:
-            return ConvexQuadratic(form[0], form[1], found, form[2])
-        if not form[0]:
-            break
+    for form in expansions(context.algebra, polynomial):
+        if (found := form.roots(form.quadratic)) is not None:
+            return ConvexQuadratic(form.squares, form.quadratic, found, form.linear)
+        forms.append(form)
     offending = None
-    for squares, quadratic, linear in forms if uses_binaries else ():
-        blocks = [(block, roots(block)) for block in _blocks(quadratic)]
+    for form in forms if uses_binaries else ():
+        blocks = [(block, form.roots(block)) for block in _blocks(form.quadratic)]
         rest = {pair: q for block, own in blocks if own is not None for pair, q in block.items()}
         products = {pair: q for block, own in blocks if own is None for pair, q in block.items()}
         rest |= {pair: q for pair, q in products.items() if not any(map(context.two_values, pair))}
-        if (found := roots(rest)) is None:
-            offending = offending or next(b for b in _blocks(rest) if roots(b) is None)
+        if (found := form.roots(rest)) is None:
+            offending = offending or next((b for b in _blocks(rest) if not form.roots(b)), rest)
             continue
         for pair in products.keys() - rest.keys():
             q, factors = products[pair], list(map(variable, pair))
-            add_terms(linear, product_above(context, factors, math.copysign(1, q)), abs(q))
-        return ConvexQuadratic(squares, rest, found, linear)
+            add_terms(form.linear, product_above(context, factors, math.copysign(1, q)), abs(q))
+        return ConvexQuadratic(form.squares, rest, found, form.linear)
     raise NotConvex(Expression(None, offending) if offending else None)
 
 
@@ -166,10 +195,9 @@ def squares_above(context: Context, entries: list[Linear]) -> Linear:
 
 def norm_entries(context: Context, polynomial: Expression) -> list[Linear]:
     """Returns affine forms whose squares sum to the polynomial."""
-    for keeps_squares in True, False:
-        squares, quadratic, linear = expanded(context.algebra, polynomial, keeps_squares)
-        if (found := roots(_homogeneous(quadratic, linear))) is not None:
-            return squares + found
+    for form in expansions(context.algebra, polynomial):
+        if (found := form.roots(form.homogeneous())) is not None:
+            return form.squares + found
     raise NotConvex
 
 
@@ -184,86 +212,3 @@ def sign_of(context: Context, expression: Expression) -> int:
                 norm_entries(context, polynomial.times(sign))
                 return sign
     return 0
-
-
-def _homogeneous(quadratic: Quadratic, linear: Linear) -> Quadratic:
-    return quadratic | {(min(ONE, j), max(ONE, j)): a for j, a in linear.items() if a}
-
-
-def add_convex_row(context: Context, polynomial: Expression) -> None:
-    """Adds polynomial ≤ 0."""
-    form = convex_form(context, polynomial, uses_binaries=False)
-    tail, limit = form.squares + form.roots, scaled(form.linear, -1.0)
-    if not tail:
-        context.builder.nonnegative.append(limit)
-    elif limit.keys() <= {ONE} and limit.get(ONE, 0.0) >= 0:
-        context.builder.norm({ONE: math.sqrt(limit.get(ONE, 0.0))}, tail)
-    else:
-        context.builder.squares(limit, UNIT, tail)
-
-
-def add_spelt_cone(context: Context, polynomial: Expression) -> None:
-    """Adds polynomial ≤ 0, if that is one half of a cone, and the signs tell which."""
-    for keeps_squares in True, False:
-        squares, quadratic, linear = expanded(context.algebra, polynomial, keeps_squares)
-        form = _homogeneous(quadratic, linear)
-        if found := _norm_below_head(context.algebra, form) or _norm_below_product(form):
-            break
-    else:
-        raise NotConvex
-    heads, tail = found
-    signs = {context.ranges.sign(Expression(head)) for head in heads}
-    if signs not in ({1}, {-1}):
-        raise UnknownSigns(heads)
-    heads = [scaled(head, *signs) for head in heads]
-    if len(heads) == 1:
-        context.builder.norm(heads[0], squares + tail)
-    else:
-        context.builder.squares(heads[0], heads[1], squares + tail)
-
-
-class UnknownSigns(NotConvex):
-    """A row would be a second-order cone if these forms were nonnegative."""
-
-    def __init__(self, heads: list[Linear]) -> None:
-        super().__init__(Expression())
-        self.heads = heads
-
-
-_Spelt = tuple[list[Linear], list[Linear]]  # They are one head or two, and the tail.
-
-
-def _norm_below_head(algebra: Algebra, form: Quadratic) -> _Spelt | None:
-    """Completing the square of a variable with a negative one leaves ‖tail‖² − head²."""
-    pivot = next((j for (i, j), q in form.items() if i == j != ONE and q < 0), None)
-    if pivot is None:
-        return None
-    root = math.sqrt(-form[pivot, pivot])
-    others, rest = _split(form, pivot)
-    shift = scaled(others, -0.5 / root)
-    algebra.spend(len(shift) ** 2 // 2)
-    for i, a in shift.items():
-        for j, b in shift.items():
-            if i <= j:
-                added = a * b * (1 + (i != j))
-                rest[i, j] = rest.get((i, j), 0.0) + added
-                if abs(rest[i, j]) <= _CANCELLED * abs(added):
-                    del rest[i, j]
-    tail = roots(rest)
-    return None if tail is None else ([{pivot: root} | shift], tail)
-
-
-def _norm_below_product(form: Quadratic) -> _Spelt | None:
-    """A variable u without a square multiplies a linear form, which leaves ‖tail‖² − u v."""
-    unsquared = Counter(j for pair in form for j in pair if j != ONE and (j, j) not in form)
-    for pivot, _ in unsquared.most_common(2):
-        others, rest = _split(form, pivot)
-        if (tail := roots(rest)) is not None:
-            return [{pivot: 1.0}, scaled(others, -1.0)], tail
-    return None
-
-
-def _split(form: Quadratic, pivot: int) -> tuple[Linear, Quadratic]:
-    """Returns what multiplies the pivot, its own square aside, and the terms without it."""
-    others = {i + j - pivot: q for (i, j), q in form.items() if i != j and pivot in (i, j)}
-    return others, {pair: q for pair, q in form.items() if pivot not in pair}

@@ -1,14 +1,25 @@
-"""The range of an expression over the variables' bounds, by interval arithmetic."""
+"""The range of an expression, by interval arithmetic and from the rows that limit it whole."""
 
 from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
 
-from pajapy.interfaces.algebraic.expression import ONE, Atom, Expression, atoms_within, points_of
+from pajapy.interfaces.algebraic.expression import (
+    ONE,
+    Atom,
+    Expression,
+    Linear,
+    atoms_within,
+    multiple,
+    points_of,
+)
 
 Range = tuple[float, float]
+_Terms = dict[Any, float]
 _ANY = -math.inf, math.inf
 _RESIDUE = 1e-12  # Propagation, or a sum such as 0.3 − 0.1 − 0.2, can miss a bound of zero by this.
 
@@ -16,10 +27,34 @@ _RESIDUE = 1e-12  # Propagation, or a sum such as 0.3 − 0.1 − 0.2, can miss 
 class Ranges:
     """A range covers the points at which the expression is defined."""
 
-    def __init__(self, of_column: Callable[[int], Range]) -> None:
-        self._of_column = of_column
+    def __init__(
+        self, of_column: Callable[[int], Range], rows: Iterable[tuple[Linear, Range]]
+    ) -> None:
+        """The linear `rows` hold, and are read when a sum is first looked up among them."""
+        self._of_column, self._unread = of_column, iter(rows)
+        self._limits: dict[Hashable, list[tuple[_Terms, Range]]] = defaultdict(list)
         self._atoms: dict[Atom, Range] = {}
         self._ratios: list[Range] = []
+
+    def learn(self, expression: Expression, ends: Range) -> None:
+        """Notes limits that the constraints put on it. They tell the range of its multiples too."""
+        if terms := _terms(expression):
+            shifted = ends[0] - expression.constant, ends[1] - expression.constant
+            self._limits[_direction(terms)].append((terms, shifted))
+            if not expression.is_affine:
+                self._atoms.clear()
+
+    def _within_limits(self, expression: Expression, lower: float, upper: float) -> Range:
+        if expression.is_affine and expression.size < 2 + (ONE in expression.linear):
+            return lower, upper
+        for linear, ends in self._unread if expression.is_affine else ():
+            self.learn(Expression(linear), ends)
+        terms = _terms(expression)
+        for own, ends in self._limits.get(_direction(terms), ()) if self._limits else ():
+            if k := multiple(terms, own):
+                least, most = sorted(k * end + expression.constant for end in ends)
+                lower, upper = max(lower, least), min(upper, most)
+        return min(lower, upper), upper
 
     def new_ratio(self, ends: Range) -> int:
         """Returns the key of a stand-in for a quotient, which is below all others."""
@@ -37,9 +72,8 @@ class Ranges:
         parts += [(c, self.atom(atom)) for atom, c in expression.atoms.items()]
         lower = sum(c * ends[c < 0] for c, ends in parts if c)
         upper = sum(c * ends[c > 0] for c, ends in parts if c)
-        return (lower if lower < math.inf else -math.inf), (
-            upper if upper > -math.inf else math.inf
-        )
+        lower = lower if lower < math.inf else -math.inf
+        return self._within_limits(expression, lower, upper if upper > -math.inf else math.inf)
 
     def sign(self, expression: Expression) -> int:
         """Returns 1 if it is never negative, −1 if it is never positive, and otherwise 0."""
@@ -63,6 +97,17 @@ class Ranges:
         if atom not in self._atoms:
             self._atoms[atom] = _applied(atom, [self.of(arg) for arg in atom.args])
         return self._atoms[atom]
+
+
+def _terms(expression: Expression) -> _Terms:
+    parts: tuple[_Terms, ...] = expression.linear, expression.quadratic, expression.atoms
+    return {key: a for part in parts for key, a in part.items() if a and key != ONE}
+
+
+def _direction(terms: _Terms) -> Hashable:
+    """Multiples of a sum share it, and few others do."""
+    sizes = list(map(abs, terms.values())) or [1.0]
+    return frozenset(terms), f"{sum(sizes) / max(sizes):.9g}"
 
 
 def _applied(atom: Atom, args: list[Range]) -> Range:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pajapy.interfaces.algebraic.context import NotConvex
 from pajapy.interfaces.algebraic.expression import Expression, Undefined, atoms_within, scaled
 from pajapy.interfaces.algebraic.file_model import FileModel, Row
-from pajapy.interfaces.algebraic.quadratics import UnknownSigns
+from pajapy.interfaces.algebraic.quadratic_rows import UnknownSigns
 from pajapy.interfaces.algebraic.spelling import spelt
 from pajapy.problem import ProblemError
 
@@ -24,11 +24,9 @@ def check_numbers(model: FileModel) -> None:
     for row in model.rows:
         if row.lower == math.inf or row.upper == -math.inf or not _is_finite(row.body):
             raise ProblemError(f"the row '{row.name}' {_INFINITE}")
-        if row.switch is not None:
-            j = row.switch[0]
-            if not (model.integer[j] and model.lower[j] >= 0 and model.upper[j] <= 1):
-                cause = f"switches the row '{row.name}', but is not binary"
-                raise ProblemError(f"'{model.names[j]}' {cause}")
+        if row.switch is not None and not model.is_binary(j := row.switch[0]):
+            cause = f"switches the row '{row.name}', but is not binary"
+            raise ProblemError(f"'{model.names[j]}' {cause}")
 
 
 def _is_finite(expression: Expression) -> bool:

@@ -2,31 +2,59 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import numpy as np
 
-from pajapy.interfaces.algebraic.expression import Quadratic
-from pajapy.interfaces.algebraic.quadratics import compact_hessian, roots
+from pajapy.interfaces.algebraic.expression import Quadratic, add_term
+from pajapy.interfaces.algebraic.file_model import FileModel, Row
+from pajapy.interfaces.algebraic.quadratics import COMPUTED, compact_hessian, roots
+from pajapy.model.quadratic import NEGATIVE
 from pajapy.sparse import row_numbers
 
 _DIGITS = 6  # It is what C's "%g" prints.
 _LARGEST = 3000  # A dense eigendecomposition of this order takes seconds.
 
 
-def before_rounding(quadratic: Quadratic, sign: float) -> Quadratic | None:
-    """Returns a quadratic that is convex times the sign, if the given one is that only rounded.
+def mend_rounding(model: FileModel) -> None:
+    """Raises such a quadratic's diagonal. On a binary that is made up for exactly, since z² = z."""
+    objective = Row("", model.objective)
+    for row in objective, *model.rows:
+        if all(i == j for i, j in row.body.quadratic):
+            continue
+        body = row.body
+        columns = {j for pair in body.quadratic for j in pair}
+        binaries = {j for j in columns if model.is_binary(j)}
+        is_exact = binaries == columns
+        if not (is_exact or _looks_rounded(body.quadratic.values())):
+            continue
+        negative = COMPUTED * len(columns) if is_exact else NEGATIVE
+        if share := _rise(body.quadratic, 1.0, negative) or _rise(body.quadratic, -1.0, negative):
+            for j in columns:
+                rise = share * body.quadratic[j, j]
+                body.quadratic[j, j] += rise
+                if j in binaries:
+                    add_term(body.linear, j, -rise)
+            if not is_exact:
+                place = f"the row '{row.name}'" if row is not objective else "the objective"
+                model.notes.append(
+                    f"the quadratic in {place} is semidefinite only to its six digits, so its "
+                    "diagonal was changed in the last of them"
+                )
 
-    Each diagonal entry rises by the same share, which rounding to six digits must explain.
-    """
-    values = list(quadratic.values())
-    if all(i == j for i, j in quadratic) or not all(_has_digits(q, _DIGITS) for q in values):
-        return None
-    if all(_has_digits(q, _DIGITS - 1) for q in values):
-        return None
+
+def _looks_rounded(values: Collection[float]) -> bool:
+    is_short = all(_has_digits(q, _DIGITS) for q in values)
+    return is_short and not all(_has_digits(q, _DIGITS - 1) for q in values)
+
+
+def _rise(quadratic: Quadratic, sign: float, negative: float) -> float | None:
+    """Returns the share of its diagonal that it lacks to be convex, if six digits explain that."""
     H, columns = compact_hessian(quadratic)
     diagonal = sign * H.diagonal()
     if len(columns) > _LARGEST or not (diagonal > 0).all() or not np.isfinite(H.data).all():
         return None
-    if roots({pair: sign * q for pair, q in quadratic.items()}) is not None:
+    if roots({pair: sign * q for pair, q in quadratic.items()}, negative) is not None:
         return None
     with np.errstate(all="ignore"):
         H.data *= sign / np.sqrt(diagonal[row_numbers(H)]) / np.sqrt(diagonal[H.indices])
@@ -36,8 +64,7 @@ def before_rounding(quadratic: Quadratic, sign: float) -> Quadratic | None:
     direction = np.abs(vectors[:, 0])
     if -eigenvalues[0] > 5 * 10.0**-_DIGITS * (direction @ (abs(H) @ direction)):
         return None
-    rise = 1 - float(eigenvalues[0])
-    return {(i, j): q * rise if i == j else q for (i, j), q in quadratic.items()}
+    return -float(eigenvalues[0])
 
 
 def _has_digits(value: float, digits: int) -> bool:

@@ -9,12 +9,8 @@ from functools import partial
 from pajapy.interfaces.algebraic.context import Context, NotConvex
 from pajapy.interfaces.algebraic.expression import ONE, Atom, Expression, number, scaled
 from pajapy.interfaces.algebraic.monomials import Monomial, add_at_most_one, as_fraction
-from pajapy.interfaces.algebraic.quadratics import (
-    add_convex_row,
-    add_spelt_cone,
-    sign_of,
-    split_quadratic,
-)
+from pajapy.interfaces.algebraic.quadratic_rows import add_convex_row, add_spelt_cone
+from pajapy.interfaces.algebraic.quadratics import sign_of, split_quadratic
 
 
 def add_nonpositive(context: Context, body: Expression) -> int | None:
@@ -23,6 +19,8 @@ def add_nonpositive(context: Context, body: Expression) -> int | None:
         return _by_epigraph(context, body)
     rules: list[Callable[[Context, Expression], int | None]]
     rules = [_by_inverse, _by_epigraph, _by_monomials, _if_redundant]
+    if any(atom.kind == "log" and c > 0 for atom, c in body.atoms.items()):
+        rules[:2] = _by_epigraph, _by_inverse  # A log-sum-exp's terms are then shares of 1.
     if not split_quadratic(body)[1]:
         rules = [add_convex_row, add_spelt_cone, *rules]
     return context.first_of(*(partial(rule, context, body) for rule in rules))
@@ -34,7 +32,9 @@ def _by_epigraph(context: Context, body: Expression) -> int | None:
 
 
 def _if_redundant(context: Context, body: Expression) -> None:
-    if context.ranges.of(body)[1] > 0 or not context.ranges.is_total(body):
+    holds = context.ranges.of(body)[1] <= 0
+    holds = holds or (not context.ranges.sign(body) and sign_of(context, body) < 0)
+    if not (holds and context.ranges.is_total(body)):
         raise NotConvex
 
 

@@ -27,6 +27,7 @@ from pajapy.interfaces.algebraic.expression import (
 )
 from pajapy.interfaces.algebraic.file_model import FileModel, Row
 from pajapy.interfaces.algebraic.logic import Switched, add_logic, linear_indicators
+from pajapy.interfaces.algebraic.perspectives import Closure
 from pajapy.interfaces.algebraic.piecewise import has_jump
 from pajapy.interfaces.algebraic.quadratics import (
     convex_form,
@@ -35,7 +36,7 @@ from pajapy.interfaces.algebraic.quadratics import (
     squares_above,
 )
 from pajapy.interfaces.algebraic.refusals import check_numbers, refusal
-from pajapy.interfaces.algebraic.rounded import before_rounding
+from pajapy.interfaces.algebraic.rounded import mend_rounding
 from pajapy.interfaces.algebraic.rows import add_nonpositive
 from pajapy.interfaces.algebraic.source import FileExpressions
 from pajapy.problem import Problem, ProblemError, attach_source
@@ -44,25 +45,14 @@ from pajapy.problem import Problem, ProblemError, attach_source
 def to_problem(model: FileModel) -> Problem:
     """The columns are the file's variables, and then those that the conversion adds."""
     check_numbers(model)
-    _mend_rounding(model)
-    definitions = None
+    mend_rounding(model)
+    conversion = _Conversion(model, None)
     if any(is_equation(row) and not row.body.is_affine for row in model.rows):
-        definitions = Definitions(model, _Conversion(model, None).context)
-    return _Conversion(model, definitions).problem()
-
-
-def _mend_rounding(model: FileModel) -> None:
-    objective = Row("", model.objective)
-    for row in objective, *model.rows:
-        if row.body.quadratic:
-            for sign in 1.0, -1.0:
-                if mended := before_rounding(row.body.quadratic, sign):
-                    row.body.quadratic = mended
-                    place = f"the row '{row.name}'" if row is not objective else "the objective"
-                    model.notes.append(
-                        f"the quadratic in {place} is semidefinite only to its six digits, so its "
-                        "diagonal was changed in the last of them"
-                    )
+        try:
+            conversion = _Conversion(model, Definitions(model, conversion.context))
+        except Undefined as error:
+            raise ProblemError(f"with the variables that its equations define, {error}") from None
+    return conversion.problem()
 
 
 class _Conversion:
@@ -87,12 +77,15 @@ class _Conversion:
     def problem(self) -> Problem:
         model, builder = self._model, self._builder
         switched = linear_indicators(model)
-        for k, row in enumerate(model.rows):
-            if not row.body.is_affine:
-                with self._naming(k):
-                    self._add_row(k, row, switched)
-        with self._naming(None):
-            cost, quadratic, is_exact = self._objective()
+        try:
+            self._add_nonlinear_rows(switched)
+            with self._naming(None):
+                cost, quadratic, is_exact = self._objective()
+        except ProblemError:
+            if not self.context.has_no_point:
+                raise
+            builder.nonnegative.append({ONE: -1.0})
+            cost, quadratic, is_exact = {}, {}, True
         add_logic(model, builder, switched)
         n, sign = len(builder.lower), -1.0 if model.maximize else 1.0
         c, offset = matrix([scaled(cost, sign)], n)
@@ -111,8 +104,22 @@ class _Conversion:
             names=model.names,
         )
         values = {} if self._definitions is None else self._definitions.values
-        own = FileExpressions(model, values, self._jumps(), self._places(len(b)), n, is_exact)
+        own = FileExpressions(model, values, self._given_atoms(), self._places(len(b)), n, is_exact)
         return attach_source(problem, own.source)
+
+    def _add_nonlinear_rows(self, switched: Switched) -> None:
+        """A definition's bounds come first, the innermost first, and then tell its range."""
+        rows, count = self._model.rows, len(self._given.rows)
+        bounds = sorted(
+            range(count, len(rows)),
+            key=lambda k: max((a.depth for a in rows[k].body.atoms), default=0),
+        )
+        for k in *bounds, *range(count):
+            if not (row := rows[k]).body.is_affine:
+                with self._naming(k):
+                    self._add_row(k, row, switched)
+                if k >= count and (row.lower, row.upper) != (-math.inf, math.inf):
+                    self.context.ranges.learn(row.body, (row.lower, row.upper))
 
     def _add_row(self, k: int, row: Row, switched: Switched) -> None:
         context = self.context
@@ -142,11 +149,13 @@ class _Conversion:
         is_same = not objective.atoms and form.quadratic == objective.quadratic
         return combined(form.linear, rest), form.quadratic, is_same
 
-    def _jumps(self) -> dict[Atom, Linear]:
+    def _given_atoms(self) -> dict[Atom, Linear]:
+        """Returns the forms that tell the value at a jump, and the limit of a perspective."""
         if "context" not in vars(self):
             return {}
         known = self.context.known.items()
-        return {key: form for key, form in known if isinstance(key, Atom) and has_jump(key)}
+        jumps = {key: form for key, form in known if isinstance(key, Atom) and has_jump(key)}
+        return jumps | {key.atom: form for key, form in known if isinstance(key, Closure)}
 
     def _places(self, count: int) -> sp.csr_array:
         own, holders = np.array(self._holders, dtype=np.int64).reshape(-1, 2).T

@@ -68,6 +68,8 @@ TERMS = {
     "concave piecewise": -3 * call("abs", x - 2) - call("max", y, k),
     "perspective": (k + 2.5) * exp(x / (k + 2.5)) - y * log(1 + x / y),
     "fraction": -x / (1 + x) + (y + 2) / y,
+    "sums times monomials": (x + y) / (x * y) + (x + 1) * x**2 / 9 + (y - 4) * call("sqrt", y),
+    "guarded entropy": x * log(x + 1e-6),
     "exponential over linear": exp(k / 2) / y + x * exp(x / 4),
 }
 
@@ -91,6 +93,9 @@ def test_each_rule_against_a_grid(name):
         (-INF, (k + 3) / (x + y), 1.0),
         (-INF, call("sqrt", exp(k) + 1 / x), 1.5),
         (2.5, exp(call("sqrt", x)), 6.0),
+        (5.0, x * y + x + y - k * k, INF),
+        (2.0, x * k, INF),
+        (-INF, k * k - 4 * k * y + 3 * y * y + x * x, 0.0),
     ],
 )
 def test_rows_that_are_convex_only_as_sets(row):
@@ -105,6 +110,32 @@ def test_products_with_a_binary_are_exact(unit):
     assert solved(model).objective == pytest.approx(0.25 - 6 + 2.5, rel=1e-4)
     model.bounds[1], model.objective = (0.0, INF), (y - 5) ** 2 - k * y + 6 * k
     assert solved(model).objective == pytest.approx(0, abs=1e-6)
+
+
+def test_functions_and_sums_of_binaries_are_exact():
+    """The cost is x² + sin 1 + x / 2 at y = 0 and k = 1, and 3 x² + x at y = 1 and k = 0."""
+    cost = (3 * y + k) * x**2 + call("sin", k) + x / (1 + k)
+    model = TreeModel([(1.0, 3.0), (0.0, 1.0), (0.0, 1.0)], 2, cost, [(1.0, y + k, 1.0)])
+    assert solved(model).objective == pytest.approx(1.5 + math.sin(1))
+
+
+@pytest.mark.parametrize(
+    ("bounds", "cost", "row", "value"),
+    [
+        ((0.0, 9.0), 1 / (x - y) + x - 2 * y, (-INF, 3 * y - 3 * x, -0.03), 2 * 2**0.5 - 9),
+        ((1.0, 9.0), 4 / x + y**2, (0.0, x + y**2 - 3, 0.0), 4 / 2 + 1),
+        ((0.0, INF), x - y, (0.0, x - y * y + y * k - k * k, 0.0), -0.25),
+    ],
+)
+def test_a_row_or_the_bound_of_a_definition_tells_a_sign(bounds, cost, row, value):
+    model = TreeModel([bounds, (0.0, 9.0), BOUNDS[2]], 1, cost, [row])
+    model.bounds[1] = (1.0, 9.0) if bounds[0] else model.bounds[1]
+    assert solved(model).objective == pytest.approx(value, rel=1e-5)
+
+
+def test_infeasible_rows_need_no_proof_of_convexity():
+    model = TreeModel([FREE, *BOUNDS[1:]], 1, 1 / x, [(1.0, x, INF), (4.0, y, INF)])
+    assert pajapy.solve(read(model), threads=1).status == "infeasible"
 
 
 def test_an_equation_defines_a_variable_that_need_not_be_in_the_objective():

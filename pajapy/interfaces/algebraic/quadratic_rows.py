@@ -1,0 +1,201 @@
+"""Quadratic rows: the convex ones, and those that spell one half of a second-order cone."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from pajapy.interfaces.algebraic.builder import UNIT
+from pajapy.interfaces.algebraic.context import Context, NotConvex
+from pajapy.interfaces.algebraic.expression import (
+    ONE,
+    Expression,
+    Linear,
+    Quadratic,
+    combined,
+    multiple,
+    scaled,
+    term,
+    variable,
+)
+from pajapy.interfaces.algebraic.quadratics import Expansion, convex_form, expansions, norm_entries
+
+_CANCELLED = 1e-13  # It is what is left of a difference that should be zero, relative to its terms.
+_FAR_CENTRE = 1e-3  # It is a ball's squared radius over its centre's squared distance from zero.
+_MOST_DENSE = 2000
+_MOST_PIVOTS = 2
+
+_Spelt = tuple[list[Linear], list[Linear]]  # They are one head or two, and the tail.
+
+
+class UnknownSigns(NotConvex):
+    """A row would be a second-order cone if these forms were nonnegative."""
+
+    def __init__(self, heads: list[Linear]) -> None:
+        super().__init__(Expression())
+        self.heads = heads
+
+
+def add_convex_row(context: Context, polynomial: Expression) -> None:
+    """Adds polynomial ≤ 0."""
+    form = convex_form(context, polynomial, uses_binaries=False)
+    roots, linear = _centred(context, form.roots, form.linear)
+    tail, limit = form.squares + roots, scaled(linear, -1.0)
+    if not tail:
+        context.builder.nonnegative.append(limit)
+    elif limit.keys() <= {ONE} and limit.get(ONE, 0.0) >= 0:
+        context.builder.norm({ONE: math.sqrt(limit.get(ONE, 0.0))}, tail)
+    else:
+        context.builder.squares(limit, UNIT, tail)
+
+
+def _centred(context: Context, roots: list[Linear], linear: Linear) -> tuple[list[Linear], Linear]:
+    """Completes the squares of a ball far from zero, whose terms would cancel in every point."""
+    columns = {j for root in roots for j in root}
+    inner = {j: a for j, a in linear.items() if j in columns}
+    rest = {j: a for j, a in linear.items() if j not in columns}
+    if not inner:
+        return roots, linear
+    switches = {j: a for j, a in rest.items() if j == ONE or context.two_values(j)}
+    tightest = context.ranges.of(Expression(switches))[1]
+    if tightest <= 0 or (completed := _completed(roots, inner, ONE)) is None:
+        return roots, linear
+    tail, added = completed
+    if abs(tightest - added) > _FAR_CENTRE * added:
+        return roots, linear
+    constant = rest.pop(ONE, 0.0) - added
+    return tail, rest | {ONE: constant if abs(constant) > _CANCELLED * added else 0.0}
+
+
+def _completed(roots: list[Linear], cross: Linear, pivot: int) -> tuple[list[Linear], float] | None:
+    """Returns a tail and c with ‖roots‖² + cross · p = ‖tail‖² − c p², where p is the pivot."""
+    columns = list({j for root in roots for j in root})
+    if cross.keys() - columns:
+        return None
+    if all(len(root) == 1 for root in roots) and len(roots) == len(columns):
+        shifts = [cross.get(j, 0.0) / (2 * a) for root in roots for j, a in root.items()]
+    elif len(columns) <= _MOST_DENSE:
+        F = np.array([[root.get(j, 0.0) for root in roots] for j in columns])
+        half, sizes = np.array([cross.get(j, 0.0) / 2 for j in columns]), np.abs(F).max(axis=1)
+        F, half = F / sizes[:, None], half / sizes
+        if not np.isfinite(half).all():
+            return None
+        w = np.linalg.lstsq(F, half, rcond=None)[0]
+        if np.abs(F @ w - half).max() > _CANCELLED * len(columns) * np.abs(half).max():
+            return None
+        shifts = w.tolist()
+    else:
+        return None
+    added = math.fsum(w * w for w in shifts) if max(map(abs, shifts), default=0) < 1e150 else None
+    tail = [combined(root, {pivot: w}) for root, w in zip(roots, shifts)]
+    return None if added is None else (tail, added)
+
+
+def add_spelt_cone(context: Context, polynomial: Expression) -> None:
+    """Adds polynomial ≤ 0, if that is one half of a cone, and the signs tell which."""
+    failure: NotConvex | None = None
+    for heads, tail in _spellings(context, polynomial):
+        if sign := _sign_of_heads(context, heads):
+            heads = [scaled(head, sign) for head in heads]
+            if len(heads) == 1:
+                return context.builder.norm(heads[0], tail)
+            return context.builder.squares(heads[0], heads[1], tail)
+        failure = failure or UnknownSigns(heads)
+    raise failure or NotConvex
+
+
+def _sign_of_heads(context: Context, heads: list[Linear]) -> int:
+    """Two heads have a nonnegative product, so one that is never zero tells the other's sign."""
+    signs = {context.ranges.sign(Expression(head)) for head in heads}
+    if 0 not in signs:
+        return signs.pop() if len(signs) == 1 else 0
+    ends = [context.ranges.of(Expression(head)) for head in heads]
+    return sum((lower > 0) - (upper < 0) for lower, upper in ends)
+
+
+def _spellings(context: Context, polynomial: Expression) -> Iterator[_Spelt]:
+    """Yields ways to write it as ‖tail‖² less the square of a head, or the product of two."""
+    yield from _as_written(context, polynomial)
+    for own in expansions(context.algebra, polynomial):
+        ways = _below_head(own), _below_product(own), _below_signed(context, own)
+        for way in ways:
+            yield from ((heads, own.squares + tail) for heads, tail in way)
+
+
+def _as_written(context: Context, polynomial: Expression) -> Iterator[_Spelt]:
+    """Takes the heads from the one atom that is not convex, so that no shift is multiplied out."""
+    found = []
+    for atom, c in polynomial.atoms.items():
+        first, second = atom.args[0].linear, atom.args[-1].linear
+        if (ratio := multiple(first, second)) is None:
+            found.append((term(atom, c), [first, scaled(second, -c)]))
+        elif ratio * c < 0:
+            found.append((term(atom, c), [scaled(second, math.sqrt(-ratio * c))]))
+    if len(found) == 1:
+        with suppress(NotConvex):
+            yield found[0][1], norm_entries(context, polynomial.plus(found[0][0], -1.0))
+
+
+def _below_head(own: Expansion) -> Iterator[_Spelt]:
+    """Completing the square of a variable with a negative one leaves ‖tail‖² − head²."""
+    form = own.homogeneous()
+    pivot = next((j for (i, j), q in form.items() if i == j != ONE and q < 0), None)
+    if pivot is not None:
+        root = math.sqrt(-form[pivot, pivot])
+        others, rest = _split(form, pivot)
+        shift = scaled(others, -0.5 / root)
+        own.algebra.spend(len(shift) ** 2 // 2)
+        if (tail := own.roots(_plus_product(rest, shift, shift))) is not None:
+            yield [{pivot: root} | shift], tail
+
+
+def _below_product(own: Expansion) -> Iterator[_Spelt]:
+    """A variable p without a square multiplies a form v, which leaves ‖tail‖² − u v.
+
+    If another such variable r is in v, then u is p and what multiplies r, as in (x + 1) (y + 1).
+    """
+    form = own.homogeneous()
+    unsquared = Counter(j for pair in form for j in pair if j != ONE and (j, j) not in form)
+    for pivot, _ in unsquared.most_common(_MOST_PIVOTS):
+        others, rest = _split(form, pivot)
+        u, v = {pivot: 1.0}, scaled(others, -1.0)
+        if (r := next((j for j in v if j in unsquared), None)) is not None:
+            cofactor, rest = _split(rest, r)
+            own.algebra.spend(len(cofactor) * len(v))
+            u |= (shift := scaled(cofactor, -1 / v[r]))
+            rest = _plus_product(rest, shift, {j: a for j, a in v.items() if j != r})
+        if (tail := own.roots(rest)) is not None:
+            yield [u, v], tail
+
+
+def _below_signed(context: Context, own: Expansion) -> Iterator[_Spelt]:
+    """Completing all other squares may leave a negative one, as in (x − 2 t)² ≤ t²."""
+    form = own.homogeneous()
+    crossed = Counter(j for pair in form if pair[0] != pair[1] for j in pair if j != ONE)
+    signed = [j for j, _ in crossed.most_common() if context.ranges.sign(variable(j))]
+    for pivot in signed[:_MOST_PIVOTS]:
+        others, rest = _split(form, pivot)
+        if (roots := own.roots(rest)) and (completed := _completed(roots, others, pivot)):
+            tail, added = completed
+            if (left := added - form.get((pivot, pivot), 0.0)) > _CANCELLED * added:
+                yield [{pivot: math.sqrt(left)}], tail
+
+
+def _split(form: Quadratic, pivot: int) -> tuple[Linear, Quadratic]:
+    """Returns what multiplies the pivot, its own square aside, and the terms without it."""
+    others = {i + j - pivot: q for (i, j), q in form.items() if i != j and pivot in (i, j)}
+    return others, {pair: q for pair, q in form.items() if pivot not in pair}
+
+
+def _plus_product(form: Quadratic, first: Linear, second: Linear) -> Quadratic:
+    product: Quadratic = {}
+    for i, a in first.items():
+        for j, b in second.items():
+            pair = (i, j) if i < j else (j, i)
+            product[pair] = product.get(pair, 0.0) + a * b
+    total = form | {pair: form.get(pair, 0.0) + q for pair, q in product.items()}
+    return {pair: q for pair, q in total.items() if abs(q) > _CANCELLED * abs(product.get(pair, 0))}
