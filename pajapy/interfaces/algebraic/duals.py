@@ -19,7 +19,7 @@ import scipy.sparse as sp
 from pajapy.interfaces.algebraic.builder import Builder, matrix
 from pajapy.interfaces.algebraic.context import NotConvex
 from pajapy.interfaces.algebraic.epigraphs import Epigraphs
-from pajapy.interfaces.algebraic.evaluation import Evaluator
+from pajapy.interfaces.algebraic.evaluation import Evaluator, Given
 from pajapy.interfaces.algebraic.expression import (
     ONE,
     Expression,
@@ -27,31 +27,31 @@ from pajapy.interfaces.algebraic.expression import (
     TooLarge,
     Undefined,
     add_terms,
-    atoms_within,
     combined,
     scaled,
     term,
 )
 from pajapy.interfaces.algebraic.file_model import FileModel, Row
 from pajapy.interfaces.algebraic.quadratics import split_quadratic
-from pajapy.problem import Floats, Problem
+from pajapy.problem import Bools, Floats, Problem, ProblemError
 from pajapy.result import Result, Status
 
-# Of the objective's change across the box, more gain shows that the solution is not stationary.
-_STATIONARY = 1e-2
+_STATIONARY = 1e-2  # Of a variable's terms, the box may hold back so much.
+_NOISE = 1e-7  # It is an engine's error, relative to the objective's change across the box.
+_STEP, _KINK = 1e-6, 0.1  # A kink changes a slope by the second share within the first.
 
 
 def row_duals(model: FileModel, x: Floats, solve: Callable[[Problem], Result]) -> Floats | None:
-    """Returns None if the solution has no multipliers, as at the apex of x² + y² ≤ t²."""
+    """Returns None if no multipliers make the solution stationary."""
     try:
         with np.errstate(all="ignore"):
             local = _LocalModel(model, x[: len(model.names)])
-    except (TooLarge, Undefined):
+    except (TooLarge, Undefined, ProblemError):
         return None
     result = solve(local.problem)
-    if result.status is not Status.OPTIMAL or result.duals is None or result.objective is None:
+    if result.status is not Status.OPTIMAL or result.duals is None:
         return None
-    if local.value - result.objective > _STATIONARY * local.change:
+    if local.leans_on_its_box(result.duals):
         return None
     return (-1.0 if model.maximize else 1.0) * (local.places @ result.duals) + 0.0
 
@@ -67,25 +67,27 @@ def _box(model: FileModel, x: Floats) -> tuple[Floats, Floats]:
     return np.maximum(model.lower, x - radius), np.minimum(model.upper, x + radius)
 
 
-def _may_have_kinks(body: Expression) -> bool:
-    return any(
-        atom.kind in ("abs", "max", "curve")
-        or (atom.kind == "power" and 0 < atom.data[0] < 1 and not atom.args[0].is_affine)
-        for atom in atoms_within([body])
-    )
-
-
 class _Tangents:
     """It evaluates all of these expressions at once, when the first is asked for."""
 
-    def __init__(self, parts: list[Expression], x: Floats) -> None:
-        self._parts, self._x = parts, x
+    def __init__(self, parts: list[Expression], x: Floats, widths: Floats) -> None:
+        self._parts, self._x, self._widths = parts, x, widths
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(self._parts, len(self._x), Given())
 
     @cached_property
     def _table(self) -> tuple[sp.csr_array, Floats]:
-        evaluator = Evaluator(self._parts, len(self._x), {})
+        evaluator = self._evaluator
         slopes = evaluator.jacobian(self._x)
         return slopes, evaluator.rows @ evaluator.entries(self._x) - slopes @ self._x
+
+    @cached_property
+    def has_kink(self) -> Bools:
+        step = _STEP * self._widths * np.random.default_rng(0).uniform(0.5, 1, len(self._x))
+        above, below = (self._evaluator.jacobian(self._x + way * step) for way in (1, -1))
+        return abs(above - below) @ step > _KINK * ((abs(above) + abs(below)) @ step)
 
     def __getitem__(self, k: int) -> Linear:
         slopes, constants = self._table
@@ -107,7 +109,7 @@ class _LocalModel:
         objective = model.objective.times(-1.0 if model.maximize else 1.0)
         self._parts: list[Expression] = []
         *rows, own = [self._split(body) for body in (*(r.body for r in model.rows), objective)]
-        self._tangents = _Tangents(self._parts, x)
+        self._tangents = _Tangents(self._parts, x, upper - lower)
         self._equations: list[tuple[int, int, float]] = []
         self._inequalities: list[tuple[int, int, float]] = []
         for k, (row, parts) in enumerate(zip(model.rows, rows)):
@@ -118,8 +120,16 @@ class _LocalModel:
         self.problem = Problem(c.toarray()[0], A, b, cones, offset=float(offset[0]), **box)
         self.places = self._places(len(model.rows), len(b))
         slopes, value = matrix([self._tangent(objective, own)], len(x))
-        self.value = float((slopes @ x + value)[0])
-        self.change = float((abs(slopes) @ (upper - lower))[0]) + max(abs(self.value), 1.0) * 1e-4
+        self._widths = upper - lower
+        self._change = float((abs(slopes) @ self._widths + np.abs(slopes @ x + value))[0]) or 1.0
+        self._is_boxed = lower > model.lower, upper < model.upper
+
+    def leans_on_its_box(self, duals: Floats) -> bool:
+        """Tells whether a bound that the file lacks has a multiplier."""
+        c, A, n = self.problem.c, self.problem.A, len(self._widths)
+        reduced, terms = (c - duals @ A)[:n], (np.abs(c) + np.abs(duals) @ abs(A))[:n]
+        held = np.abs(reduced) * np.where(reduced > 0, *self._is_boxed)
+        return bool(((held - _STATIONARY * terms) * self._widths > _NOISE * self._change).any())
 
     def _split(self, body: Expression) -> range:
         """Notes its quadratic part and each other atom, and returns their places."""
@@ -157,7 +167,7 @@ class _LocalModel:
         builder, sides = self._builder, [(1.0, row.upper), (-1.0, row.lower)]
         if row.lower == row.upper:
             # No tangent holds a kink, so such an equation is relaxed to its convex side.
-            has_kinks = bool(parts) and _may_have_kinks(row.body)
+            has_kinks = any(self._tangents.has_kink[part] for part in parts)
             sides = [s for s in sides if has_kinks and self._is_convex(row.body.times(s[0]))][:1]
             if not sides:
                 self._equations.append((k, len(builder.zero), 1.0))

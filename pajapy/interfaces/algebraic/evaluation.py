@@ -7,7 +7,8 @@ expression is a sparse row. The atoms are computed a level of nesting at a time.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache
 from itertools import chain, groupby
 
 import numpy as np
@@ -20,6 +21,16 @@ from pajapy.problem import Floats
 
 _AT_THE_EDGE = 1e-9  # Of its terms, an argument so far outside its domain is on the edge.
 _STEP = 1e-6
+_ALMOST_ZERO = 1e-30
+
+
+@dataclass(frozen=True)
+class Given:
+    """These forms in the conversion's columns tell what the file's variables do not."""
+
+    jumps: Mapping[Atom, Linear] = field(default_factory=dict)  # They are the curves' values.
+    # Each is above its perspective times the sign, where s = 0 too.
+    limits: Mapping[Atom, tuple[float, Linear]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +41,7 @@ class _Level:
     first: int
     args: sp.csr_array
     starts: np.ndarray
-    limits: dict[int, Linear]
+    limits: dict[int, tuple[float, Linear]]
 
     def values(self, args: Floats) -> Floats:
         match self.atoms[0].kind:
@@ -69,18 +80,11 @@ _NUMPY = {name: f"arc{name[1:]}" for name in ("asin", "acos", "atan", "asinh", "
 
 
 class Evaluator:
-    """It reads `n` columns. A `given` atom, such as a curve with a jump, is a form in those.
+    """It reads `n` columns."""
 
-    So is a given product, but only where a factor is not finite.
-    """
-
-    def __init__(
-        self, expressions: Sequence[Expression], n: int, given: Mapping[Atom, Linear]
-    ) -> None:
-        limits = {atom: form for atom, form in given.items() if atom.kind == "product"}
-        given = {atom: form for atom, form in given.items() if atom not in limits}
-        self._n, self._given = n, given
-        atoms = [atom for atom in atoms_within(expressions) if atom not in given]
+    def __init__(self, expressions: Sequence[Expression], n: int, given: Given) -> None:
+        self._n, self._given, limits = n, given.jumps, given.limits
+        atoms = [atom for atom in atoms_within(expressions) if atom not in given.jumps]
         atoms.sort(key=lambda atom: (atom.depth, atom.kind))
         everything = chain(expressions, *(atom.args for atom in atoms))
         pairs = dict.fromkeys(pair for expression in everything for pair in expression.quadratic)
@@ -108,19 +112,24 @@ class Evaluator:
             rows.append(row)
         return matrix(rows, self._n + 1 + len(self._places))[0]
 
-    def entries(self, x: Floats) -> Floats:
-        """Returns the vector that `rows` multiplies."""
+    def entries(self, x: Floats, zero: float = 0.0) -> Floats:
+        """Returns the vector that `rows` multiplies. A factor or base of 0 counts as `zero`."""
+        nearby = cache(lambda: self.entries(x, _ALMOST_ZERO))
         z = np.zeros(self.rows.shape[1])
         z[: self._n + 1] = np.append(x, 1.0)
         z[self._n + 1 : self._n + 1 + self._pairs.shape[1]] = x[self._pairs[0]] * x[self._pairs[1]]
         for level in self._levels:
             args = self._args(level, z)
+            if zero and level.atoms[0].kind in ("product", "power"):
+                args[args == 0] = zero
             z[level.first : level.first + len(level.atoms)] = level.values(args)
-            if level.limits and not np.isfinite(args).all():
+            if level.limits and not zero and not np.isfinite(args).all():
                 is_finite = np.logical_and.reduceat(np.isfinite(args), level.starts)
                 for k in level.limits.keys() - np.flatnonzero(is_finite).tolist():
-                    terms = (a if j == ONE else a * x[j] for j, a in level.limits[k].items())
-                    z[level.first + k] = sum(terms)
+                    # The value nearby may overflow, and the form may be slack.
+                    (sign, form), place = level.limits[k], level.first + k
+                    above = sum(a if j == ONE else a * x[j] for j, a in form.items())
+                    z[place] = sign * np.fmin(above, sign * nearby()[place])
         return z
 
     @staticmethod

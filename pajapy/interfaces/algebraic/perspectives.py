@@ -20,7 +20,6 @@ from pajapy.interfaces.algebraic.expression import (
     add_terms,
     multiple,
     number,
-    scaled,
     variable,
 )
 from pajapy.interfaces.algebraic.monomials import divisor
@@ -28,9 +27,10 @@ from pajapy.interfaces.algebraic.monomials import divisor
 
 @dataclass(frozen=True)
 class Closure:
-    """It is the key of the form that has a perspective's value, even its limit at s = 0."""
+    """It is the key of the form that is above a perspective times a sign, even at s = 0."""
 
     atom: Atom
+    sign: float
 
 
 def perspective_above(context: Context, atom: Atom, sign: float) -> Linear:
@@ -43,7 +43,7 @@ def perspective_above(context: Context, atom: Atom, sign: float) -> Linear:
             except NotConvex:
                 continue
             bound = ratios.above(function)
-            context.known[Closure(atom)] = scaled(bound, sign)
+            context.known[Closure(atom, sign)] = bound
             return bound
     raise NotConvex
 

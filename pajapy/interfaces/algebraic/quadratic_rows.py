@@ -6,27 +6,26 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-
-import numpy as np
+from fractions import Fraction
 
 from pajapy.interfaces.algebraic.builder import UNIT
 from pajapy.interfaces.algebraic.context import Context, NotConvex
+from pajapy.interfaces.algebraic.expansions import Expansion, expansions
 from pajapy.interfaces.algebraic.expression import (
     ONE,
     Expression,
     Linear,
     Quadratic,
-    combined,
     multiple,
     scaled,
     term,
     variable,
 )
-from pajapy.interfaces.algebraic.quadratics import Expansion, convex_form, expansions, norm_entries
+from pajapy.interfaces.algebraic.forms import split_off, vertex_of
+from pajapy.interfaces.algebraic.quadratics import ConvexQuadratic, convex_form, norm_entries
 
 _CANCELLED = 1e-13  # It is what is left of a difference that should be zero, relative to its terms.
 _FAR_CENTRE = 1e-3  # It is a ball's squared radius over its centre's squared distance from zero.
-_MOST_DENSE = 2000
 _MOST_PIVOTS = 2
 
 _Spelt = tuple[list[Linear], list[Linear]]  # They are one head or two, and the tail.
@@ -43,7 +42,7 @@ class UnknownSigns(NotConvex):
 def add_convex_row(context: Context, polynomial: Expression) -> None:
     """Adds polynomial ≤ 0."""
     form = convex_form(context, polynomial, uses_binaries=False)
-    roots, linear = _centred(context, form.roots, form.linear)
+    roots, linear = _centred(context, form)
     tail, limit = form.squares + roots, scaled(linear, -1.0)
     if not tail:
         context.builder.nonnegative.append(limit)
@@ -53,46 +52,26 @@ def add_convex_row(context: Context, polynomial: Expression) -> None:
         context.builder.squares(limit, UNIT, tail)
 
 
-def _centred(context: Context, roots: list[Linear], linear: Linear) -> tuple[list[Linear], Linear]:
+def _centred(context: Context, form: ConvexQuadratic) -> tuple[list[Linear], Linear]:
     """Completes the squares of a ball far from zero, whose terms would cancel in every point."""
-    columns = {j for root in roots for j in root}
-    inner = {j: a for j, a in linear.items() if j in columns}
-    rest = {j: a for j, a in linear.items() if j not in columns}
+    columns, plain = {j for pair in form.quadratic for j in pair}, (form.roots, form.linear)
+    inner = {j: a for j, a in form.linear.items() if j in columns}
+    rest = {j: a for j, a in form.linear.items() if j not in columns}
     if not inner:
-        return roots, linear
+        return plain
     switches = {j: a for j, a in rest.items() if j == ONE or context.two_values(j)}
     tightest = context.ranges.of(Expression(switches))[1]
-    if tightest <= 0 or (completed := _completed(roots, inner, ONE)) is None:
-        return roots, linear
-    tail, added = completed
-    if abs(tightest - added) > _FAR_CENTRE * added:
-        return roots, linear
-    constant = rest.pop(ONE, 0.0) - added
-    return tail, rest | {ONE: constant if abs(constant) > _CANCELLED * added else 0.0}
-
-
-def _completed(roots: list[Linear], cross: Linear, pivot: int) -> tuple[list[Linear], float] | None:
-    """Returns a tail and c with ‖roots‖² + cross · p = ‖tail‖² − c p², where p is the pivot."""
-    columns = list({j for root in roots for j in root})
-    if cross.keys() - columns:
-        return None
-    if all(len(root) == 1 for root in roots) and len(roots) == len(columns):
-        shifts = [cross.get(j, 0.0) / (2 * a) for root in roots for j, a in root.items()]
-    elif len(columns) <= _MOST_DENSE:
-        F = np.array([[root.get(j, 0.0) for root in roots] for j in columns])
-        half, sizes = np.array([cross.get(j, 0.0) / 2 for j in columns]), np.abs(F).max(axis=1)
-        F, half = F / sizes[:, None], half / sizes
-        if not np.isfinite(half).all():
-            return None
-        w = np.linalg.lstsq(F, half, rcond=None)[0]
-        if np.abs(F @ w - half).max() > _CANCELLED * len(columns) * np.abs(half).max():
-            return None
-        shifts = w.tolist()
-    else:
-        return None
-    added = math.fsum(w * w for w in shifts) if max(map(abs, shifts), default=0) < 1e150 else None
-    tail = [combined(root, {pivot: w}) for root, w in zip(roots, shifts)]
-    return None if added is None else (tail, added)
+    if tightest <= 0 or (vertex := vertex_of(form.quadratic, inner)) is None:
+        return plain
+    if abs(tightest - vertex.depth) > _FAR_CENTRE * vertex.depth:
+        return plain
+    x = {j: Fraction(value) for j, value in vertex.point.items()}
+    terms = [Fraction(q) * x[i] * x[j] for (i, j), q in form.quadratic.items()]
+    terms += [Fraction(a) * x[j] for j, a in inner.items()]
+    least = float(sum(terms, Fraction(rest.get(ONE, 0.0))))
+    # A writer's rounding may have emptied a ball that is one point.
+    rest[ONE] = 0.0 if 0 < least <= _CANCELLED * vertex.depth else least
+    return vertex.centred(form.roots, ONE), rest
 
 
 def add_spelt_cone(context: Context, polynomial: Expression) -> None:
@@ -113,8 +92,7 @@ def _sign_of_heads(context: Context, heads: list[Linear]) -> int:
     signs = {context.ranges.sign(Expression(head)) for head in heads}
     if 0 not in signs:
         return signs.pop() if len(signs) == 1 else 0
-    ends = [context.ranges.of(Expression(head)) for head in heads]
-    return sum((lower > 0) - (upper < 0) for lower, upper in ends)
+    return sum(context.ranges.strict_sign(Expression(head)) for head in heads)
 
 
 def _spellings(context: Context, polynomial: Expression) -> Iterator[_Spelt]:
@@ -146,7 +124,7 @@ def _below_head(own: Expansion) -> Iterator[_Spelt]:
     pivot = next((j for (i, j), q in form.items() if i == j != ONE and q < 0), None)
     if pivot is not None:
         root = math.sqrt(-form[pivot, pivot])
-        others, rest = _split(form, pivot)
+        others, rest = split_off(form, pivot)
         shift = scaled(others, -0.5 / root)
         own.algebra.spend(len(shift) ** 2 // 2)
         if (tail := own.roots(_plus_product(rest, shift, shift))) is not None:
@@ -161,10 +139,10 @@ def _below_product(own: Expansion) -> Iterator[_Spelt]:
     form = own.homogeneous()
     unsquared = Counter(j for pair in form for j in pair if j != ONE and (j, j) not in form)
     for pivot, _ in unsquared.most_common(_MOST_PIVOTS):
-        others, rest = _split(form, pivot)
+        others, rest = split_off(form, pivot)
         u, v = {pivot: 1.0}, scaled(others, -1.0)
         if (r := next((j for j in v if j in unsquared), None)) is not None:
-            cofactor, rest = _split(rest, r)
+            cofactor, rest = split_off(rest, r)
             own.algebra.spend(len(cofactor) * len(v))
             u |= (shift := scaled(cofactor, -1 / v[r]))
             rest = _plus_product(rest, shift, {j: a for j, a in v.items() if j != r})
@@ -178,17 +156,11 @@ def _below_signed(context: Context, own: Expansion) -> Iterator[_Spelt]:
     crossed = Counter(j for pair in form if pair[0] != pair[1] for j in pair if j != ONE)
     signed = [j for j, _ in crossed.most_common() if context.ranges.sign(variable(j))]
     for pivot in signed[:_MOST_PIVOTS]:
-        others, rest = _split(form, pivot)
-        if (roots := own.roots(rest)) and (completed := _completed(roots, others, pivot)):
-            tail, added = completed
-            if (left := added - form.get((pivot, pivot), 0.0)) > _CANCELLED * added:
-                yield [{pivot: math.sqrt(left)}], tail
-
-
-def _split(form: Quadratic, pivot: int) -> tuple[Linear, Quadratic]:
-    """Returns what multiplies the pivot, its own square aside, and the terms without it."""
-    others = {i + j - pivot: q for (i, j), q in form.items() if i != j and pivot in (i, j)}
-    return others, {pair: q for pair, q in form.items() if pivot not in pair}
+        others, rest = split_off(form, pivot)
+        if (roots := own.roots(rest)) and (vertex := vertex_of(rest, others)):
+            left = vertex.depth - form.get((pivot, pivot), 0.0)
+            if left > _CANCELLED * abs(vertex.depth):
+                yield [{pivot: math.sqrt(left)}], vertex.centred(roots, pivot)
 
 
 def _plus_product(form: Quadratic, first: Linear, second: Linear) -> Quadratic:

@@ -81,6 +81,14 @@ class Ranges:
         residue = _RESIDUE * min(1.0, max(-lower, upper))
         return 1 if lower >= -residue else -1 if upper <= residue else 0
 
+    def strict_sign(self, expression: Expression) -> int:
+        """Returns 1 or −1 if it keeps further from zero than its terms' rounding, and else 0."""
+        lower, upper = self.of(expression)
+        sign = (lower > 0) - (upper < 0)
+        nearest = (self.of(part)[sign < 0] for part in expression.terms())
+        size = max((abs(end) for end in nearest if math.isfinite(end)), default=0.0)
+        return sign if min(abs(lower), abs(upper)) > _RESIDUE * size else 0
+
     def is_total(self, expression: Expression) -> bool:
         """Tells whether it is defined wherever the bounds hold."""
         for atom in atoms_within([expression]):

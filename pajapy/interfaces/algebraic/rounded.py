@@ -6,13 +6,15 @@ from collections.abc import Collection
 
 import numpy as np
 
+from pajapy.interfaces.algebraic.expansions import COMPUTED
 from pajapy.interfaces.algebraic.expression import Quadratic, add_term
 from pajapy.interfaces.algebraic.file_model import FileModel, Row
-from pajapy.interfaces.algebraic.quadratics import COMPUTED, compact_hessian, roots
+from pajapy.interfaces.algebraic.forms import compact_hessian, roots
 from pajapy.model.quadratic import NEGATIVE
 from pajapy.sparse import row_numbers
 
 _DIGITS = 6  # It is what C's "%g" prints.
+_ERROR = 5 * 10.0**-_DIGITS
 _LARGEST = 3000  # A dense eigendecomposition of this order takes seconds.
 
 
@@ -54,15 +56,19 @@ def _rise(quadratic: Quadratic, sign: float, negative: float) -> float | None:
     diagonal = sign * H.diagonal()
     if len(columns) > _LARGEST or not (diagonal > 0).all() or not np.isfinite(H.data).all():
         return None
-    if roots({pair: sign * q for pair, q in quadratic.items()}, negative) is not None:
-        return None
     with np.errstate(all="ignore"):
         H.data *= sign / np.sqrt(diagonal[row_numbers(H)]) / np.sqrt(diagonal[H.indices])
     if not np.abs(H.data).max() < 2:
         return None
+    try:
+        np.linalg.cholesky(H.toarray() + _ERROR * abs(H).sum(axis=1).max() * np.eye(len(columns)))
+    except np.linalg.LinAlgError:
+        return None
+    if roots({pair: sign * q for pair, q in quadratic.items()}, negative) is not None:
+        return None
     eigenvalues, vectors = np.linalg.eigh(H.toarray())
     direction = np.abs(vectors[:, 0])
-    if -eigenvalues[0] > 5 * 10.0**-_DIGITS * (direction @ (abs(H) @ direction)):
+    if -eigenvalues[0] > _ERROR * (direction @ (abs(H) @ direction)):
         return None
     return -float(eigenvalues[0])
 

@@ -21,9 +21,16 @@ def add_nonpositive(context: Context, body: Expression) -> int | None:
     rules = [_by_inverse, _by_epigraph, _by_monomials, _if_redundant]
     if any(atom.kind == "log" and c > 0 for atom, c in body.atoms.items()):
         rules[:2] = _by_epigraph, _by_inverse  # A log-sum-exp's terms are then shares of 1.
+    if len(body.atoms) == 1 and _multiplies_a_sum(next(iter(body.atoms))):
+        rules[1:3] = _by_monomials, _by_epigraph  # One cone is stronger than the sum's products.
     if not split_quadratic(body)[1]:
         rules = [add_convex_row, add_spelt_cone, *rules]
     return context.first_of(*(partial(rule, context, body) for rule in rules))
+
+
+def _multiplies_a_sum(atom: Atom) -> bool:
+    sums = (arg for arg in atom.args if arg.is_affine and len(arg.linear.keys() - {ONE}) > 1)
+    return atom.kind == "product" and any(sums)
 
 
 def _by_epigraph(context: Context, body: Expression) -> int | None:
@@ -105,6 +112,6 @@ def _can_divide(context: Context, ratio: Monomial, larger: Expression) -> bool:
     (alone := Monomial(context)).multiply(larger.times(-1.0), 1.0, has_domain=True)
     return all(
         math.isclose(exponents.get(factor.base.key(), 0.0), -factor.exponent)
-        or context.ranges.of(factor.base)[0] > 0
+        or context.ranges.strict_sign(factor.base) > 0
         for factor in alone.make_nonnegative().factors
     )

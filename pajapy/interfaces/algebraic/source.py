@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from pajapy.interfaces.algebraic.evaluation import Evaluator
-from pajapy.interfaces.algebraic.expression import Atom, Expression, Linear
+from pajapy.interfaces.algebraic.evaluation import Evaluator, Given
+from pajapy.interfaces.algebraic.expression import Expression
 from pajapy.interfaces.algebraic.file_model import FileModel
 from pajapy.model.tolerances import FEASIBILITY
 from pajapy.problem import Floats, Source
@@ -29,7 +29,7 @@ class FileExpressions:
         self,
         model: FileModel,
         definitions: Mapping[int, Expression],
-        given: Mapping[Atom, Linear],
+        given: Given,
         places: sp.csr_array,
         columns: int,
         has_same_objective: bool,

@@ -14,6 +14,7 @@ from pajapy.interfaces.algebraic.builder import Builder, matrix, slacks
 from pajapy.interfaces.algebraic.context import Context, NotConvex
 from pajapy.interfaces.algebraic.definitions import Definitions, is_equation
 from pajapy.interfaces.algebraic.epigraphs import Epigraphs
+from pajapy.interfaces.algebraic.evaluation import Given
 from pajapy.interfaces.algebraic.expression import (
     ONE,
     Atom,
@@ -26,12 +27,12 @@ from pajapy.interfaces.algebraic.expression import (
     scaled,
 )
 from pajapy.interfaces.algebraic.file_model import FileModel, Row
+from pajapy.interfaces.algebraic.forms import hessian
 from pajapy.interfaces.algebraic.logic import Switched, add_logic, linear_indicators
 from pajapy.interfaces.algebraic.perspectives import Closure
 from pajapy.interfaces.algebraic.piecewise import has_jump
 from pajapy.interfaces.algebraic.quadratics import (
     convex_form,
-    hessian,
     split_quadratic,
     squares_above,
 )
@@ -149,13 +150,13 @@ class _Conversion:
         is_same = not objective.atoms and form.quadratic == objective.quadratic
         return combined(form.linear, rest), form.quadratic, is_same
 
-    def _given_atoms(self) -> dict[Atom, Linear]:
-        """Returns the forms that tell the value at a jump, and the limit of a perspective."""
+    def _given_atoms(self) -> Given:
         if "context" not in vars(self):
-            return {}
+            return Given()
         known = self.context.known.items()
         jumps = {key: form for key, form in known if isinstance(key, Atom) and has_jump(key)}
-        return jumps | {key.atom: form for key, form in known if isinstance(key, Closure)}
+        limits = {key.atom: (key.sign, form) for key, form in known if isinstance(key, Closure)}
+        return Given(jumps, limits)
 
     def _places(self, count: int) -> sp.csr_array:
         own, holders = np.array(self._holders, dtype=np.int64).reshape(-1, 2).T

@@ -61,7 +61,8 @@ def run(arguments: Sequence[str], version: str) -> int:
         if parsed.relax_integrality:
             model = replace(model, integer=[False] * len(x), sets=[])
         if wants_duals and model.rows:
-            found = row_duals(model, result.x, partial(solve, threads=parsed.threads))
+            again = partial(solve, threads=parsed.threads, time_limit=parsed.time_limit)
+            found = row_duals(model, result.x, again)
             duals = [] if found is None else found.tolist()
     write_sol(sol, file.header, message, result_code(result), x, duals)
     return 0

@@ -33,12 +33,13 @@ SECTIONS = {
 }
 _NAME_LISTS = ("semi_integers", "semi", "generals", "integers", "binaries")
 _UNINDENTED, _SIGN = re.compile(r"[ \t]*+\n++\S"), re.compile(r"[ \t]*+[+-]")
+_FREE = re.compile(r"[ \t]++free\s", re.IGNORECASE)
 _STOPS = r"\s+\-:<>=\[\]*^"
 _DIGITS = r"(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?"
 _INDEX = r"\[(?:[^\s\[\]*^]|\[[^\s\[\]*^]*+\])*+\]"  # It is as in x[1,2] or x[north-east].
 _KEYWORD = re.compile(
     rf"^[ \t]*+(?:{'|'.join(f'(?P<{kind}>{words})' for kind, words in SECTIONS.items())})"
-    rf"(?![^\s+\-\[])(?!\[\S*\])(?!\s*+:)(?![ \t]*+(?:[<>=]|free[ \t]*$))",
+    rf"(?![^\s+\-\[])(?!\[\S*\])(?!\s*+:)(?![ \t]*+[<>=])",
     re.IGNORECASE | re.MULTILINE,
 )
 
@@ -110,7 +111,7 @@ class LpText:
             return False
         if last.lastgroup == "rows" and _SIGN.match(text, found.end()):
             return found.lastgroup != "bounds" or self._is_term(word)
-        if found[0] != word:
+        if found[0] != word or _FREE.match(text, found.end()):
             return self._is_term(word)
         # PuLP and JuMP do not indent their lists, so there only the case of a keyword tells.
         is_listed = last.lastgroup in _NAME_LISTS and _UNINDENTED.match(text, found.end())

@@ -24,6 +24,8 @@ CASES = {
         -4,
     ),
     "a kink in a definition": (FREE, lambda x, y, z: (2 * y + x, [y - abs(x) == 1]), 2),
+    "a definition beside its kink": (FREE, lambda x, y, z: (y, [y - abs(x) == 0, x >= 2]), 1),
+    "a definition that is off": (FREE, lambda x, y, z: (y + x**2, [y - z * abs(x - 1) == 0]), 1),
     "the bound of a definition": ((-9, 4), lambda x, y, z: (-x, [y - x**2 == 0]), 0.25),
     "a row that gives a big-M": (POSITIVE, lambda x, y, z: (y + z / 2 - z * x, [x <= 2]), -1),
     "a concave cost": (POSITIVE, lambda x, y, z: (y - abs(x - 1), [x <= 5]), -1),
