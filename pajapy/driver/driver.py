@@ -15,6 +15,7 @@ from pajapy.checkpoint.keeper import Keeper
 from pajapy.driver.continuous import Duals, solve_directly
 from pajapy.driver.presolving import Presolver
 from pajapy.driver.rays import settle_unbounded
+from pajapy.driver.recentring import is_off_centre
 from pajapy.driver.rescaling import Rescaling
 from pajapy.driver.root import take_steps
 from pajapy.driver.searching import Searching, Shared
@@ -53,13 +54,19 @@ class Driver:
         warm: WarmStart | None = None,
         checkpoint: Path | None = None,
         priorities: Floats | None = None,
+        near: Floats | None = None,
     ) -> None:
+        """The offsets of the variables are those of the point `near`, or else the data's."""
+        self._again = partial(
+            Driver, problem, options, clock, on_incumbent, judge, executor, priorities=priorities
+        )
+        self._may_recentre = near is None and wanted is None
         if warm is not None:
             warm.begin(problem, options)
         self._problem, self._options, self._clock = problem, options, clock
         self._warm, self._is_warm = warm or WarmStart(), warm is not None
         self._log, self._engines = Log.of(options), Engines(options)
-        standard = standard_form(problem, None if warm is None else warm.scaling)
+        standard = standard_form(problem, None if warm is None else warm.scaling, near)
         model = with_quadratic(standard)
         model = model if wanted is None else replace(model, enumerated=True)
         check = SolutionCheck(standard, Checker(standard), Presolved.of(model), judge)
@@ -104,7 +111,11 @@ class Driver:
         if self._clock.reason:
             fall_back_on(state, starts)
         self._leave_for_later()
-        return self._result()
+        result, standard = self._result(), state.check.standard
+        if self._may_recentre and is_off_centre(standard, result, self._options.rel_gap):
+            self._log.say("Solving again, with the variables measured from this solution")
+            return self._again(near=result.x).solve(np.vstack([starts, result.x]))
+        return result
 
     def _next_restart(self) -> Restart | None:
         """Takes a search's own request, or else mends whatever may have kept its gap open."""

@@ -4,17 +4,31 @@ from __future__ import annotations
 
 from collections import Counter
 
+import numpy as np
+
 from pajapy.model.model import ConicModel
 from pajapy.model.near_zeros import relax_near_zeros
+from pajapy.model.rotation import rotated_block
 from pajapy.model.scaling import is_huge, is_wide
 from pajapy.model.standard_form import with_epigraph
 from pajapy.presolve.cleanup.scaling import cancellation, scale
 from pajapy.presolve.step import Presolved
+from pajapy.problem import Bools
 from pajapy.run.restart import Rescale, Restart
 from pajapy.run.state import State
+from pajapy.sparse import take_rows
+from pajapy.structure.gates import gates
 
 _MOST_RESCALINGS = 3
 _RELAXED = "near-zeros relaxed"
+
+
+def _is_idle(model: ConicModel) -> Bools:
+    """Marks the costless variables of gates. An open gate lets them take any size."""
+    found, idle = gates(model), np.zeros(model.n, dtype=bool)
+    if len(found.cones) and (rotated := rotated_block(model)):
+        idle[take_rows(rotated[0].G, np.append(found.free, found.held)).indices] = True
+    return idle & (model.c == 0)
 
 
 class Rescaling:
@@ -65,6 +79,6 @@ class Rescaling:
             or state.restarts.pending is not None
         ):
             return
-        huge = best.x is not None and is_huge(state.model, best.x)
+        huge = best.x is not None and is_huge(state.model, best.x * ~_is_idle(state.model))
         if huge or not (state.closed or self.first.postsolves):
             state.restarts.request_rescaling(best.original)

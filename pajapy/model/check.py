@@ -20,8 +20,9 @@ from pajapy.model.standard_form import StandardForm, standard_form
 from pajapy.model.tolerances import FEASIBILITY, NEGLIGIBLE
 from pajapy.problem import Bools, Floats, Problem, ProblemError
 from pajapy.result import Violations
-from pajapy.sparse import lengths, row_maxima, row_numbers, sums
+from pajapy.sparse import lengths, row_maxima, row_numbers, sums, with_data
 
+_LAST_DIGITS = 3 * np.finfo(float).eps
 _LEAST_SIZE = 1e-5  # in the scaled model; a tolerance of less is beyond any engine
 
 
@@ -72,14 +73,24 @@ def _least_sizes(model: ConicModel) -> Floats:
 
 
 def linear_violation(
-    model: ConicModel, x: Floats, rows: Floats | float = 1.0, columns: Floats | float = 1.0
+    model: ConicModel,
+    x: Floats,
+    rows: Floats | float = 1.0,
+    columns: Floats | float = 1.0,
+    blur: Floats | None = None,
 ) -> float:
-    """Returns the worst violation. `rows` and `columns` cap the sizes used where terms vanish."""
+    """Returns the worst violation. `rows` and `columns` cap the sizes used where terms vanish.
+
+    Each entry of x may be off by its `blur`.
+    """
     size = np.maximum(row_maxima(model.A, _terms(model, x)), np.minimum(_least_sizes(model), rows))
     value = model.A @ x
-    beyond_rows = np.maximum(model.row_lower - value, value - model.row_upper) / size
+    beyond_rows = np.maximum(model.row_lower - value, value - model.row_upper)
     beyond_bounds = np.maximum(model.lower - x, x - model.upper)
-    return _worst(beyond_rows, beyond_bounds / np.maximum(np.minimum(columns, 1), np.abs(x)))
+    if blur is not None:
+        beyond_rows -= with_data(model.A, np.abs(model.A.data)) @ blur
+        beyond_bounds -= blur
+    return _worst(beyond_rows / size, beyond_bounds / np.maximum(np.minimum(columns, 1), np.abs(x)))
 
 
 def _worst(*amounts: Floats) -> float:
@@ -104,6 +115,9 @@ class Checker:
         self._box = np.where(free, lower, -np.inf), np.where(free, upper, np.inf)
         # The size of each row and cone entry if its variables were 1 in the user's own units.
         model, self._ones = self._model, 1 / form.balanced.columns
+        # With its centre in it, a variable has fewer digits for the rest.
+        blur = _LAST_DIGITS * np.abs(form.centre) * self._ones
+        self._blur = blur if blur.any() else None
         matrices = form.unscaled.A, *(block.G for block in form.unscaled.blocks)
         self._steepest = [_size_at(M, np.ones(model.n), model.integer) for M in matrices]
         self._row_ones = _size_at(model.A, self._ones, model.integer)
@@ -126,7 +140,9 @@ class Checker:
         integral = x[self._form.problem.integers]
         fraction = _worst(np.abs(integral - np.round(integral)))
         most = self.magnitude(x)
-        linear = linear_violation(model, point, most * self._row_ones, most * self._ones)
+        linear = linear_violation(
+            model, point, most * self._row_ones, most * self._ones, self._blur
+        )
         least = [np.minimum(most * ones, 1) for ones in self._entry_ones]
         return Violations(fraction, linear, cone_violation(model, point, least))
 

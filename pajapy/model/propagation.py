@@ -68,7 +68,7 @@ class Sides:
     def total(self, values: Floats | Bools) -> Floats:
         return sums(self.row, values, len(self.limit))
 
-    def tighten(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    def tighten(self, lower: Floats, upper: Floats, most: float = _HUGE) -> tuple[Floats, Floats]:
         """Runs one round: each term is at most the limit less the least of the other terms."""
         box = np.concatenate([-lower, upper])
         terms = self._size * box[self._reads]
@@ -81,7 +81,7 @@ class Sides:
         # A conflict too slight to count must not grow when divided by a small coefficient.
         slack = np.where((open_terms == 0) & (slack <= 0), 0.0, slack + 4e-16 * magnitude)
         bound = (slack[self.row] - terms) / self._size
-        usable = (open_terms[self.row] == infinite) & (np.abs(bound) < _HUGE) & self._felt
+        usable = (open_terms[self.row] == infinite) & (np.abs(bound) < most) & self._felt
         np.minimum.at(box, self._writes[usable], bound[usable])
         return -box[: len(lower)], box[len(lower) :]
 

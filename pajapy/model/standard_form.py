@@ -109,7 +109,10 @@ def _minimised(problem: Problem, n: int) -> sp.csr_array | None:
 
 
 @np.errstate(all="ignore")
-def standard_form(problem: Problem, kept: ScalingCache | None = None) -> StandardForm:
+def standard_form(
+    problem: Problem, kept: ScalingCache | None = None, near: Floats | None = None
+) -> StandardForm:
+    """The centre is taken from the point `near`, if one is given."""
     layout = Layout(problem.cones)
     model, maps = _laid_out(problem, layout)
     noise, entries = noise_rows(model), sum(block.family.size for block in model.blocks)
@@ -120,7 +123,8 @@ def standard_form(problem: Problem, kept: ScalingCache | None = None) -> Standar
     if (rotated := rotated_form(model)) is not None:
         model, maps[1] = rotated[0], rotated[1] @ maps[1]
     P, box = _minimised(problem, model.n), simple_bounds(model)
-    if (centre := find_centre(model, P)).any():
+    near = None if near is None else np.append(near, np.zeros(model.n - len(near)))
+    if (centre := find_centre(model, P, near)).any():
         model = centred(model, P, centre)
     scaling = (fitted_scaling if kept is None else kept.of)(
         model, None if P is None else P.diagonal()

@@ -15,13 +15,15 @@ from pajapy.interfaces.algebraic.expression import ONE, Linear, combined, scaled
 from pajapy.interfaces.algebraic.file_model import FileModel
 from pajapy.model.model import Block, ConicModel
 from pajapy.model.propagation import implied_bounds
+from pajapy.model.tolerances import ROUNDING
 from pajapy.problem import Cone, ConeKind, Floats
 from pajapy.sparse import stacked
 
 Box = tuple[Floats, Floats]
 Mark = tuple[int, int, int, int]
 UNIT = {ONE: 1.0}
-DROWNING = 1e8  # In a sum with a number so many times larger, half of the digits are lost.
+DROWNING = 1e10  # In a sum with one so many times larger, a number keeps only six digits.
+LARGE = 1e6  # The last digits of a number above this matter beside the solver's tolerances.
 _ROUNDS = 1000  # A bound moves one row a round, and the rounds end once none moves.
 _EXPONENTIAL = Cone(ConeKind.EXPONENTIAL, 3)
 
@@ -109,6 +111,7 @@ class Propagator:
         n = len(builder.lower)
         A, b = matrix(builder.zero + builder.nonnegative, n)
         upper = np.where(np.arange(len(b)) < len(builder.zero), -b, np.inf)
+        room = ROUNDING * np.abs(b) * (np.abs(b) > LARGE)
         rotated = [
             [own[0], *own] if cone.kind is ConeKind.SECOND_ORDER else [scaled(own[0], 2), *own[1:]]
             for cone, own in builder.cones
@@ -120,7 +123,16 @@ class Propagator:
             blocks = (Block(Rotated(sizes), *matrix(list(chain(*rotated)), n)),)
         box, integer = (np.array(builder.lower), np.array(builder.upper)), np.array(builder.integer)
         self._model = ConicModel(
-            np.zeros(n), 0.0, *box, integer, A, -b, upper, blocks, np.arange(n), np.ones(n)
+            np.zeros(n),
+            0.0,
+            *box,
+            integer,
+            A,
+            -b - room,
+            upper + room,
+            blocks,
+            np.arange(n),
+            np.ones(n),
         )
 
     @property

@@ -9,14 +9,18 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 
-from pajapy.interfaces.algebraic.builder import UNIT, Box, Builder, Propagator, slacks
+import numpy as np
+
+from pajapy.interfaces.algebraic.builder import LARGE, UNIT, Box, Builder, Propagator, slacks
 from pajapy.interfaces.algebraic.expression import ONE, Linear, combined
 from pajapy.interfaces.algebraic.file_model import FileModel, OrderedSet
 from pajapy.model.propagation import Infeasible
+from pajapy.model.tolerances import ROUNDING
 
 Switched = dict[tuple[int, int], list[Linear]]  # At a binary's value, these must be nonnegative.
 _PROBING_WORK = 2_000_000  # It counts nonzeros, summed over the binaries that are probed.
 _LEAST_PROBE = 2000
+_ROUND = 1e-10  # Of the terms, it is the least step of a rounded big-M.
 
 
 def add_logic(model: FileModel, builder: Builder, switched: Switched) -> None:
@@ -25,9 +29,8 @@ def add_logic(model: FileModel, builder: Builder, switched: Switched) -> None:
     propagator = Propagator(builder)
     try:
         box = propagator.box()
-    except Infeasible:  # It is so whatever the logic says.
-        builder.nonnegative.append({ONE: -1.0})
-        return
+    except Infeasible:  # The solver will tell, once it has measured the variables from offsets.
+        box = np.array(builder.lower), np.array(builder.upper)
     for j in sorted(model.semicontinuous):
         if not model.lower[j] <= 0 <= model.upper[j] and model.lower[j] <= model.upper[j]:
             ends = max(model.lower[j], box[0][j]), min(model.upper[j], box[1][j])
@@ -59,7 +62,14 @@ def linear_indicators(model: FileModel) -> Switched:
 
 
 def _least(linear: Linear, box: Box) -> float:
-    return float(sum(a if j == ONE else a * box[int(a < 0)][j] for j, a in linear.items() if a))
+    """Where large terms cancel, it is a round number below, since their error would show in it."""
+    terms = [float(a if j == ONE else a * box[int(a < 0)][j]) for j, a in linear.items() if a]
+    least, size = sum(terms), sum(map(abs, terms))
+    steepest = max((abs(a) for j, a in linear.items() if j != ONE), default=math.inf)
+    if not LARGE * steepest < size < math.inf or all(term.is_integer() for term in terms):
+        return least
+    step = 10.0 ** math.ceil(math.log10(_ROUND * size))
+    return step * math.floor((least - ROUNDING * size) / step)
 
 
 def _box_when(propagator: Propagator, nonnegative: list[Linear]) -> Box | None:

@@ -78,15 +78,9 @@ class _Conversion:
     def problem(self) -> Problem:
         model, builder = self._model, self._builder
         switched = linear_indicators(model)
-        try:
-            self._add_nonlinear_rows(switched)
-            with self._naming(None):
-                cost, quadratic, is_exact = self._objective()
-        except ProblemError:
-            if not self.context.has_no_point:
-                raise
-            builder.nonnegative.append({ONE: -1.0})
-            cost, quadratic, is_exact = {}, {}, True
+        self._add_nonlinear_rows(switched)
+        with self._naming(None):
+            cost, quadratic, is_exact = self._objective()
         add_logic(model, builder, switched)
         n, sign = len(builder.lower), -1.0 if model.maximize else 1.0
         c, offset = matrix([scaled(cost, sign)], n)
@@ -170,4 +164,6 @@ class _Conversion:
             yield
         except (NotConvex, Undefined) as failure:
             sources = {} if self._definitions is None else self._definitions.sources
-            raise ProblemError(refusal(self._given, sources, k, failure)) from None
+            hint = "; the linear rows contradict each other, so they tell no signs"
+            cause = refusal(self._given, sources, k, failure) + hint * self.context.has_no_point
+            raise ProblemError(cause) from None

@@ -133,9 +133,10 @@ def test_a_row_or_the_bound_of_a_definition_tells_a_sign(bounds, cost, row, valu
     assert solved(model).objective == pytest.approx(value, rel=1e-5)
 
 
-def test_infeasible_rows_need_no_proof_of_convexity():
+def test_a_refusal_tells_of_rows_that_contradict_each_other():
     model = TreeModel([FREE, *BOUNDS[1:]], 1, 1 / x, [(1.0, x, INF), (4.0, y, INF)])
-    assert pajapy.solve(read(model), threads=1).status == "infeasible"
+    with pytest.raises(pajapy.ProblemError, match="the linear rows contradict each other"):
+        read(model)
 
 
 def test_an_equation_defines_a_variable_that_need_not_be_in_the_objective():
