@@ -111,11 +111,16 @@ class Driver:
         if self._clock.reason:
             fall_back_on(state, starts)
         self._leave_for_later()
-        result, standard = self._result(), state.check.standard
-        if self._may_recentre and is_off_centre(standard, result, self._options.rel_gap):
-            self._log.say("Solving again, with the variables measured from this solution")
-            return self._again(near=result.x).solve(np.vstack([starts, result.x]))
-        return result
+        return self._recentred(self._result())
+
+    def _recentred(self, result: Result) -> Result:
+        standard, x = self.state.check.standard, result.x
+        if x is None or not (
+            self._may_recentre and is_off_centre(standard, result, self._options.rel_gap)
+        ):
+            return result
+        self._log.say("Solving again, with the variables measured from this solution")
+        return self._again(near=x).solve(np.vstack([self._starts, x]))
 
     def _next_restart(self) -> Restart | None:
         """Takes a search's own request, or else mends whatever may have kept its gap open."""

@@ -116,8 +116,15 @@ class _LocalModel:
             self._add_row(k, row, parts)
         c, offset = matrix([self._above(objective, own, 1.0)], len(builder.lower))
         A, b, cones = builder.conic_form()
-        box = {"lower": builder.lower, "upper": builder.upper}
-        self.problem = Problem(c.toarray()[0], A, b, cones, offset=float(offset[0]), **box)
+        self.problem = Problem(
+            c.toarray()[0],
+            A,
+            b,
+            cones,
+            lower=builder.lower,
+            upper=builder.upper,
+            offset=float(offset[0]),
+        )
         self.places = self._places(len(model.rows), len(b))
         slopes, value = matrix([self._tangent(objective, own)], len(x))
         self._widths = upper - lower

@@ -32,7 +32,7 @@ _MOST_COMPARED = 20
 
 
 @dataclass(frozen=True)
-class Expansion:
+class MultipliedOut:
     """It is ‖squares‖² + quadratic + linear. The last two are what `opened` multiplies out to."""
 
     algebra: Algebra
@@ -102,7 +102,7 @@ class _Sums:
         return self._last, 1.0
 
 
-def expansions(algebra: Algebra, polynomial: Expression) -> Iterator[Expansion]:
+def expansions(algebra: Algebra, polynomial: Expression) -> Iterator[MultipliedOut]:
     """Multiplies out all but the squares that are convex as they stand, and then those too."""
     for keeps_squares in True, False:
         squares, quadratic, linear = [], dict(polynomial.quadratic), dict(polynomial.linear)
@@ -120,6 +120,6 @@ def expansions(algebra: Algebra, polynomial: Expression) -> Iterator[Expansion]:
                         add_term(linear, i + j - ONE, c * a * b)
                     else:
                         add_term(quadratic, (i, j) if i < j else (j, i), c * a * b)
-        yield Expansion(algebra, squares, quadratic, linear, opened)
+        yield MultipliedOut(algebra, squares, quadratic, linear, opened)
         if not squares:
             return

@@ -10,7 +10,7 @@ from fractions import Fraction
 
 from pajapy.interfaces.algebraic.builder import UNIT
 from pajapy.interfaces.algebraic.context import Context, NotConvex
-from pajapy.interfaces.algebraic.expansions import Expansion, expansions
+from pajapy.interfaces.algebraic.expansions import MultipliedOut, expansions
 from pajapy.interfaces.algebraic.expression import (
     ONE,
     Expression,
@@ -118,7 +118,7 @@ def _as_written(context: Context, polynomial: Expression) -> Iterator[_Spelt]:
             yield found[0][1], norm_entries(context, polynomial.plus(found[0][0], -1.0))
 
 
-def _below_head(own: Expansion) -> Iterator[_Spelt]:
+def _below_head(own: MultipliedOut) -> Iterator[_Spelt]:
     """Completing the square of a variable with a negative one leaves ‖tail‖² − head²."""
     form = own.homogeneous()
     pivot = next((j for (i, j), q in form.items() if i == j != ONE and q < 0), None)
@@ -131,7 +131,7 @@ def _below_head(own: Expansion) -> Iterator[_Spelt]:
             yield [{pivot: root} | shift], tail
 
 
-def _below_product(own: Expansion) -> Iterator[_Spelt]:
+def _below_product(own: MultipliedOut) -> Iterator[_Spelt]:
     """A variable p without a square multiplies a form v, which leaves ‖tail‖² − u v.
 
     If another such variable r is in v, then u is p and what multiplies r, as in (x + 1) (y + 1).
@@ -150,7 +150,7 @@ def _below_product(own: Expansion) -> Iterator[_Spelt]:
             yield [u, v], tail
 
 
-def _below_signed(context: Context, own: Expansion) -> Iterator[_Spelt]:
+def _below_signed(context: Context, own: MultipliedOut) -> Iterator[_Spelt]:
     """Completing all other squares may leave a negative one, as in (x − 2 t)² ≤ t²."""
     form = own.homogeneous()
     crossed = Counter(j for pair in form if pair[0] != pair[1] for j in pair if j != ONE)

@@ -54,7 +54,7 @@ def run(arguments: Sequence[str], version: str) -> int:
         write_sol(sol, file.header, message, FAILURE)
         return 0
     print(message := f"Pajapy {version}: {one_line(result)}")
-    x, duals = [], []
+    x, duals = list[float](), list[float]()
     if result.x is not None:
         x = (result.x[: file.header.variables] + 0.0).tolist()
         model = file.model

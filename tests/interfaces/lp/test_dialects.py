@@ -133,6 +133,7 @@ def test_rounding_excuses_no_real_curvature():
         read("min; [ 1.00001 x ^2 + 2.00041 x * y + y ^2 ] / 2; end")
 
 
+@pytest.mark.filterwarnings("ignore:.*'e' has a bound")
 def test_columns_are_in_order_of_first_appearance():
     problem = read("min; 0 d + [ b^2 ] / 2; bounds; e <= 1; st; c + d + a >= 1; end")
     assert problem.names == tuple("dbcae")
