@@ -25,6 +25,7 @@ from pajapy.presolve.cones.squares import split_semicontinuous_squares
 from pajapy.presolve.indicators.binaries import linearise_binary_squares, mark_binary_norms
 from pajapy.presolve.indicators.diagonal import extract_diagonals
 from pajapy.presolve.indicators.gates import bound_gates
+from pajapy.presolve.indicators.modes import split_big_ms
 from pajapy.presolve.indicators.norm_rlt import strengthen_norms
 from pajapy.presolve.indicators.off_values import shift_off_values
 from pajapy.presolve.indicators.perspective import take_perspectives
@@ -104,6 +105,7 @@ _REFORMULATING = (
         ),
         after=_simplifying(reduce("perspective", strengthen_norms)),
     ),
+    _simplifying(reduce("bounds", split_big_ms)),
     _simplifying(reduce("projection", project_demands)),
     reduce("scaling", scale_rows),
 )

@@ -147,3 +147,15 @@ def test_a_sum_of_whole_hours_is_an_integer(unit, miss, capsys):
     best = min(2 * (hours @ a - hours.sum() / 2) ** 2 for a in itertools.product((0, 1), repeat=7))
     assert solved(problem, solver_verbose=True).objective == pytest.approx(best, rel=1e-5)
     assert ("sums of integers made integers" in capsys.readouterr().out) == (not miss)
+
+
+def test_a_big_m_on_a_row_of_switched_variables_goes():
+    """A unit that is off has no flows, so its yield needs no big-M."""
+
+    def build(z):
+        feed, made = cp.Variable(N, nonneg=True), cp.Variable(N, nonneg=True)
+        rules = [feed <= 10 * z, made <= 3 * z, made <= 1.2 * cp.log(1 + feed) + 1 - z]
+        profit = np.array([3, 2, 4, 1.0]) @ made - cp.sum(feed) - np.array([1, 1, 2, 0.1]) @ z
+        return cp.Problem(cp.Minimize(-profit), rules)
+
+    assert_root_is_optimal(build, enumerated(build))

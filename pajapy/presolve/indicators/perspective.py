@@ -18,7 +18,7 @@ from pajapy.cones.rotated import Rotated
 from pajapy.model.model import Block, ConicModel
 from pajapy.presolve.step import Step
 from pajapy.problem import Bools, Floats, Ints
-from pajapy.sparse import added, cancelled, row_counts, row_numbers, scaled_rows, shifted
+from pajapy.sparse import added, cancelled, row_numbers, scaled_rows, shifted
 from pajapy.structure.constraints import Constraints
 from pajapy.structure.indicators import literal_rows, row_indicators
 from pajapy.structure.off_values import OffValues, constraint_indicators, off_values
@@ -70,7 +70,6 @@ def _fixed_while_off(model: ConicModel, constraints: Constraints, off: OffValues
     chosen, below = constraints.hold(P), np.isfinite(model.row_lower)
     P[:m] = cancelled(P[:m], -np.where(below, model.row_lower, model.row_upper))
     chosen[:m] &= below != np.isfinite(model.row_upper)
-    chosen[:m] &= row_counts(model.A, model.binary[model.A.indices]) == 0
     chosen[constraints.owner[~(np.abs(P) < LARGEST_POINT)]] = False
     return np.where(chosen, literal, -1), P
 
