@@ -159,3 +159,19 @@ def test_a_big_m_on_a_row_of_switched_variables_goes():
         return cp.Problem(cp.Minimize(-profit), rules)
 
     assert_root_is_optimal(build, enumerated(build))
+
+
+@pytest.mark.parametrize("unit", [1, 1e3])
+def test_a_disjunction_may_have_a_binary_for_each_side(unit):
+    def build(z):
+        off, x = cp.Variable(N, boolean=True), cp.Variable(N) / unit
+        problem = separable(z, "square", lambda own, _: [own == x, cp.abs(x) <= 50 * (1 - off)])
+        return cp.Problem(problem.objective, [*problem.constraints, 0.1 * (z + off) == 0.1])
+
+    assert_root_is_optimal(build, enumerated(lambda z: separable(z, "square", SWITCHES["abs"])))
+
+
+def test_integers_that_differ_by_a_fraction_or_a_factor_stay_whole():
+    k = cp.Variable(2, integer=True, bounds=[0, 9])
+    assert solved(cp.Problem(cp.Minimize(k[0]), [2 * k[0] - 2 * k[1] == 1])).status == "infeasible"
+    assert solved(cp.Problem(cp.Maximize(k[0]), [k[0] == 2 * k[1]])).objective == 8

@@ -11,7 +11,16 @@ from pajapy.model.model import ConicModel
 from pajapy.presolve.cleanup.last_digits import substituted
 from pajapy.presolve.step import Step, Substitution
 from pajapy.problem import Bools, Floats, Ints
-from pajapy.sparse import lengths, row_maxima, row_numbers, single_entries, sums, with_data
+from pajapy.sparse import (
+    first_entries,
+    lengths,
+    row_counts,
+    row_maxima,
+    row_numbers,
+    single_entries,
+    sums,
+    with_data,
+)
 
 _LEAST_PIVOT = 1e-4  # of the largest coefficient in its row
 # An integer's counts for less, as its term is exact. Yet its rounding error goes into other rows.
@@ -56,7 +65,7 @@ def fix_columns(model: ConicModel) -> Step | None:
 
 
 def substitute_columns(model: ConicModel) -> Step | None:
-    """Solves rows for one continuous variable each; the row then carries that variable's bounds."""
+    """Solves rows for one variable each; the row then carries that variable's bounds."""
     pivots, sides = _pivots(model)
     if not len(pivots):
         return None
@@ -83,11 +92,24 @@ def substitute_columns(model: ConicModel) -> Step | None:
     return Step(substituted(reduced, T, t, keep), "variables substituted", len(pivots), postsolve)
 
 
+def _twin_rows(model: ConicModel) -> Bools:
+    """Marks the equations ±k = ±l + c of two integers, as a disjunction's y₁ + y₂ = 1."""
+    A, first = model.A, first_entries(model.A)[1]
+    twins = (model.row_lower == model.row_upper) & (lengths(A) == 2) & (not model.enumerated)
+    if not twins.any():
+        return twins
+    is_odd = ~model.integer[A.indices] | (np.abs(A.data) != np.abs(first)[row_numbers(A)])
+    twins &= row_counts(A, is_odd) == 0
+    twins[twins] = model.row_lower[twins] % first[twins] == 0
+    return twins
+
+
 def _pivots(model: ConicModel) -> tuple[Ints, Floats]:
     """Returns entries of A to pivot on, none in another's row, and the side each row is held at."""
     A, rows, columns = model.A, row_numbers(model.A), model.A.indices
     continuous = ~model.integer[columns]
-    if not continuous.any():
+    twins = _twin_rows(model)[rows]
+    if not (continuous | twins).any():
         return np.empty(0, np.int64), np.empty(0)
     stops_rise, stops_fall = stops = _row_blocks(model)
     up, down = _locks(model, stops)
@@ -110,7 +132,7 @@ def _pivots(model: ConicModel) -> tuple[Ints, Floats]:
     largest = row_maxima(A, size * np.where(continuous, 1.0, _INTEGER_WEIGHT))
     stable = size >= _LEAST_PIVOT * largest[rows]
     usable &= continuous & (stable | (slack & (model.c == 0)[columns]))
-    found = np.flatnonzero(usable)
+    found = np.flatnonzero(usable | twins)
 
     # Fewest entries first; the scrambled tie-break halves a chain's length in each round.
     has_bound = ~(unbounded_up & unbounded_down)
