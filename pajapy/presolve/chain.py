@@ -9,7 +9,7 @@ from dataclasses import replace
 from pajapy.model.model import ConicModel
 from pajapy.options import Options
 from pajapy.presolve.cleanup.bounds import tighten_bounds
-from pajapy.presolve.cleanup.columns import fix_columns, substitute_columns
+from pajapy.presolve.cleanup.columns import fix_columns, substitute_columns, substitute_twins
 from pajapy.presolve.cleanup.last_digits import widen_rounded_sides
 from pajapy.presolve.cleanup.parallel_rows import merge_parallel_rows
 from pajapy.presolve.cleanup.rows import drop_rows
@@ -92,6 +92,7 @@ _CLEANING = (
 )
 _REFORMULATING = (
     _simplifying(guided("symmetry", lambda model, tools: break_symmetry(model, tools.must_stop))),
+    _simplifying(until_idle(reduce("cleanup", substitute_twins))),
     _simplifying(reduce("integer", mark_binary_norms)),
     _simplifying(reduce("integer", name_integral_entries)),
     _simplifying(reduce("perspective", sum_exclusive_indicators)),

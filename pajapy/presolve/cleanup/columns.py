@@ -64,9 +64,21 @@ def fix_columns(model: ConicModel) -> Step | None:
     return Step(substituted(model, T, t, keep), "variables fixed", int((~keep).sum()), postsolve)
 
 
+def substitute_twins(model: ConicModel) -> Step | None:
+    """Solves equations of two integers. That hides a symmetry which swaps the two."""
+    is_twin = _twin_rows(model)[row_numbers(model.A)]
+    if not is_twin.any():
+        return None
+    pivots = _independent(model, np.flatnonzero(is_twin), np.zeros(model.n))
+    return _substitute(model, pivots, model.row_lower[row_numbers(model.A)[pivots]])
+
+
 def substitute_columns(model: ConicModel) -> Step | None:
+    return _substitute(model, *_pivots(model))
+
+
+def _substitute(model: ConicModel, pivots: Ints, sides: Floats) -> Step | None:
     """Solves rows for one variable each; the row then carries that variable's bounds."""
-    pivots, sides = _pivots(model)
     if not len(pivots):
         return None
     A, rows = model.A, row_numbers(model.A)
@@ -105,11 +117,10 @@ def _twin_rows(model: ConicModel) -> Bools:
 
 
 def _pivots(model: ConicModel) -> tuple[Ints, Floats]:
-    """Returns entries of A to pivot on, none in another's row, and the side each row is held at."""
+    """Returns continuous entries of A to pivot on, and the side each row is held at."""
     A, rows, columns = model.A, row_numbers(model.A), model.A.indices
     continuous = ~model.integer[columns]
-    twins = _twin_rows(model)[rows]
-    if not (continuous | twins).any():
+    if not continuous.any():
         return np.empty(0, np.int64), np.empty(0)
     stops_rise, stops_fall = stops = _row_blocks(model)
     up, down = _locks(model, stops)
@@ -132,18 +143,21 @@ def _pivots(model: ConicModel) -> tuple[Ints, Floats]:
     largest = row_maxima(A, size * np.where(continuous, 1.0, _INTEGER_WEIGHT))
     stable = size >= _LEAST_PIVOT * largest[rows]
     usable &= continuous & (stable | (slack & (model.c == 0)[columns]))
-    found = np.flatnonzero(usable | twins)
-
-    # Fewest entries first; the scrambled tie-break halves a chain's length in each round.
     has_bound = ~(unbounded_up & unbounded_down)
-    cost = (2 * (in_rows + in_cones) + has_bound)[columns[found]]
-    found = found[np.argsort(cost + (found * 0.6180339887) % 1, kind="stable")]
+    found = _independent(model, np.flatnonzero(usable), 2 * (in_rows + in_cones) + has_bound)
+    at_upper = rises[found] == (A.data[found] > 0)
+    return found, np.where(at_upper, model.row_upper[rows[found]], model.row_lower[rows[found]])
+
+
+def _independent(model: ConicModel, found: Ints, costs: Floats) -> Ints:
+    """Returns some of these entries of A, none in another's row, the cheapest columns first."""
+    A, rows, columns = model.A, row_numbers(model.A), model.A.indices
+    # The scrambled tie-break halves a chain's length in each round.
+    found = found[np.argsort(costs[columns[found]] + (found * 0.6180339887) % 1, kind="stable")]
     found = found[np.sort(np.unique(rows[found], return_index=True)[1])]
     found = found[np.sort(np.unique(columns[found], return_index=True)[1])]
     by_row, by_column = np.full(A.shape[0], -1), np.full(model.n, -1)
     by_row[rows[found]] = by_column[columns[found]] = np.arange(len(found))
     first, second = by_row[rows], by_column[columns]
     clash = (first >= 0) & (second >= 0) & (first != second)
-    found = np.delete(found, np.maximum(first, second)[clash])
-    at_upper = rises[found] == (A.data[found] > 0)
-    return found, np.where(at_upper, model.row_upper[rows[found]], model.row_lower[rows[found]])
+    return np.delete(found, np.maximum(first, second)[clash])
