@@ -17,6 +17,7 @@ from pajapy.driver.arguments import by_column, callback, check_problem, checked_
 from pajapy.driver.driver import Driver
 from pajapy.driver.prices import with_integers_fixed
 from pajapy.driver.ranking import best_points
+from pajapy.driver.recentring import with_recentring
 from pajapy.driver.rounds import Rounds, Separate, separating
 from pajapy.driver.small import is_small
 from pajapy.driver.warm_start import WarmStart
@@ -112,20 +113,26 @@ def solve_judged(
     if parsed.relax_integrality:
         problem, warm = changed(problem, integers=()), None
     log, whole, x = Log.of(parsed), problem, None
+
+    def attempt(own: Options, near: Floats | None) -> Result:
+        nonlocal whole, x
+        points = starts if near is None else np.vstack([starts, near])
+        driver = partial(Driver, clock=clock, executor=executor, priorities=priorities, near=near)
+        if separate is None:
+            given: dict[str, Any] = {"warm": warm, "checkpoint": checkpoint}
+            if near is not None:
+                given = {"checkpoint": checkpoint and f"{os.fspath(checkpoint)}.recentred"}
+            return driver(problem, own, on_incumbent=on_incumbent, judge=judge, **given).solve(
+                points, guesses
+            )
+        rounds = Rounds(problem, own, clock, separate, on_incumbent, judge)
+        result = rounds.solve(driver, points)
+        whole, x = rounds.problem, None if rounds.best is None else rounds.best.x
+        return result
+
     with _solving(parsed) as clock:
         log.say("Pajapy")
-        driver = partial(Driver, clock=clock, executor=executor, priorities=priorities)
-        if separate is None:
-            given: dict[str, Any] = {
-                "on_incumbent": on_incumbent,
-                "judge": judge,
-                "checkpoint": checkpoint,
-            }
-            result = driver(problem, parsed, warm=warm, **given).solve(starts, guesses)
-        else:
-            rounds = Rounds(problem, parsed, clock, separate, on_incumbent, judge)
-            result = rounds.solve(driver, starts)
-            whole, x = rounds.problem, None if rounds.best is None else rounds.best.x
+        result = with_recentring(problem, parsed, attempt)
         log.summary(result)
     if warm is not None and result.x is not None:
         warm.keep_solution(problem, result.x)

@@ -15,7 +15,6 @@ from pajapy.checkpoint.keeper import Keeper
 from pajapy.driver.continuous import Duals, solve_directly
 from pajapy.driver.presolving import Presolver
 from pajapy.driver.rays import settle_unbounded
-from pajapy.driver.recentring import is_off_centre
 from pajapy.driver.rescaling import Rescaling
 from pajapy.driver.root import take_steps
 from pajapy.driver.searching import Searching, Shared
@@ -57,10 +56,6 @@ class Driver:
         near: Floats | None = None,
     ) -> None:
         """The offsets of the variables are those of the point `near`, or else the data's."""
-        self._again = partial(
-            Driver, problem, options, clock, on_incumbent, judge, executor, priorities=priorities
-        )
-        self._may_recentre = near is None and wanted is None
         if warm is not None:
             warm.begin(problem, options)
         self._problem, self._options, self._clock = problem, options, clock
@@ -111,16 +106,7 @@ class Driver:
         if self._clock.reason:
             fall_back_on(state, starts)
         self._leave_for_later()
-        return self._recentred(self._result())
-
-    def _recentred(self, result: Result) -> Result:
-        standard, x = self.state.check.standard, result.x
-        if x is None or not (
-            self._may_recentre and is_off_centre(standard, result, self._options.rel_gap)
-        ):
-            return result
-        self._log.say("Solving again, with the variables measured from this solution")
-        return self._again(near=x).solve(np.vstack([self._starts, x]))
+        return self._result()
 
     def _next_restart(self) -> Restart | None:
         """Takes a search's own request, or else mends whatever may have kept its gap open."""

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.model.model import ConicModel
-from pajapy.problem import Floats
+from pajapy.problem import Floats, Ints
 
 Postsolve = Callable[[Floats], Floats]
 
@@ -25,6 +25,8 @@ class Step:
     # solution, at their `origin` in a vector with NaN for the unknown, to those of the one that is
     # kept.
     canonical: Postsolve | None = None
+    # These are the origins of integers that have gone, above those that stand for them.
+    heirs: Ints | None = None
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Presolved:
     counts: Counter[str] = field(default_factory=Counter)
     canonicals: tuple[Postsolve, ...] = ()
     lineage: int = 0  # a hash of the kinds of step so far
+    heirs: tuple[Ints, ...] = ()
 
     @classmethod
     def of(cls, model: ConicModel) -> Presolved:
@@ -51,7 +54,15 @@ class Presolved:
         counts = self.counts + Counter({step.what: step.count})
         canonicals = (*self.canonicals, *filter(None, [step.canonical]))
         lineage = hash((self.lineage, step.what))
-        return Presolved(self.first, step.model, postsolves, counts, canonicals, lineage)
+        heirs = self.heirs if step.heirs is None else (*self.heirs, step.heirs)
+        return Presolved(self.first, step.model, postsolves, counts, canonicals, lineage, heirs)
+
+    def priorities_of(self, given: Floats) -> Floats:
+        """Returns those of the model's integers. One that presolve has added has the usual zero."""
+        by_origin = np.append(given, np.zeros(max(self.model.origins - len(given), 0)))
+        for gone, heir in self.heirs:
+            np.maximum.at(by_origin, heir, by_origin[gone])
+        return by_origin[self.model.origin[self.model.integers]]
 
     def integers_of(self, by_origin: Floats) -> Floats:
         """Returns the model's integers, from a vector that has each at its `origin`."""

@@ -226,7 +226,6 @@ def _priorities(state: State) -> np.ndarray:
     model, given = state.model, state.priorities
     coarse = model.sizes[model.integers] == 1
     if given is not None and state.distinct is None:
-        # The integers that presolve has added take the usual priority, which is zero.
-        own = np.append(given, 0.0)[np.minimum(model.origin[model.integers], len(given))]
+        own = state.check.presolved.priorities_of(given)
         return (2 * np.unique(own, return_inverse=True)[1] + coarse).astype(np.int32)
     return (coarse if state.distinct is None else state.distinct).astype(np.int32)

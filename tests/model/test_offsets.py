@@ -12,9 +12,9 @@ import pajapy
 EPOCHS = [0, 5.4e6, 1.7e9, 1.7e12]
 
 
-def optimum(objective, rules):
+def optimum(objective, rules, **options):
     problem = cp.Problem(cp.Minimize(objective), rules)
-    problem.solve(solver="PAJAPY", threads=1, time_limit=20)
+    problem.solve(solver="PAJAPY", threads=1, time_limit=20, **options)
     assert problem.status == "optimal"
     return problem.value
 
@@ -46,13 +46,17 @@ def test_jobs_on_one_machine(epoch, big_m):
 
 
 @pytest.mark.parametrize("epoch", EPOCHS[:3])
-def test_an_offset_that_only_the_answer_shows(epoch):
+@pytest.mark.parametrize("way", ["plain", "lazy", "checkpoint"])
+def test_an_offset_that_only_the_answer_shows(epoch, way, tmp_path):
     """Nothing keeps the times from zero, but the later the better."""
     start, end, late = (cp.Variable(nonneg=True) for _ in range(3))
     z = cp.Variable(boolean=True)
     rules = [end >= start + 30 - 8 * z, end - late <= epoch + 50, start <= epoch + 40]
     cost = 3 * (epoch - start) + 2 * late + 5 * z
-    assert optimum(cost, rules) == pytest.approx(-120 + 24 + 5, abs=1e-2)
+    options = {"lazy": {"lazy": lambda _: []}, "checkpoint": {"checkpoint": tmp_path / "saved"}}
+    for _ in range(2):
+        value = optimum(cost, rules, **options.get(way, {}))
+        assert value == pytest.approx(-120 + 24 + 5, abs=1e-2)
 
 
 @pytest.mark.parametrize(

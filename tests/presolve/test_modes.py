@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-import pajapy  # noqa: F401
+from pajapy.presolve.step import Presolved
 
 PLANTS = 3
 
@@ -50,3 +50,42 @@ def test_the_root_bound_rises(count):
     root, best = {"algorithm": "conic_tree", "node_limit": 0}, enumerated(count)
     plain = solved(count, {**root, "presolve_bounds": False}).bound
     assert best - solved(count, root).bound < (best - plain) / 4
+
+
+def least(cost, rules, **options):
+    problem = cp.Problem(cp.Minimize(cost), rules)
+    return problem.solve(solver="PAJAPY", threads=1, small_models=False, **options)
+
+
+def test_a_huge_big_m_leaves_an_equation_of_integers_its_solution():
+    """The first mode has (9, 15) and (26, 0), and the second has no point."""
+    k, z = cp.Variable(2, integer=True), cp.Variable(boolean=True)
+    rules = [k >= [0, -5], k[0] <= 1000]
+    for row, off in ([0.15, 0.17] @ k - 3.9, 1 - z), ([4.77, 5.28] @ k + 0.8, z):
+        rules += [row <= 1e9 * off, row >= -1e9 * off]
+    rules += [[0.22, 0.44] @ k + 2.5 <= 1e9 * z, [0.22, 0.44] @ k + 2.5 >= -1e9 * z]
+    assert least(cp.sum_squares(k), rules) == pytest.approx(9**2 + 15**2)
+
+
+def test_a_small_big_m_beside_a_huge_coefficient_is_not_zero():
+    x, y, z = cp.Variable(bounds=[0, 20]), cp.Variable(bounds=[0, 5]), cp.Variable(boolean=True)
+    k = cp.Variable(integer=True, bounds=[0, 3])
+    rules = [x - y - 1e9 * k <= 10 * z, x - y - 1e9 * k <= 1e-3 + 10 * (1 - z)]
+    cost = 1e3 * (y - x + 20 * k) + 0.3 * z + 0.01 * cp.square(y - 1)
+    assert least(cost, rules) == pytest.approx(-0.7, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_start_or_a_priority_may_name_either_of_two_tied_binaries(monkeypatch):
+    rng, seen = np.random.default_rng(0), []
+    on, off = cp.Variable(30, boolean=True), cp.Variable(30, boolean=True)
+    on.value = start = rng.integers(0, 2, 30)
+    original = Presolved.priorities_of
+    monkeypatch.setattr(
+        Presolved, "priorities_of", lambda *a: seen.append(original(*a)) or seen[-1]
+    )
+    cost, rules = cp.norm(rng.normal(size=(20, 30)) @ off - rng.normal(size=20)), [on + off == 1]
+    least(cost, rules, solution_limit=1)
+    assert on.value.tolist() == start.tolist()
+    least(cost, rules, priorities={on: 10}, node_limit=5)
+    assert seen[0].tolist() == [10] * 30

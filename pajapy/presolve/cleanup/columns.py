@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -64,13 +64,33 @@ def fix_columns(model: ConicModel) -> Step | None:
     return Step(substituted(model, T, t, keep), "variables fixed", int((~keep).sum()), postsolve)
 
 
+@dataclass(frozen=True, eq=False)
+class _FillTwins:
+    """Gives an integer that a start leaves open the value that its twin implies."""
+
+    heirs: Ints
+    sides: Floats
+    signs: Floats
+
+    def __call__(self, by_origin: Floats) -> Floats:
+        (gone, kept), x = self.heirs, by_origin.copy()
+        is_told = np.isnan(x[kept]) & ~np.isnan(x[gone])
+        x[kept[is_told]] = (self.sides - self.signs * x[gone])[is_told]
+        return x
+
+
 def substitute_twins(model: ConicModel) -> Step | None:
     """Solves equations of two integers. That hides a symmetry which swaps the two."""
     is_twin = _twin_rows(model)[row_numbers(model.A)]
     if not is_twin.any():
         return None
     pivots = _independent(model, np.flatnonzero(is_twin), np.zeros(model.n))
-    return _substitute(model, pivots, model.row_lower[row_numbers(model.A)[pivots]])
+    A, rows = model.A, row_numbers(model.A)[pivots]
+    others = 2 * A.indptr[rows] + 1 - pivots
+    heirs, sides = model.origin[A.indices[[pivots, others]]], model.row_lower[rows]
+    fill = _FillTwins(heirs, sides / A.data[others], A.data[pivots] / A.data[others])
+    step = _substitute(model, pivots, sides)
+    return step and replace(step, canonical=fill, heirs=heirs)
 
 
 def substitute_columns(model: ConicModel) -> Step | None:

@@ -71,6 +71,7 @@ def _has_big_m(model: ConicModel) -> Bools | None:
     if _LAST_DIGIT * (size * integer).max(initial=0) <= _HARMLESS * size[size > 0].min(initial=1):
         return None
     big_m, reals = row_maxima(A, size * integer), row_maxima(A, size * ~integer)
+    reals = np.where(reals > 0, reals, row_maxima(A, size * ~model.binary[A.indices]))
     return (_LAST_DIGIT * big_m > _HARMLESS * reals) & (reals > 0)
 
 

@@ -38,7 +38,7 @@ _MOST_MODES = 12
 _MOST_ENTRIES = 2e6  # They are those of all the pairs of rows that are compared.
 _WORTHWHILE = 0.5  # Some mode's big-M must fall to this share.
 _LEAST_TERM = 1e-3  # Of the row's other terms, a smaller big-M is rounded up.
-_ZERO = 1e-11  # Of those too, it is a big-M that only the allowance for rounding has left.
+_ZERO = 1e-11  # Of the least of those, it is a big-M that only the allowance for rounding has left.
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,9 @@ def split_big_ms(model: ConicModel) -> Step | None:
     G, largest = take_rows(own.G, changed), row_maxima(modes, np.maximum(big_ms, 0.0))
     steepest = row_maxima(G, np.abs(G.data))
     least = np.minimum(_LEAST_TERM * np.maximum(steepest, largest), own.big_m[changed])
-    largest = np.where(largest > _ZERO * steepest, np.maximum(largest, least), 0.0)
+    largest = np.where(
+        largest * row_maxima(G, 1 / np.abs(G.data)) > _ZERO, np.maximum(largest, least), 0.0
+    )
     gains = largest[row] - big_ms
     Z = kept_entries(with_data(modes, gains), gains >= least[row])
     side = own.side[changed] + largest - Z[:, n:].sum(axis=1)
