@@ -73,6 +73,11 @@ def with_data(A: sp.csr_array, data: Floats) -> sp.csr_array:
     return csr(data, A.indices.copy(), A.indptr.copy(), A.shape)
 
 
+def absolute(A: sp.csr_array) -> sp.csr_array:
+    """Unlike `abs`, it leaves the order of A's entries as it is."""
+    return with_data(A, np.abs(A.data))
+
+
 def scaled_rows(A: sp.csr_array, factors: Floats) -> sp.csr_array:
     return with_data(A, A.data * np.repeat(factors, lengths(A)))
 
@@ -125,7 +130,7 @@ def product(A: sp.csr_array, B: sp.csr_array) -> sp.csr_array:
     """Returns A @ B, without the entries that are only the rounding error of a cancellation."""
     C = A @ B
     if C.nnz and np.abs(C.data).min() < 1e-12 * np.abs(A.data).max() * np.abs(B.data).max():
-        terms = with_data(A, np.abs(A.data)) @ with_data(B, np.abs(B.data))
+        terms = absolute(A) @ absolute(B)
         return kept_entries(C, np.abs(C.data) > 1e-12 * terms[row_numbers(C), C.indices])
     return C
 

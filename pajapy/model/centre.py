@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pajapy.model.model import ConicModel
 from pajapy.model.propagation import Infeasible, activity_range, row_sides, simple_bounds
-from pajapy.model.tolerances import FEASIBILITY, ROUNDING
+from pajapy.model.tolerances import FEASIBILITY, LAST_DIGIT, ROUNDING
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.sparse import (
     kept_entries,
@@ -35,7 +35,6 @@ _ROUNDS = 3
 _MOST_WORK = 2e7  # It counts the entries that rounds along a chain of rows may read.
 _ROUND_WORK = 5000
 _DIGITS = 13
-_EPSILON = np.finfo(float).eps
 _SPARE = 30  # A decimal's last digit must be so many times its error.
 
 
@@ -119,7 +118,7 @@ def _left_of(sides: Floats, M: sp.csr_array, centre: Floats) -> Floats:
     left, terms = shifted(sides, M, -centre), M.data * centre[M.indices]
     is_whole = (M.data == np.rint(M.data)) & (terms == np.rint(terms))
     sizes = sums(row_numbers(M), np.abs(terms), len(sides))
-    error = _EPSILON * (sizes + np.abs(sides))
+    error = LAST_DIGIT * (sizes + np.abs(sides))
     rounded = (row_counts(M, ~is_whole) > 0) | (sides != np.rint(sides))
     rounded &= np.isfinite(sides) & (sizes > _FAR * np.abs(left)) & (left != 0)
     steps = 10.0 ** np.floor(-np.log10(_SPARE * error[rounded]))

@@ -17,12 +17,11 @@ from pajapy.cones.psd import Semidefinite
 from pajapy.model.model import Block, ConicModel
 from pajapy.model.noise import integer_rows
 from pajapy.model.standard_form import StandardForm, standard_form
-from pajapy.model.tolerances import FEASIBILITY, NEGLIGIBLE
+from pajapy.model.tolerances import FEASIBILITY, LAST_DIGIT, NEGLIGIBLE
 from pajapy.problem import Bools, Floats, Problem, ProblemError
 from pajapy.result import Violations
-from pajapy.sparse import lengths, row_maxima, row_numbers, sums, with_data
+from pajapy.sparse import absolute, lengths, row_maxima, row_numbers, sums
 
-_LAST_DIGITS = 3 * np.finfo(float).eps
 _LEAST_SIZE = 1e-5  # in the scaled model; a tolerance of less is beyond any engine
 
 
@@ -88,7 +87,7 @@ def linear_violation(
     beyond_rows = np.maximum(model.row_lower - value, value - model.row_upper)
     beyond_bounds = np.maximum(model.lower - x, x - model.upper)
     if blur is not None:
-        beyond_rows -= with_data(model.A, np.abs(model.A.data)) @ blur
+        beyond_rows -= absolute(model.A) @ blur
         beyond_bounds -= blur
     return _worst(beyond_rows / size, beyond_bounds / np.maximum(np.minimum(columns, 1), np.abs(x)))
 
@@ -116,7 +115,7 @@ class Checker:
         # The size of each row and cone entry if its variables were 1 in the user's own units.
         model, self._ones = self._model, 1 / form.balanced.columns
         # With its centre in it, a variable has fewer digits for the rest.
-        blur = _LAST_DIGITS * np.abs(form.centre) * self._ones
+        blur = 3 * LAST_DIGIT * np.abs(form.centre) * self._ones
         self._blur = blur if blur.any() else None
         matrices = form.unscaled.A, *(block.G for block in form.unscaled.blocks)
         self._steepest = [_size_at(M, np.ones(model.n), model.integer) for M in matrices]

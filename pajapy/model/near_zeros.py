@@ -17,7 +17,15 @@ from pajapy.model.model import Block, ConicModel
 from pajapy.model.propagation import Infeasible, implied_bounds, simple_bounds
 from pajapy.model.tolerances import FEASIBILITY, NEGLIGIBLE
 from pajapy.problem import Bools, Floats
-from pajapy.sparse import kept_entries, lengths, row_maxima, row_numbers, stacked, sums, with_data
+from pajapy.sparse import (
+    absolute,
+    kept_entries,
+    lengths,
+    row_maxima,
+    row_numbers,
+    stacked,
+    sums,
+)
 
 
 def relax_near_zeros(model: ConicModel) -> tuple[ConicModel, int]:
@@ -76,7 +84,7 @@ def _shared_by_many(model: ConicModel) -> Bools:
     lower, upper = simple_bounds(model)
     guard = np.maximum(np.maximum(lower, -upper), 0)
     guard = np.where(guard < NEGLIGIBLE, guard, 0.0)
-    crowded = with_data(A, np.abs(A.data)) @ guard > FEASIBILITY / 2
+    crowded = absolute(A) @ guard > FEASIBILITY / 2
     return (sums(A.indices, crowded[row_numbers(A)], model.n) > 0) & (guard > 0)
 
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from itertools import chain, groupby
 
 import numpy as np
@@ -114,7 +113,7 @@ class Evaluator:
 
     def entries(self, x: Floats, zero: float = 0.0) -> Floats:
         """Returns the vector that `rows` multiplies. A factor or base of 0 counts as `zero`."""
-        nearby = cache(lambda: self.entries(x, _ALMOST_ZERO))
+        nearby: Floats | None = None
         z = np.zeros(self.rows.shape[1])
         z[: self._n + 1] = np.append(x, 1.0)
         z[self._n + 1 : self._n + 1 + self._pairs.shape[1]] = x[self._pairs[0]] * x[self._pairs[1]]
@@ -126,10 +125,11 @@ class Evaluator:
             if level.limits and not zero and not np.isfinite(args).all():
                 is_finite = np.logical_and.reduceat(np.isfinite(args), level.starts)
                 for k in level.limits.keys() - np.flatnonzero(is_finite).tolist():
+                    nearby = self.entries(x, _ALMOST_ZERO) if nearby is None else nearby
                     # The value nearby may overflow, and the form may be slack.
                     (sign, form), place = level.limits[k], level.first + k
                     above = sum(a if j == ONE else a * x[j] for j, a in form.items())
-                    z[place] = sign * np.fmin(above, sign * nearby()[place])
+                    z[place] = sign * np.fmin(above, sign * nearby[place])
         return z
 
     @staticmethod

@@ -92,6 +92,12 @@ class Expression:
     def plus(self, other: Expression, factor: float = 1.0) -> Expression:
         return self.times(1.0).add(other, factor)
 
+    def in_terms_of(self, base: Expression) -> tuple[float, Expression] | None:
+        """Returns k and the constant c, if it is k · base + c. The base must be affine."""
+        j = next(j for j in base.linear if j != ONE)
+        k = self.linear.get(j, 0.0) / base.linear[j]
+        return (k, rest) if (rest := self.plus(base, -k)).is_constant else None
+
     def terms(self) -> Iterator[Expression]:
         yield from (Expression({j: a}) for j, a in self.linear.items())
         yield from (Expression(None, {pair: q}) for pair, q in self.quadratic.items())

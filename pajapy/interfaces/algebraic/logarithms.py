@@ -85,9 +85,10 @@ def times_exponential(context: Context, atom: Atom, sign: float) -> Linear:
     if sign < 0 or (found := _times("exp", atom)) is None:
         raise NotConvex
     s, (arg,) = found[0], found[1].args
-    j = next(j for j in s.linear if j != ONE)
-    k = arg.linear.get(j, 0.0) / s.linear[j]
-    if k <= 0 or not (c := arg.plus(s, -k)).is_constant or context.ranges.sign(s) <= 0:
+    if (line := arg.in_terms_of(s)) is None:
+        raise NotConvex
+    k, c = line
+    if k <= 0 or context.ranges.sign(s) <= 0:
         raise NotConvex
     exponent = context.above(context.algebra.power(s, 2).times(k).add(s, c.constant))
     context.builder.exponential(exponent, s.linear, top := context.builder.column())
@@ -99,10 +100,9 @@ def shifted_entropy(context: Context, atom: Atom, sign: float) -> Linear:
     if (found := _times("log", atom)) is None or not (f := found[1].args[0]).is_affine:
         raise NotConvex
     s, log = found[0], term(found[1])
-    j = next(j for j in f.linear if j != ONE)
-    k = s.linear.get(j, 0.0) / f.linear[j]
-    if not (c := s.plus(f, -k)).is_constant or not c.constant:
+    if (line := s.in_terms_of(f)) is None or not line[1].constant:
         raise NotConvex
+    k, c = line
     return context.above(
         context.algebra.product(f, log).times(k * sign).add(log, c.constant * sign)
     )

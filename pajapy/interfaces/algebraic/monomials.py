@@ -257,10 +257,9 @@ def fraction_above(context: Context, atom: Atom, sign: float) -> Linear:
     if (found := as_fraction(atom)) is None or not all(part.is_affine for part in found):
         raise NotConvex
     above, below = found
-    j = next(j for j in below.linear if j != ONE)
-    k = above.linear.get(j, 0.0) / below.linear[j]
-    if not (rest := above.plus(below, -k)).is_constant:
+    if (line := above.in_terms_of(below)) is None:
         raise NotConvex
+    k, rest = line
     return context.above(context.algebra.quotient(rest, below).add(number(k)).times(sign))
 
 

@@ -31,7 +31,7 @@ def mend_rounding(model: FileModel) -> None:
         if not (is_exact or _looks_rounded(body.quadratic.values())):
             continue
         negative = COMPUTED * len(columns) if is_exact else NEGATIVE
-        if share := _rise(body.quadratic, 1.0, negative) or _rise(body.quadratic, -1.0, negative):
+        if share := _rise(body.quadratic, negative):
             for j in columns:
                 rise = share * body.quadratic[j, j]
                 body.quadratic[j, j] += rise
@@ -50,9 +50,10 @@ def _looks_rounded(values: Collection[float]) -> bool:
     return is_short and not all(_has_digits(q, _DIGITS - 1) for q in values)
 
 
-def _rise(quadratic: Quadratic, sign: float, negative: float) -> float | None:
-    """Returns the share of its diagonal that it lacks to be convex, if six digits explain that."""
+def _rise(quadratic: Quadratic, negative: float) -> float | None:
+    """Returns the share of its diagonal that it lacks to be definite, if six digits explain it."""
     H, columns = compact_hessian(quadratic)
+    sign = 1.0 if H.diagonal()[0] > 0 else -1.0
     diagonal = sign * H.diagonal()
     if len(columns) > _LARGEST or not (diagonal > 0).all() or not np.isfinite(H.data).all():
         return None

@@ -18,11 +18,14 @@ def add_nonpositive(context: Context, body: Expression) -> int | None:
     if body.is_affine:
         return _by_epigraph(context, body)
     rules: list[Callable[[Context, Expression], int | None]]
-    rules = [_by_inverse, _by_epigraph, _by_monomials, _if_redundant]
     if any(atom.kind == "log" and c > 0 for atom, c in body.atoms.items()):
-        rules[:2] = _by_epigraph, _by_inverse  # A log-sum-exp's terms are then shares of 1.
-    if len(body.atoms) == 1 and _multiplies_a_sum(next(iter(body.atoms))):
-        rules[1:3] = _by_monomials, _by_epigraph  # One cone is stronger than the sum's products.
+        # A log-sum-exp's terms are then shares of 1.
+        rules = [_by_epigraph, _by_inverse, _by_monomials, _if_redundant]
+    elif len(body.atoms) == 1 and _multiplies_a_sum(next(iter(body.atoms))):
+        # One cone is stronger than the sum's products.
+        rules = [_by_inverse, _by_monomials, _by_epigraph, _if_redundant]
+    else:
+        rules = [_by_inverse, _by_epigraph, _by_monomials, _if_redundant]
     if not split_quadratic(body)[1]:
         rules = [add_convex_row, add_spelt_cone, *rules]
     return context.first_of(*(partial(rule, context, body) for rule in rules))

@@ -11,10 +11,9 @@ from pajapy.interfaces.algebraic.expression import Algebra, TooLarge, Undefined
 from pajapy.interfaces.algebraic.file_model import FileModel, OrderedSet, Row
 from pajapy.interfaces.lp.lp_general import GeneralSections
 from pajapy.interfaces.lp.lp_terms import INFINITIES, NUMERALS, SENSES, Terms
-from pajapy.interfaces.lp.lp_tokens import SECTIONS, LpText, Section, Words
+from pajapy.interfaces.lp.lp_tokens import SECTIONS, TYPES, LpText, Section, Words
 from pajapy.interfaces.lp.text import Malformed, writer_of
 
-_TYPES = ("generals", "integers", "binaries", "semi", "semi_integers")
 _KEYWORDS = ("generals", "integers", "binaries", "bounds", "semi-continuous")
 _HYPHEN = re.compile(r"(?<![^\s])[A-Za-z_][\w.(),]*+(?:-[\w.(),]++)+(?![^\s])")
 _TIGHT_MINUS, _LOOSE_SIGN = re.compile(r"-(?<=[\w)]-)[\w(]"), re.compile(r"[\w\])]\s+[+-]")
@@ -50,7 +49,7 @@ class _LpReader:
                 raise words.error(str(error), words.at - 1) from None
             if section.kind == "cuts":
                 del model.rows[rows:]
-            if section.kind in (*_TYPES, "bounds"):
+            if section.kind in (*TYPES, "bounds"):
                 self._strangers += range(columns, len(model.names))
         model.note_unused(self._strangers)
         for word in self._text.doubtful[:1]:
@@ -66,7 +65,7 @@ class _LpReader:
     def _shows_hyphens(self, sections: list[Section]) -> bool:
         """A list of variables holds no sums, so a hyphen there is within a name."""
         text = self._text.text
-        lists = (s for s in sections if s.kind in (*_TYPES, "bounds"))
+        lists = (s for s in sections if s.kind in (*TYPES, "bounds"))
         if any(_HYPHEN.search(text, section.start, section.end) for section in lists):
             return True
         text = "\n".join(text[s.start : s.end] for s in sections if s.kind in ("objective", "rows"))
@@ -80,7 +79,7 @@ class _LpReader:
 
     def _reader_of(self, kind: str, words: Words) -> Callable[[], None]:
         general = GeneralSections(self._model, self._terms, words)
-        if kind in _TYPES:
+        if kind in TYPES:
             return lambda: self._typed(words, kind)
         return {
             "objective": lambda: self._objective(words),

@@ -31,7 +31,7 @@ SECTIONS = {
     "refused": rf"partial{_S}integers?|p\.i\.|scenario(?={_S}\S)",
     "end": r"end",
 }
-_NAME_LISTS = ("semi_integers", "semi", "generals", "integers", "binaries")
+TYPES = ("generals", "integers", "binaries", "semi", "semi_integers")  # These list variables.
 _UNINDENTED, _SIGN = re.compile(r"[ \t]*+\n++\S"), re.compile(r"[ \t]*+[+-]")
 _FREE = re.compile(r"[ \t]++free\s", re.IGNORECASE)
 _STOPS = r"\s+\-:<>=\[\]*^"
@@ -114,12 +114,13 @@ class LpText:
         if found[0] != word or _FREE.match(text, found.end()):
             return self._is_term(word)
         # PuLP and JuMP do not indent their lists, so there only the case of a keyword tells.
-        is_listed = last.lastgroup in _NAME_LISTS and _UNINDENTED.match(text, found.end())
+        is_listed = last.lastgroup in TYPES and _UNINDENTED.match(text, found.end())
         if not (is_listed and self._is_term(word)):
             return False
-        if word.islower() == last[0].islower():
-            self.doubtful.append(word)
-        return word.islower() != last[0].islower()
+        if word.islower() != last[0].islower():
+            return True
+        self.doubtful.append(word)
+        return False
 
     def _is_term(self, word: str) -> bool:
         if word not in self._terms:

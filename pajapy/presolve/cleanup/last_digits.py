@@ -13,12 +13,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from pajapy.model.model import ConicModel
-from pajapy.model.tolerances import CONFLICT
+from pajapy.model.tolerances import CONFLICT, LAST_DIGIT
 from pajapy.presolve.step import Step
 from pajapy.problem import Bools, Floats
 from pajapy.sparse import row_counts, row_maxima, row_numbers, sums, with_data
 
-_LAST_DIGIT = np.finfo(float).eps  # of a sum's largest term
 _HARMLESS = CONFLICT / 10  # of the row's largest continuous coefficient
 
 
@@ -58,7 +57,7 @@ def with_smaller_big_ms(model: ConicModel, data: Floats, moves_side: Bools) -> C
     A, before = model.A, _sides(model)
     old, new = (sums(row_numbers(A), a * moves_side, A.shape[0]) for a in (A.data, data))
     rounded = np.isfinite(before) & (before != np.rint(before)) & (before != old)
-    rounded &= _LAST_DIGIT * np.abs(old) > _HARMLESS * row_maxima(A, np.abs(data) * moves_side)
+    rounded &= LAST_DIGIT * np.abs(old) > _HARMLESS * row_maxima(A, np.abs(data) * moves_side)
     lower, upper = before - old + new
     model = replace(model, A=with_data(A, data), row_lower=lower, row_upper=upper)
     return _widened(model, np.where(rounded, np.abs(before), 0.0))
@@ -68,11 +67,11 @@ def _has_big_m(model: ConicModel) -> Bools | None:
     """Marks any rows with an integer's coefficient so large that its last digit matters."""
     A, size = model.A, np.abs(model.A.data)
     integer = model.integer[A.indices]
-    if _LAST_DIGIT * (size * integer).max(initial=0) <= _HARMLESS * size[size > 0].min(initial=1):
+    if LAST_DIGIT * (size * integer).max(initial=0) <= _HARMLESS * size[size > 0].min(initial=1):
         return None
     big_m, reals = row_maxima(A, size * integer), row_maxima(A, size * ~integer)
     reals = np.where(reals > 0, reals, row_maxima(A, size * ~model.binary[A.indices]))
-    return (_LAST_DIGIT * big_m > _HARMLESS * reals) & (reals > 0)
+    return (LAST_DIGIT * big_m > _HARMLESS * reals) & (reals > 0)
 
 
 def _sides(model: ConicModel) -> Floats:
@@ -80,5 +79,5 @@ def _sides(model: ConicModel) -> Floats:
 
 
 def _widened(model: ConicModel, largest: Floats) -> ConicModel:
-    lower, upper = _sides(model) + _LAST_DIGIT * largest * [[-1], [1]]
+    lower, upper = _sides(model) + LAST_DIGIT * largest * [[-1], [1]]
     return replace(model, row_lower=lower, row_upper=upper)

@@ -16,7 +16,7 @@ from pajapy.model.propagation import (
     rounded_up,
 )
 from pajapy.presolve.step import Step
-from pajapy.sparse import first_entries, lengths, with_data
+from pajapy.sparse import absolute, first_entries, lengths
 
 
 def drop_rows(model: ConicModel) -> Step | None:
@@ -38,7 +38,7 @@ def drop_rows(model: ConicModel) -> Step | None:
     least, most = activity_range(model.A, lower, upper)
     # Large terms that cancel leave rounding error, which is no conflict.
     extent = np.nan_to_num(np.abs([lower, upper]), posinf=0).max(axis=0)
-    doubt = 1e-14 * (with_data(model.A, np.abs(model.A.data)) @ extent)
+    doubt = 1e-14 * (absolute(model.A) @ extent)
     conflict = exceeds(least - doubt, model.row_upper) | exceeds(model.row_lower, most + doubt)
     if conflict[~single].any():
         raise Infeasible

@@ -20,6 +20,7 @@ from pajapy.model.model import ConicModel
 from pajapy.model.propagation import Infeasible, exceeds
 from pajapy.problem import Bools, ConeKind, Floats, Ints
 from pajapy.sparse import (
+    absolute,
     cancelled,
     csr,
     lengths,
@@ -29,7 +30,6 @@ from pajapy.sparse import (
     stacked,
     sums,
     take_rows,
-    with_data,
 )
 
 _LARGE = 1e4  # a row whose constant exceeds this is scaled down, as it sets the engine's tolerance
@@ -81,7 +81,7 @@ class ConicForm:
         )
         self._rows, self._lengths = row_numbers(self.M), lengths(self.M)
         self.columns = take_rows(self.M, np.arange(self.natural)).T.tocsr()
-        self.column_sizes = with_data(self.columns, np.abs(self.columns.data))
+        self.column_sizes = absolute(self.columns)
         self._last: tuple[tuple[bytes, ...], sp.csc_array] | None = None
 
     def restrict(
