@@ -114,14 +114,14 @@ def solve_judged(
         problem, warm = changed(problem, integers=()), None
     log, whole, x = Log.of(parsed), problem, None
 
-    def attempt(own: Options, near: Floats | None) -> Result:
+    def attempt(own: Options, near: Floats | None, count: int) -> Result:
         nonlocal whole, x
         points = starts if near is None else np.vstack([starts, near])
         driver = partial(Driver, clock=clock, executor=executor, priorities=priorities, near=near)
         if separate is None:
             given: dict[str, Any] = {"warm": warm, "checkpoint": checkpoint}
             if near is not None:
-                given = {"checkpoint": checkpoint and f"{os.fspath(checkpoint)}.recentred"}
+                given = {"checkpoint": checkpoint and os.fspath(checkpoint) + ".recentred" * count}
             return driver(problem, own, on_incumbent=on_incumbent, judge=judge, **given).solve(
                 points, guesses
             )

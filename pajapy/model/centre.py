@@ -34,7 +34,7 @@ _SHORT = 3  # terms; a longer row does not say where one of them is
 _ROUNDS = 3
 _MOST_WORK = 2e7  # It counts the entries that rounds along a chain of rows may read.
 _ROUND_WORK = 5000
-_DIGITS = 13
+_DIGITS = 10  # With more, a short decimal less the centre is too long to be told from its error.
 _SPARE = 30  # A decimal's last digit must be so many times its error.
 
 
@@ -43,7 +43,7 @@ def find_centre(model: ConicModel, P: sp.csr_array | None, near: Floats | None =
 
     It takes its values from the point `near`, or else from a guess.
     """
-    rows = _CentredRows(model)
+    rows = _CentredRows(model, near)
     centre = _guess(model, P, rows) if near is None else near
     centre = np.where(model.integer, np.round(centre), centre) * ~rows.binary
     if not (centre.any() and (far := rows.is_far(centre)).any()):
@@ -51,7 +51,13 @@ def find_centre(model: ConicModel, P: sp.csr_array | None, near: Floats | None =
     # Large terms of the objective are measured alike, or the largest would hide the others.
     costs = np.abs(model.c * centre)
     is_costly, groups = costs * _FAR > costs.max(), rows.groups(centre)
-    centre *= np.isin(groups, groups[far | (is_costly & is_costly[far].any())])
+    whole, centre = (
+        centre,
+        centre * np.isin(groups, groups[far | (is_costly & is_costly[far].any())]),
+    )
+    # A point meets its rows, so one that is spoiled needs its other variables moved too.
+    while near is not None and (left := rows.spoiled_by(centre) & (centre != whole)).any():
+        centre = np.where(np.isin(groups, groups[left]), whole, centre)
     while (vetoed := rows.spoiled_by(centre) & (centre != 0)).any():
         centre[np.isin(groups, groups[vetoed])] = 0.0
     moved = np.flatnonzero(centre * ~model.integer)
@@ -131,7 +137,8 @@ def _left_of(sides: Floats, M: sp.csr_array, centre: Floats) -> Floats:
 class _CentredRows:
     """Holds low ≤ M x ≤ high: the rows, the bounds, and each cone entry as if near its least."""
 
-    def __init__(self, model: ConicModel) -> None:
+    def __init__(self, model: ConicModel, near: Floats | None) -> None:
+        """The binaries keep their values in the point `near`, if one is given."""
         self._integer, box = model.integer, simple_bounds(model)
         self.binary = model.integer & (box[0] > -1) & (box[1] < 2)
         bounded = np.flatnonzero(np.isfinite(model.lower) | np.isfinite(model.upper))
@@ -146,6 +153,9 @@ class _CentredRows:
         self._extent = np.maximum(-box[0], box[1])
         indicators = with_data(self._M, self._M.data * self.binary[self._column])
         self._switched = activity_range(indicators, np.zeros(model.n), np.ones(model.n))
+        if near is not None:
+            self._low, self._high = self._low - indicators @ near, self._high - indicators @ near
+            self._switched = np.zeros(len(self._low)), np.zeros(len(self._low))
         numbers = np.abs(np.concatenate([self._low, self._high, indicators.data]))
         self.least_number = numbers[numbers > FEASIBILITY].min(initial=1.0)
 

@@ -23,6 +23,7 @@ from pajapy.result import Violations
 from pajapy.sparse import absolute, lengths, row_maxima, row_numbers, sums
 
 _LEAST_SIZE = 1e-5  # in the scaled model; a tolerance of less is beyond any engine
+_INTEGER_SHARE = 1e-6  # An integer's term is exact and barely counts: no big-M is an excuse.
 
 
 def violations(problem: Problem, x: ArrayLike) -> Violations:
@@ -59,10 +60,9 @@ def cone_violations(
     return amounts
 
 
-def _terms(model: ConicModel, x: Floats) -> Floats:
-    """Returns the terms' sizes. An integer's is exact and barely counts: no big-M is an excuse."""
+def _terms(model: ConicModel, x: Floats, integer_share: float = _INTEGER_SHARE) -> Floats:
     A = model.A
-    return np.abs(A.data * x[A.indices]) * np.where(model.integer[A.indices], 1e-6, 1.0)
+    return np.abs(A.data * x[A.indices]) * np.where(model.integer[A.indices], integer_share, 1.0)
 
 
 def _least_sizes(model: ConicModel) -> Floats:
@@ -77,12 +77,14 @@ def linear_violation(
     rows: Floats | float = 1.0,
     columns: Floats | float = 1.0,
     blur: Floats | None = None,
+    integer_share: float = _INTEGER_SHARE,
 ) -> float:
     """Returns the worst violation. `rows` and `columns` cap the sizes used where terms vanish.
 
     Each entry of x may be off by its `blur`.
     """
-    size = np.maximum(row_maxima(model.A, _terms(model, x)), np.minimum(_least_sizes(model), rows))
+    largest = row_maxima(model.A, _terms(model, x, integer_share))
+    size = np.maximum(largest, np.minimum(_least_sizes(model), rows))
     value = model.A @ x
     beyond_rows = np.maximum(model.row_lower - value, value - model.row_upper)
     beyond_bounds = np.maximum(model.lower - x, x - model.upper)
@@ -132,7 +134,7 @@ class Checker:
         """Clips x to the simple bounds: the root or entropy of −1e-12 is no number."""
         return np.clip(x, *self._box) + 0.0
 
-    def violations(self, x: Floats) -> Violations:
+    def violations(self, x: Floats, integer_share: float = _INTEGER_SHARE) -> Violations:
         if not np.isfinite(x).all():
             return Violations(math.inf, math.inf, math.inf)
         model, point = self._model, self._scaled(x)
@@ -140,7 +142,7 @@ class Checker:
         fraction = _worst(np.abs(integral - np.round(integral)))
         most = self.magnitude(x)
         linear = linear_violation(
-            model, point, most * self._row_ones, most * self._ones, self._blur
+            model, point, most * self._row_ones, most * self._ones, self._blur, integer_share
         )
         least = [np.minimum(most * ones, 1) for ones in self._entry_ones]
         return Violations(fraction, linear, cone_violation(model, point, least))

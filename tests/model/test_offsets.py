@@ -2,12 +2,15 @@
 
 import io
 import itertools
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 import pytest
 
 import pajapy
+from pajapy.driver.recentring import with_recentring
+from pajapy.options import Options
 
 EPOCHS = [0, 5.4e6, 1.7e9, 1.7e12]
 
@@ -85,3 +88,63 @@ def test_an_offset_that_only_the_answer_shows(epoch, way, tmp_path):
 )
 def test_decimals_that_meet_exactly_do_not_conflict(text, value):
     assert solved_file(text) == pytest.approx(value, abs=1e-4)
+
+
+@pytest.mark.parametrize("epoch", EPOCHS[:3])
+def test_a_slack_time_far_from_the_others_does_not_hide_their_offset(epoch):
+    early, late, other, spare = cp.Variable(4)
+    z = cp.Variable(boolean=True)
+    rules = [early >= epoch, late >= epoch, late - early >= 9.16, spare <= epoch + 15]
+    miss = late - other + spare - epoch - 20
+    rules += [other >= epoch, miss <= 1e7 * z, miss >= -1e7 * z]
+    cost = (late - epoch) + 2 * (early - epoch) + (other - epoch) - 4 * z
+    assert optimum(cost, rules) == pytest.approx(5.16, abs=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        pytest.param(
+            "min; - a + b + 2 d - z - 3400000000; st; b - d >= 6.56; a <= 1700000018.34; "
+            "b + 60 d = 103700000681.83; a - d <= -1.39; z = 1 -> b - a <= 6.27; "
+            "z = 0 -> -0.3 a - 3 b + 0.5 d >= -4760000047.509; "
+            "bounds; a <= 1700000030; b <= 1700000017.63; 1700000000 <= d <= 1e10; bin; z; end",
+            39.25667,
+            id="rows that meet exactly",
+        ),
+        pytest.param(
+            "min; 2 a - 3 u + 2 v - 4 w - 3400000000; st; a = 1700000013.4; "
+            "0.1 a - 3 b >= -4930000034.36; a - b >= -4; u = 0 -> b - a = -8.2; "
+            "u = 1 -> a >= 1700000008.4; v = 0 -> 5 a - 3 b <= 3400000043.1; "
+            "v = 1 -> b <= 1700000011.8; w = 0 -> 0.2 a - 0.3 b = -169999998.21; "
+            "w = 1 -> b - a >= -1.4; bounds; a >= 1700000000; b <= 1700000030; bin; u v w; end",
+            25.8,
+            id="big-Ms as large as the offset",
+        ),
+        pytest.param(
+            "min; - b + 3 c + 2 d - u + 3 v - 3 w - 3400000000; st; b - c >= -18; "
+            "a - b <= 1700000014; 0.1 c - 2 a - 1e10 u <= -3400000027; "
+            "a - d - 1e10 u >= -9999999989; d + 1e10 v >= 1699999999; d - 1e10 v <= 1699999999; "
+            "a - c + 1e10 v <= 11699999999; c - 1e10 w >= -9999999984; bounds; a <= 1700000020; "
+            "-inf <= b <= 2; -inf <= c <= 30; 1700000003 <= d <= 1700000004; bin; u v w; end",
+            51,
+            id="a second answer far from the first",
+        ),
+    ],
+)
+def test_binaries_that_let_a_time_move_far_away(text, value):
+    assert solved_file(text) == pytest.approx(value, abs=1e-2)
+
+
+def test_answers_that_keep_leaning_on_an_offset_are_not_optimal():
+    text = "min\n 0 a\nst\n b - a >= 9\nend\n"
+    problem, counts = pajapy.read(io.StringIO(text)), []
+    solved = pajapy.solve(problem)
+
+    def solve(options, near, count):
+        counts.append(count)
+        x = np.full(2, 1.7e9 * (count + 1))
+        return replace(solved, x=x, violations=None)
+
+    assert with_recentring(problem, Options(), solve).status == "stalled"
+    assert counts == [0, 1, 2, 3]
