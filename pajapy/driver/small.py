@@ -9,6 +9,7 @@ import numpy as np
 
 from pajapy.heuristics.budget import Heuristics
 from pajapy.options import Options
+from pajapy.presolve.cleanup.last_digits import widen_rounded_sides
 from pajapy.presolve.cones.rotation import orient_cones
 from pajapy.presolve.step import Presolved
 from pajapy.problem import ConeKind, Floats, Problem
@@ -40,6 +41,7 @@ def search_as_it_stands(
     state: State, first: Presolved, engines: Engines, starts: Sequence[Floats], known: SearchHistory
 ) -> None:
     """The `starts` are points of the user's, whose integers are tried first."""
+    first = first.after(widen_rounded_sides(first.model))
     state.use(replace(state.check, presolved=first.after(orient_cones(first.model))))
     solver = ConicSolver(state.model, engines, state.clock)
     parts = ConicRelaxation(solver), Subproblems(state, solver, None), Heuristics(state, ())

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pajapy.model.model import ConicModel
 from pajapy.model.propagation import Infeasible, activity_range, row_sides, simple_bounds
-from pajapy.model.tolerances import FEASIBILITY, LAST_DIGIT, ROUNDING
+from pajapy.model.tolerances import CONFLICT, FEASIBILITY, LAST_DIGIT, ROUNDING
 from pajapy.problem import Bools, Floats, Ints
 from pajapy.sparse import (
     kept_entries,
@@ -107,17 +107,20 @@ def centred(model: ConicModel, P: sp.csr_array | None, centre: Floats) -> ConicM
     parts = [(model.lower, each), (model.upper, each)]
     parts += [(model.row_lower, model.A), (model.row_upper, model.A)]
     parts += [(-block.h, block.G) for block in model.blocks]
-    left = _left_of(
+    left, doubt = _left_of(
         np.concatenate([own for own, _ in parts]), stacked([M for _, M in parts]), centre
     )
-    lower, upper, low, high, *rest = np.split(left, np.cumsum([len(own) for own, _ in parts[:-1]]))
+    ends = np.cumsum([len(own) for own, _ in parts[:-1]])
+    lower, upper, low, high, *rest = np.split(left, ends)
+    below, above = np.split(doubt, ends)[2:4]
+    low, high = low - below, high + above
     blocks = tuple(replace(block, h=0.0 - own) for block, own in zip(model.blocks, rest))
     model = replace(model, row_lower=low, row_upper=high, blocks=blocks)
     return replace(model, c=model.c + slope, offset=offset, lower=lower, upper=upper)
 
 
-def _left_of(sides: Floats, M: sp.csr_array, centre: Floats) -> Floats:
-    """Returns sides − M centre. One within its rounding error of a short decimal is that.
+def _left_of(sides: Floats, M: sp.csr_array, centre: Floats) -> tuple[Floats, Floats]:
+    """Returns sides − M centre, and its doubt. One within its error of a short decimal is that.
 
     No number would show the rounding any more, and two rows that meet exactly would conflict.
     """
@@ -126,12 +129,15 @@ def _left_of(sides: Floats, M: sp.csr_array, centre: Floats) -> Floats:
     sizes = sums(row_numbers(M), np.abs(terms), len(sides))
     error = LAST_DIGIT * (sizes + np.abs(sides))
     rounded = (row_counts(M, ~is_whole) > 0) | (sides != np.rint(sides))
-    rounded &= np.isfinite(sides) & (sizes > _FAR * np.abs(left)) & (left != 0)
+    rounded &= np.isfinite(sides) & (left != 0)
+    doubt = np.where(rounded & (error > CONFLICT) & (sizes > np.abs(left)), error / 2, 0.0)
+    rounded &= sizes > _FAR * np.abs(left)
     steps = 10.0 ** np.floor(-np.log10(_SPARE * error[rounded]))
     decimals = np.rint(left[rounded] * steps) / steps
     is_near = np.abs(decimals - left[rounded]) <= error[rounded]
     left[rounded] = np.where(is_near, decimals, left[rounded])
-    return left
+    doubt[rounded] *= ~is_near
+    return left, doubt
 
 
 class _CentredRows:
@@ -197,10 +203,12 @@ class _CentredRows:
         def is_small(numbers: Floats, beside: Floats) -> Bools:
             return (numbers * _FAR < beside) & (numbers > FEASIBILITY + ROUNDING * beside)
 
-        # A row that the centre nearly meets shows its side, and the reach of its other terms.
+        # A row that the centre nearly meets shows its side, its width and its other terms' reach.
         reach = np.where(terms > 0, terms, np.abs(M.data) * self._extent[column])
         side, is_met = np.fmin(np.abs(self._low), np.abs(self._high)), distance * _FAR < largest
-        has_small = is_small(distance, largest) | is_small(side, largest)
+        has_small = is_small(np.array([distance, side, self._high - self._low]), largest).any(
+            axis=0
+        )
         shown |= is_met & (has_small | (row_counts(M, is_small(reach, largest[row])) > 0))
         # What is left of larger terms is as inexact as they are, so it is no offset.
         is_large = terms * _FAR > largest[row]

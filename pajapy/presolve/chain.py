@@ -82,7 +82,6 @@ _SIMPLIFICATIONS = until_idle(
 # Whitening changes the size of a matrix's pivots, so the model is scaled again.
 _WHITEN = then([reduce("cones", whiten_psd)], reduce("cones", lambda model: scale(model, None)))
 _CLEANING = (
-    reduce("cleanup", widen_rounded_sides),
     _simplify,
     _simplifying(reduce("bounds", bound_gates)),
     _simplifying(reduce("bounds", tighten_bounds)),
@@ -120,7 +119,7 @@ _TO_FACES = (
 
 def clean(state: Presolved, tools: Tools) -> Presolved:
     """Runs presolve's first half, which leaves the structure plain. Raises `Infeasible`."""
-    options = tools.options
+    options, state = tools.options, state.after(widen_rounded_sides(state.model))
     if not (options.presolve and options.presolve_cones):
         state = state.after(rotation.orient_cones(state.model))  # the cuts rely on it
     state = run(_CLEANING, state, tools) if options.presolve else state

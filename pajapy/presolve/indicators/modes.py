@@ -81,7 +81,10 @@ def split_big_ms(model: ConicModel) -> Step | None:
     )
     gains = largest[row] - big_ms
     Z = kept_entries(with_data(modes, gains), gains >= least[row])
-    side = own.side[changed] + largest - Z[:, n:].sum(axis=1)
+    # The side is rounded outward, since the row's own mode takes the big-M off again.
+    extra = largest - Z[:, n:].sum(axis=1)
+    side = own.side[changed] + extra
+    side = np.where(side - extra < own.side[changed], np.nextafter(side, np.inf), side)
     others = model.only_rows(~np.isin(np.arange(model.A.shape[0]), own.rows[changed]))
     new = others.with_rows(G + Z[:, :n] - Z[:, n:], -np.inf, side)
     return Step(new, "big-Ms split by mode", len(changed))
