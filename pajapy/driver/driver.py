@@ -15,6 +15,7 @@ from pajapy.checkpoint.keeper import Keeper
 from pajapy.driver.continuous import Duals, solve_directly
 from pajapy.driver.presolving import Presolver
 from pajapy.driver.rays import settle_unbounded
+from pajapy.driver.recentring import with_recentring
 from pajapy.driver.rescaling import Rescaling
 from pajapy.driver.root import take_steps
 from pajapy.driver.searching import Searching, Shared
@@ -177,7 +178,11 @@ class Driver:
 
     def _solve_aside(self, other: Problem, options: Options) -> Result:
         options = replace(options, cutoff=None, solution_limit=None, log_file=None)
-        return Driver(other, options, self._clock).solve(np.empty((0, len(other.c))))
+
+        def attempt(own: Options, near: Floats | None, _: int) -> Result:
+            return Driver(other, own, self._clock, near=near).solve(np.empty((0, len(other.c))))
+
+        return with_recentring(other, options, attempt)
 
     def _leave_for_later(self) -> None:
         """Saves the checkpoint, and keeps what the next solve of this model can use."""

@@ -59,7 +59,7 @@ def _is_off_centre(problem: Problem, result: Result, options: Options, used: Flo
     # Only the default gap of a first solve can have grown with an offset.
     is_open = used is None and options.abs_gap is None and gap > options.rel_gap * abs(value)
     is_felt = found is None or max(found.linear, found.cone) * largest > _FELT
-    if largest <= _FAR or not (is_open or is_felt):
+    if largest <= _FAR or not (is_open or is_felt or used is not None):
         return False
     near = standard_form(problem, near=x)
     if used is None and not near.centre.any():

@@ -44,25 +44,31 @@ def find_centre(model: ConicModel, P: sp.csr_array | None, near: Floats | None =
     It takes its values from the point `near`, or else from a guess.
     """
     rows = _CentredRows(model, near)
-    centre = _guess(model, P, rows) if near is None else near
+    centre = _guess(model, P, rows) if near is None else near * ~_has_run_off(near)
     centre = np.where(model.integer, np.round(centre), centre) * ~rows.binary
     if not (centre.any() and (far := rows.is_far(centre)).any()):
         return np.zeros(model.n)
     # Large terms of the objective are measured alike, or the largest would hide the others.
     costs = np.abs(model.c * centre)
     is_costly, groups = costs * _FAR > costs.max(), rows.groups(centre)
-    whole, centre = (
-        centre,
-        centre * np.isin(groups, groups[far | (is_costly & is_costly[far].any())]),
-    )
-    # A point meets its rows, so one that is spoiled needs its other variables moved too.
-    while near is not None and (left := rows.spoiled_by(centre) & (centre != whole)).any():
-        centre = np.where(np.isin(groups, groups[left]), whole, centre)
-    while (vetoed := rows.spoiled_by(centre) & (centre != 0)).any():
-        centre[np.isin(groups, groups[vetoed])] = 0.0
+    whole = centre
+    centre = whole * np.isin(groups, groups[far | (is_costly & is_costly[far].any())])
+    if near is None:
+        while (vetoed := rows.spoiled_by(centre) & (centre != 0)).any():
+            centre[np.isin(groups, groups[vetoed])] = 0.0
+    else:
+        # A point meets its rows once all their variables have moved. Large cone entries stay.
+        while (left := rows.spoiled_by(centre) & (centre != whole)).any():
+            centre = np.where(np.isin(groups, groups[left]), whole, centre)
+        centre[rows.spoiled_by(centre)] = 0.0
     moved = np.flatnonzero(centre * ~model.integer)
     centre[moved] = [float(f"{value:.{_DIGITS}g}") for value in centre[moved]]
     return centre
+
+
+def _has_run_off(x: Floats) -> Bools:
+    """Marks the values that leave no digit for the rest of their rows, and so tell no offset."""
+    return np.abs(x) * ROUNDING >= 1
 
 
 def _guess(model: ConicModel, P: sp.csr_array | None, rows: _CentredRows) -> Floats:
@@ -161,6 +167,8 @@ class _CentredRows:
         self._switched = activity_range(indicators, np.zeros(model.n), np.ones(model.n))
         if near is not None:
             self._low, self._high = self._low - indicators @ near, self._high - indicators @ near
+            lost = row_counts(self._M, _has_run_off(near)[self._column]) > 0
+            self._low[lost], self._high[lost] = -np.inf, np.inf
             self._switched = np.zeros(len(self._low)), np.zeros(len(self._low))
         numbers = np.abs(np.concatenate([self._low, self._high, indicators.data]))
         self.least_number = numbers[numbers > FEASIBILITY].min(initial=1.0)

@@ -22,8 +22,13 @@ def optimum(objective, rules, **options):
     return problem.value
 
 
-def solved_file(text):
-    result = pajapy.solve(pajapy.read(io.StringIO(text.replace("; ", "\n") + "\n")), threads=1)
+def file_result(text, **options):
+    problem = pajapy.read(io.StringIO(text.replace("; ", "\n") + "\n"))
+    return pajapy.solve(problem, threads=1, **options)
+
+
+def solved_file(text, **options):
+    result = file_result(text, **options)
     assert result.status == "optimal"
     return result.objective
 
@@ -130,9 +135,31 @@ def test_a_slack_time_far_from_the_others_does_not_hide_their_offset(epoch):
             51,
             id="a second answer far from the first",
         ),
+        pytest.param(
+            "min; +0 x0 + x1 -4 z0 -1700000000; st; -0.1 x0 +5 x1 >= 8330000077.658; +60 x0 -0.3 "
+            "x1 = 101490000122.499; -2 x1 +0.5 x0 <= -2550000024.020; + x0 <= 1700000002.12; z0 ="
+            " 0 -> +5 x0 +2 x1 >= 11900000039.65; z0 = 1 -> -2 x0 - x1 >= -5100000023.37; bounds;"
+            " 1700000002.12 <= x0 <= 1700000030; -inf <= x1 <= 1700000015.67; bin; z0; end",
+            11.67,
+            id="a side with too many digits to be restored",
+        ),
+        pytest.param(
+            "min; - x0 +3 x1 +3 x2 + x3 +0 z0 -10200000000; st; +60 x0 +5 x3 = 110500000485; + x2"
+            " - x0 <= -4; + x0 - x3 = 7; z0 = 0 -> - x0 + x3 + x2 = 1700000001; z0 = 1 -> + x3 - "
+            "x1 <= -9; bounds; -inf <= x0 <= +inf; -inf <= x1 <= +inf; 1700000004 <= x2 <= +inf; "
+            "1700000000 <= x3 <= 1700000001; bin; z0; end",
+            35.0,
+            id="a ray in a mode that only the tolerance admits",
+        ),
+        pytest.param(
+            "min; +2 x0 +0 x1 - x2 +1700000000; st; + x0 - x1 >= 0.66; bounds; 0 <= x0 <= 5.70; "
+            "-1e10 <= x1 <= 8.55; 1700000003.25 <= x2 <= 1700000005.82; end",
+            -5.82,
+            id="a narrow range",
+        ),
     ],
 )
-def test_binaries_that_let_a_time_move_far_away(text, value):
+def test_offsets_beside_loose_bounds_and_big_ms(text, value):
     assert solved_file(text) == pytest.approx(value, abs=1e-2)
 
 
@@ -148,3 +175,41 @@ def test_answers_that_keep_leaning_on_an_offset_are_not_optimal():
 
     assert with_recentring(problem, Options(), solve).status == "stalled"
     assert counts == [0, 1, 2, 3]
+
+
+def test_a_ray_is_no_proof_if_its_point_leans_on_an_offset():
+    text = (
+        "min; + x0 - x1 + x2 +3 x3 +3 z0 +3 z1 -6800000000; st; - x3 + x0 = 2; - x3 + x2 >= "
+        "11; z0 = 1 -> - x2 + x0 + x1 >= 1699999999; z1 = 0 -> + x2 - x3 <= 8; z1 = 1 -> - x2"
+        " >= -1700000014; bounds; 1700000000 <= x0 <= +inf; -inf <= x1 <= +inf; 1700000013 <="
+        " x2 <= +inf; 1700000005 <= x3 <= 1700000030; bin; z0 z1; end"
+    )
+    assert file_result(text).status == "infeasible"
+
+
+@pytest.mark.parametrize("options", [{}, {"small_models": False}, {"presolve": False}], ids=str)
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        pytest.param(
+            "min; - x0 + x1 + x2 +3 x3 + x4 +3 z0 -3 z1 +4 z2 +0; st; + x2 - x3 + x0 = 14.5; + x1"
+            " >= -2.0; z0 = 1 -> +0.2 x1 = 3.98; z1 = 0 -> -3 x2 +5 x0 = 87.3; z1 = 1 -> +0.1 x0 "
+            "-0.2 x1 >= 3.88; z2 = 1 -> - x2 + x3 + x4 = 1.9; bounds; -1e9 <= x0 <= 18.6; 0 <= x1"
+            " <= 1e9; 0 <= x2 <= 1e9; 0 <= x3 <= 1e9; 0.6 <= x4 <= 1e9; bin; z0 z1 z2; "
+            "Semi-continuous; x4; end",
+            -8.58,
+            id="a big-M split by mode",
+        ),
+        pytest.param(
+            "min; +3 x0 + x1 + x2 +0 x3 + z0 -4 z1 -8500000000; st; -2 x2 <= -3400000033; - x3 + "
+            "x0 + x2 <= 1700000015; + x3 - x1 <= -2; + x3 - x0 >= -1; z0 = 0 -> +6 x3 +60 x2 <= "
+            "112200001249; z1 = 0 -> + x3 - x0 <= 6; z1 = 1 -> +2 x2 -0.3 x3 + x0 = 4590000039.6;"
+            " bounds; -1e10 <= x0 <= 1700000003; 1700000000 <= x1 <= 1e10; 1700000020 <= x2 <= "
+            "1700000030; 1700000000 <= x3 <= 1700000030; bin; z0 z1; end",
+            -32.2,
+            id="an equation under an indicator",
+        ),
+    ],
+)
+def test_the_last_digit_of_a_big_m_cuts_off_no_solution(text, value, options):
+    assert solved_file(text, **options) == pytest.approx(value, abs=1e-2)
