@@ -48,7 +48,7 @@ def test_near_zeros_move_no_answer(suite, seed):
     check(suite, seed, (Form.RESIDUES, Form.DUST, Form.SCALED_DUST))
 
 
-@pytest.mark.parametrize("seed", [2678, 3159, 3976, 4078])
+@pytest.mark.parametrize("seed", [2678, 3159, 3320, 3976, 4078])
 def test_dust_beside_small_units_or_an_exact_fit_gives_no_wrong_answer(seed):
     natural = natural_model(seed)
     for form in Form.DUST, Form.SCALED_DUST:

@@ -213,3 +213,19 @@ def test_a_ray_is_no_proof_if_its_point_leans_on_an_offset():
 )
 def test_the_last_digit_of_a_big_m_cuts_off_no_solution(text, value, options):
     assert solved_file(text, **options) == pytest.approx(value, abs=1e-2)
+
+
+def test_a_second_bound_that_passes_a_sound_point_is_dropped():
+    text = "min\n a - b\nst\n a - b >= -9\nbounds\n a free\n b free\nend\n"
+    problem, counts = pajapy.read(io.StringIO(text)), []
+    solved = pajapy.solve(problem)
+
+    def solve(options, near, count):
+        counts.append(count)
+        objective, bound = [(-8.0, -10.0), (5.0, 5.0)][count]
+        return replace(
+            solved, x=1.7e9 + np.array([0, -objective]), objective=objective, bound=bound
+        )
+
+    result = with_recentring(problem, Options(), solve)
+    assert (counts, result.objective, result.bound) == ([0, 1], -8, -10)
