@@ -8,12 +8,13 @@ from enum import Enum, auto
 
 import numpy as np
 
-from pajapy.model.check import Checker, cone_violation
+from pajapy.model.check import Checker, cone_violation, row_excess
 from pajapy.model.model import ConicModel
 from pajapy.model.standard_form import standard_form
 from pajapy.options import Options
 from pajapy.problem import Floats, Problem
 from pajapy.result import Result, Status
+from pajapy.run.clock import remaining
 from pajapy.run.log import Log, relative_gap
 
 _MOST_SOLVES = 4
@@ -36,18 +37,14 @@ def with_recentring(
         if (count := count + 1) == _MOST_SOLVES:
             return replace(result, status=Status.STALLED)
         Log.of(options).say("Solving again, with the variables measured from this solution")
-        nodes = _left(options.node_limit, result.nodes)
-        iterations = _left(options.iteration_limit, result.iterations)
+        nodes = remaining(options.node_limit, result.nodes)
+        iterations = remaining(options.iteration_limit, result.iterations)
         rest, centre = replace(options, node_limit=nodes, iteration_limit=iterations), result.x
         last = _following(result, solve(rest, centre, count), problem.maximize)
         if flaw is _Flaw.WIDE_GAP and _is_refuted(last, result, problem.maximize):
             return replace(result, nodes=last.nodes, iterations=last.iterations)
         result = last
     return result
-
-
-def _left(limit: int | None, used: int) -> int | None:
-    return None if limit is None else max(limit - used, 0)
 
 
 def _following(first: Result, last: Result, maximize: bool) -> Result:
@@ -96,6 +93,4 @@ def _flaw_of(
 
 def _miss(model: ConicModel, x: Floats) -> float:
     """Returns the largest violation of a row or a cone, in the model's own units."""
-    value = model.A @ x
-    beyond = np.maximum(model.row_lower - value, value - model.row_upper)
-    return max(float(beyond.max(initial=0.0)), cone_violation(model, x))
+    return max(float(row_excess(model, x).max(initial=0.0)), cone_violation(model, x))

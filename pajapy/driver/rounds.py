@@ -20,7 +20,7 @@ from pajapy.options import OptionError, Options
 from pajapy.problem import Floats, Problem, ProblemError, changed
 from pajapy.progress import Progress, Sample
 from pajapy.result import Incumbent, Result, Status
-from pajapy.run.clock import Clock
+from pajapy.run.clock import Clock, remaining
 from pajapy.run.log import Log, relative_gap
 from pajapy.run.solution_check import Judge
 
@@ -58,8 +58,9 @@ class Rounds:
         options, nodes, iterations, before = self._options, 0, 0, None
         while True:
             self._round, self._clock.work, self._clock.work_limit = _Round([]), 0.0, math.inf
-            left = None if options.node_limit is None else max(options.node_limit - nodes, 0)
-            own = replace(options, node_limit=left, solution_limit=None)
+            own = replace(
+                options, node_limit=remaining(options.node_limit, nodes), solution_limit=None
+            )
             judge = self._judge and self._judge_given
             driver = start(self.problem, own, on_incumbent=self._hear, judge=judge)
             result = driver.solve(self._padded(starts if self.best is None else self.best.x[None]))

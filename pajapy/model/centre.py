@@ -166,7 +166,8 @@ class _CentredRows:
         indicators = with_data(self._M, self._M.data * self.binary[self._column])
         self._switched = activity_range(indicators, np.zeros(model.n), np.ones(model.n))
         if near is not None:
-            self._low, self._high = self._low - indicators @ near, self._high - indicators @ near
+            fixed = indicators @ near
+            self._low, self._high = self._low - fixed, self._high - fixed
             lost = row_counts(self._M, _has_run_off(near)[self._column]) > 0
             self._low[lost], self._high[lost] = -np.inf, np.inf
             self._switched = np.zeros(len(self._low)), np.zeros(len(self._low))
@@ -214,9 +215,8 @@ class _CentredRows:
         # A row that the centre nearly meets shows its side, its width and its other terms' reach.
         reach = np.where(terms > 0, terms, np.abs(M.data) * self._extent[column])
         side, is_met = np.fmin(np.abs(self._low), np.abs(self._high)), distance * _FAR < largest
-        has_small = is_small(np.array([distance, side, self._high - self._low]), largest).any(
-            axis=0
-        )
+        width = self._high - self._low
+        has_small = is_small(distance, largest) | is_small(side, largest) | is_small(width, largest)
         shown |= is_met & (has_small | (row_counts(M, is_small(reach, largest[row])) > 0))
         # What is left of larger terms is as inexact as they are, so it is no offset.
         is_large = terms * _FAR > largest[row]

@@ -71,6 +71,12 @@ def _least_sizes(model: ConicModel) -> Floats:
     return np.where(side > NEGLIGIBLE, np.clip(side, _LEAST_SIZE, 1.0), 1.0)
 
 
+def row_excess(model: ConicModel, x: Floats) -> Floats:
+    """Returns how far each row is beyond its sides. It is negative for a row with slack."""
+    value = model.A @ x
+    return np.maximum(model.row_lower - value, value - model.row_upper)
+
+
 def linear_violation(
     model: ConicModel,
     x: Floats,
@@ -85,8 +91,7 @@ def linear_violation(
     """
     largest = row_maxima(model.A, _terms(model, x, integer_share))
     size = np.maximum(largest, np.minimum(_least_sizes(model), rows))
-    value = model.A @ x
-    beyond_rows = np.maximum(model.row_lower - value, value - model.row_upper)
+    beyond_rows = row_excess(model, x)
     beyond_bounds = np.maximum(model.lower - x, x - model.upper)
     if blur is not None:
         beyond_rows -= absolute(model.A) @ blur
@@ -155,8 +160,7 @@ class Checker:
         """
         model = self._form.unscaled
         integral = self._form.from_centre(x) * model.integer
-        fixed = model.A @ integral
-        constants = np.maximum(model.row_lower - fixed, fixed - model.row_upper)
+        constants = row_excess(model, integral)
         shown = [constants, constants / self._steepest[0]]
         for block, steepest in zip(model.blocks, self._steepest[1:]):
             shown += [constants := np.abs(block.at(integral)), constants / steepest]

@@ -115,3 +115,8 @@ class SubMipClock(Clock):
 
     def _switch(self, part: str) -> str:
         return self._parent._switch(part)
+
+
+def remaining(limit: int | None, used: int) -> int | None:
+    """Returns what is left of a limit on nodes or iterations, for a further solve."""
+    return None if limit is None else max(limit - used, 0)

@@ -22,13 +22,12 @@ def optimum(objective, rules, **options):
     return problem.value
 
 
-def file_result(text, **options):
-    problem = pajapy.read(io.StringIO(text.replace("; ", "\n") + "\n"))
-    return pajapy.solve(problem, threads=1, **options)
+def file_problem(text):
+    return pajapy.read(io.StringIO(text.replace("; ", "\n") + "\n"))
 
 
 def solved_file(text, **options):
-    result = file_result(text, **options)
+    result = pajapy.solve(file_problem(text), threads=1, **options)
     assert result.status == "optimal"
     return result.objective
 
@@ -164,8 +163,7 @@ def test_offsets_beside_loose_bounds_and_big_ms(text, value):
 
 
 def test_answers_that_keep_leaning_on_an_offset_are_not_optimal():
-    text = "min\n 0 a\nst\n b - a >= 9\nend\n"
-    problem, counts = pajapy.read(io.StringIO(text)), []
+    problem, counts = file_problem("min; 0 a; st; b - a >= 9; end"), []
     solved = pajapy.solve(problem)
 
     def solve(options, near, count):
@@ -184,7 +182,7 @@ def test_a_ray_is_no_proof_if_its_point_leans_on_an_offset():
         " >= -1700000014; bounds; 1700000000 <= x0 <= +inf; -inf <= x1 <= +inf; 1700000013 <="
         " x2 <= +inf; 1700000005 <= x3 <= 1700000030; bin; z0 z1; end"
     )
-    assert file_result(text).status == "infeasible"
+    assert pajapy.solve(file_problem(text), threads=1).status == "infeasible"
 
 
 @pytest.mark.parametrize("options", [{}, {"small_models": False}, {"presolve": False}], ids=str)
@@ -216,8 +214,7 @@ def test_the_last_digit_of_a_big_m_cuts_off_no_solution(text, value, options):
 
 
 def test_a_second_bound_that_passes_a_sound_point_is_dropped():
-    text = "min\n a - b\nst\n a - b >= -9\nbounds\n a free\n b free\nend\n"
-    problem, counts = pajapy.read(io.StringIO(text)), []
+    problem, counts = file_problem("min; a - b; st; a - b >= -9; bounds; a free; b free; end"), []
     solved = pajapy.solve(problem)
 
     def solve(options, near, count):
